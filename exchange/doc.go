@@ -1,0 +1,2 @@
+// Package exchange runs a coded exchange between peers on different hosts.
+package exchange

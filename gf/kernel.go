@@ -1,0 +1,66 @@
+package gf
+
+import (
+	"crypto/subtle"
+
+	"example.com/quasicast/internal/kernel"
+)
+
+// Kernel names the code that multiplies payloads. From fastest to slowest:
+//
+//	gfni         this package's AVX-512 and GFNI assembly
+//	reedsolomon  the best kernels that reedsolomon has for the processor
+//	avx2         reedsolomon with its AVX-512 and GFNI kernels off
+//	scalar       plain Go, and the only one under the build tag purego
+//
+// Setting the environment variable QUASICAST_KERNEL to one of these names
+// turns off the ones above it. Any other value is ignored.
+func Kernel() string { return kernel.Current().String() }
+
+// Everything in this package comes down to three operations, which each path
+// provides: gather, spread and tile.multiply. They take whole symbols only.
+
+// gather sets out to Σ coeffs[i]·in[i], or adds that sum to it. No input is
+// shorter than out.
+func (f Field) gather(out []byte, coeffs []Element, in [][]byte, add bool) {
+	path := kernel.Current()
+	if !add {
+		clear(out)
+	}
+	for i, c := range coeffs {
+		f.mulAdd(path, out, c, in[i][:len(out)])
+	}
+}
+
+// spread adds coeffs[i]·in to each out[i]. The input is made of whole groups,
+// and no output is shorter.
+func (f Field) spread(out [][]byte, coeffs []Element, in []byte) {
+	path := kernel.Current()
+	for i, c := range coeffs {
+		f.mulAdd(path, out[i][:len(in)], c, in)
+	}
+}
+
+// multiply sets out to the tile times in, or adds that product to it. All the
+// buffers have one length.
+func (t *tile) multiply(out, in [][]byte, add bool) {
+	if t.path != kernel.Scalar && t.library.multiply(t, out, in, add) {
+		return
+	}
+	for r := range out {
+		t.field.gather(out[r], t.row(r), in, add)
+	}
+}
+
+// mulAdd adds c·in to out, which is as long, without our own assembly.
+func (f Field) mulAdd(path kernel.Path, out []byte, c Element, in []byte) {
+	switch {
+	case c == 0:
+	case c == 1:
+		subtle.XORBytes(out, out, in)
+	case path == kernel.Scalar:
+		f.mulAddScalar(out, c, in)
+	default:
+		f.mulAddLibrary(path, out, c, in)
+	}
+}

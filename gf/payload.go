@@ -1,0 +1,93 @@
+package gf
+
+import "unsafe"
+
+// A GF(2^16) payload is made of groups: 32 low bytes, then 32 high bytes. A
+// group is also one vector, and one cache line.
+const (
+	group     = 64
+	halfGroup = group / 2
+)
+
+// Padded returns how many bytes a combination of n-byte inputs must keep to be
+// decodable: n in GF(2^8), and n rounded up to a multiple of 64 in GF(2^16).
+func (f Field) Padded(n int) int {
+	if f == GF16 {
+		return roundUp(n, group)
+	}
+	return n
+}
+
+// whole returns how many of the first n bytes of a payload hold only complete symbols.
+func (f Field) whole(n int) int {
+	if f == GF16 {
+		return n &^ (group - 1)
+	}
+	return n
+}
+
+// rowBytes returns the size of the whole groups that hold n symbols.
+// Elimination keeps its rows as such payloads, to run on the same kernels.
+func (f Field) rowBytes(n int) int { return roundUp(n*int(f/8), group) }
+
+// lowByte returns the offset of the low byte of symbol i in GF(2^16).
+func lowByte(i int) int { return i + i&^(halfGroup-1) }
+
+func (f Field) symbol(payload []byte, i int) Element {
+	if f == GF8 {
+		return Element(payload[i])
+	}
+	i = lowByte(i)
+	return Element(payload[i]) | Element(payload[i+halfGroup])<<8
+}
+
+func (f Field) setSymbol(payload []byte, i int, e Element) {
+	if f == GF16 {
+		i = lowByte(i)
+		payload[i+halfGroup] = byte(e >> 8)
+	}
+	payload[i] = byte(e)
+}
+
+// column sets dst[r] to symbol i of rows[r].
+func (f Field) column(dst []Element, rows [][]byte, i int) {
+	dst = dst[:len(rows)]
+	if f == GF8 {
+		for r, row := range rows {
+			dst[r] = Element(row[i])
+		}
+		return
+	}
+	for r, row := range rows {
+		dst[r] = GF16.symbol(row, i)
+	}
+}
+
+// toPayload makes the elements the first symbols of payload.
+func (f Field) toPayload(payload []byte, elements []Element) {
+	for i, e := range elements {
+		f.setSymbol(payload, i, e)
+	}
+}
+
+// toElements fills elements with the first symbols of payload.
+func (f Field) toElements(elements []Element, payload []byte) {
+	for i := range elements {
+		elements[i] = f.symbol(payload, i)
+	}
+}
+
+// newPayloads returns count zeroed payloads, each at the start of a cache line.
+func newPayloads(count, size int) [][]byte {
+	stride := roundUp(size, group)
+	memory := make([]byte, count*stride+group)
+	memory = memory[-uintptr(unsafe.Pointer(&memory[0]))%group:]
+	payloads := make([][]byte, count)
+	for i := range payloads {
+		payloads[i] = memory[i*stride:][:size:size]
+	}
+	return payloads
+}
+
+// roundUp rounds n up to a multiple of unit, a power of two.
+func roundUp(n, unit int) int { return (n + unit - 1) &^ (unit - 1) }

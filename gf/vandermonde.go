@@ -1,0 +1,87 @@
+package gf
+
+import "fmt"
+
+// Vandermonde returns the matrix of this many rows whose entry (t, j) is
+// points[j]^t. If the points are distinct, any rows of its columns are
+// independent.
+func Vandermonde(f Field, points []Element, rows int) *Matrix {
+	f.check(points)
+	if rows < 0 {
+		panic(fmt.Sprintf("gf: Vandermonde matrix of %d rows", rows))
+	}
+	m := zeroMatrix(f, rows, len(points))
+	for t := range rows {
+		if t == 0 {
+			for j := range points {
+				m.elements[j] = 1
+			}
+			continue
+		}
+		f.MulEach(m.Row(t), m.Row(t-1), points)
+	}
+	return m
+}
+
+// VandermondeInverse returns the inverse of the square Vandermonde matrix on
+// these points, in O(m²) steps. The error is [ErrSingular] if a point repeats.
+func VandermondeInverse(f Field, points []Element) (*Matrix, error) {
+	f.check(points)
+	// Row j holds the polynomial that is 1 at points[j] and 0 at the others:
+	// q(x)/q(points[j]), where q is Π(x + point) without its factor j.
+	logs, n := f.logs(), len(points)
+	all := make([]Element, n+1) // Π(x + point), highest power first
+	all[0] = 1
+	work := make([]Element, n)
+	for i, point := range points {
+		for j := i + 1; j > 0; j-- {
+			all[j] ^= logs.mul(all[j-1], point)
+		}
+	}
+	// Divide by every factor at once, and evaluate the quotients, by Horner's rule.
+	m, quotient, value := zeroMatrix(f, n, n), work, make([]Element, n)
+	for i, coeff := range all[:n] {
+		f.MulEach(quotient, quotient, points)
+		f.MulEach(value, value, points)
+		for j := range quotient {
+			quotient[j] ^= coeff
+			value[j] ^= quotient[j]
+			m.elements[j*n+n-1-i] = quotient[j]
+		}
+	}
+	for j, v := range value {
+		if v == 0 {
+			return nil, fmt.Errorf("%w: the point %d repeats", ErrSingular, points[j])
+		}
+		scale := logs.inv(v)
+		for i := range work {
+			work[i] = scale
+		}
+		f.MulEach(m.Row(j), m.Row(j), work)
+	}
+	return m, nil
+}
+
+// Cauchy returns the matrix whose entry (i, j) is 1/(xs[i]+ys[j]). Every square
+// part of it is invertible. It is an error if any two of the xs and ys are equal.
+func Cauchy(f Field, xs, ys []Element) (*Matrix, error) {
+	f.check(xs)
+	f.check(ys)
+	seen := make([]uint64, f.Order()/64)
+	for _, points := range [][]Element{xs, ys} {
+		for _, p := range points {
+			if seen[p/64]>>(p%64)&1 != 0 {
+				return nil, fmt.Errorf("gf: Cauchy matrix with the point %d twice", p)
+			}
+			seen[p/64] |= 1 << (p % 64)
+		}
+	}
+	logs, m := f.logs(), zeroMatrix(f, len(xs), len(ys))
+	for i, x := range xs {
+		row := m.Row(i)
+		for j, y := range ys {
+			row[j] = logs.inv(x ^ y)
+		}
+	}
+	return m, nil
+}

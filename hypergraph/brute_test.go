@@ -111,7 +111,9 @@ var kinds = []struct {
 	{"ring", func(g hypergraph.Generator) (*hypergraph.Placement, error) { return g.Ring(2 + int(g.Seed/8%2)) }},
 	{"skewed", func(g hypergraph.Generator) (*hypergraph.Placement, error) { return g.Skewed(3) }},
 	{"two-rack", func(g hypergraph.Generator) (*hypergraph.Placement, error) { return g.TwoRack(2, 0.2) }},
-	{"lossy", func(g hypergraph.Generator) (*hypergraph.Placement, error) { return g.Lossy(0.1 + float64(g.Seed%7)/10) }},
+	{"lossy", func(g hypergraph.Generator) (*hypergraph.Placement, error) {
+		return g.Lossy(0.1 + float64(g.Seed%7)/10)
+	}},
 }
 
 func TestMinCutMatchesBruteForce(t *testing.T) {

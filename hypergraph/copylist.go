@@ -64,6 +64,12 @@ type nameTable struct {
 	limit   int
 	names   []string
 	numbers map[string]int32
+	vet     func(name string) error // if set, it may refuse a new name
+}
+
+func (t *nameTable) has(name string) bool {
+	_, ok := t.numbers[name]
+	return ok
 }
 
 func (t *nameTable) number(name string) (int, error) {
@@ -76,7 +82,12 @@ func (t *nameTable) number(name string) (int, error) {
 	if len(t.names) == t.limit {
 		return 0, tooMany(t.what+"s", t.limit)
 	}
-	name = strings.Clone(name) // or it would keep alive the line that it was cut from
+	if t.vet != nil {
+		if err := t.vet(name); err != nil {
+			return 0, err
+		}
+	}
+	name = strings.Clone(name) // or it would keep alive the text that it was cut from
 	t.numbers[name] = int32(len(t.names))
 	t.names = append(t.names, name)
 	return len(t.names) - 1, nil

@@ -143,20 +143,27 @@ func (g Generator) Ring(copies int) (*Placement, error) {
 	}), nil
 }
 
-// Skewed returns a placement with each segment on copies users of unequal capacity:
-// the chance of a user falls evenly from the first to the last, which has an eighth of it.
+// Skewed returns a placement with each segment on copies users of unequal capacity, by
+// Zipf's law: the nth user is drawn 1/n as often as the first.
 func (g Generator) Skewed(copies int) (*Placement, error) {
 	if err := g.checkCopies(copies, g.Users); err != nil {
 		return nil, err
 	}
-	users, last := upTo(g.Users), max(g.Users-1, 1)
+	cumulative, total := make([]int, g.Users), 0
+	for v := range cumulative {
+		total += (1 << 26) / (v + 1)
+		cumulative[v] = total
+	}
+	taken := make([]bool, g.Users)
 	return g.each(func(r random, set []int) []int {
 		for len(set) < copies {
-			rest := users[len(set):]
-			if i := r.below(len(rest)); r.below(8*last) >= 7*rest[i] {
-				rest[0], rest[i] = rest[i], rest[0]
-				set = append(set, rest[0])
+			if v, _ := slices.BinarySearch(cumulative, r.between(1, total)); !taken[v] {
+				taken[v] = true
+				set = append(set, v)
 			}
+		}
+		for _, v := range set {
+			taken[v] = false
 		}
 		return set
 	}), nil

@@ -12,6 +12,12 @@ const (
 	MaxCopies   = 1 << 27 // pairs of a user and a segment that it holds
 )
 
+// The further limits of a placement file, in bytes.
+const (
+	MaxFileSize   = 1 << 30
+	MaxNameLength = 4096
+)
+
 var (
 	// ErrInvalid is wrapped by errors about input that describes no placement.
 	ErrInvalid = errors.New("invalid placement")

@@ -1,0 +1,282 @@
+package dbqt
+
+import "slices"
+
+// A shape is an aim for cutting a pool in two: the size of the first half, and
+// the gain of each.
+type shape struct {
+	size  int
+	gains [2]int
+}
+
+// A balancer deals a pool into two halves of a given shape.
+//
+// A half attains its gain if it has enough links under every partition. The
+// balancer watches a few of them, each in a column: one for every user against
+// the rest, and those that it is given. It swaps segments between the halves to
+// bring each column to its fair share. The search is a tabu search on weighted
+// squared errors, in which a column that is out of bounds grows heavier.
+type balancer struct {
+	graph
+	random  random
+	counter linkCounter
+
+	pool    pool
+	size    int
+	columns []column
+	terms   []term
+	items   []item // by stock
+	excess  int64  // the sum of the columns' distances from their bounds
+	step    int32
+
+	held, common []int
+}
+
+// A column counts the links that the first half makes under one partition.
+type column struct {
+	slope, curve int64 // adding x links changes the cost by x·(slope + x·curve)
+	value        int64
+	low, high    int64 // the values at which both halves have enough
+	target       int64 // the fair value, times fraction
+	weight       int64 // what the column weighs at first
+
+	total, need int64 // the links of the whole pool, and those that a gain of 1 takes
+	// usual is what most segments add. Terms leave it out, which keeps them few,
+	// and changes nothing for a swap.
+	usual int64
+}
+
+// A term is what a segment adds to a column beyond the usual.
+type term struct{ column, links int32 }
+
+type item struct {
+	start, end int32    // its terms
+	count      [2]int32 // its segments in each half
+	tabu       [2]int32 // the step from which one may leave each half again
+}
+
+const (
+	fraction   = 16   // targets are kept to this fraction of a link
+	fullWeight = 1024 // of a column with no slack
+	sample     = 512  // stocks looked at for one move
+)
+
+// load starts on a pool and the partitions to watch.
+func (b *balancer) load(p pool, watched []partition) {
+	b.pool, b.size = p, p.size()
+	b.items = zeroed(b.items, len(p))
+	b.held = zeroed(b.held, b.users)
+	b.holdings(b.held, p)
+	b.columns, b.common = b.columns[:0], b.common[:0]
+	for v, held := range b.held {
+		c := column{total: int64(held), need: 1}
+		if 2*held > b.size {
+			c.usual, b.common = 1, append(b.common, v)
+		}
+		b.columns = append(b.columns, c)
+	}
+	for _, by := range watched {
+		b.columns = append(b.columns, column{
+			need:  int64(by.parts - 1),
+			usual: int64(b.counter.links(by, b.holders(p[len(p)/2]))),
+		})
+	}
+	b.terms = b.terms[:0]
+	for i, s := range p {
+		b.items[i].start = int32(len(b.terms))
+		b.addUserTerms(b.holders(s))
+		for j, by := range watched {
+			c, links := &b.columns[b.users+j], int64(b.counter.links(by, b.holders(s)))
+			c.total += links * int64(s.count)
+			if links != c.usual {
+				b.terms = append(b.terms, term{int32(b.users + j), int32(links - c.usual)})
+			}
+		}
+		b.items[i].end = int32(len(b.terms))
+	}
+}
+
+// addUserTerms adds a term for each user who usually holds and is not among the
+// holders, or the other way round.
+func (b *balancer) addUserTerms(holders []int) {
+	common := b.common
+	for _, v := range holders {
+		for ; len(common) > 0 && common[0] < v; common = common[1:] {
+			b.terms = append(b.terms, term{int32(common[0]), -1})
+		}
+		if len(common) > 0 && common[0] == v {
+			common = common[1:]
+		} else {
+			b.terms = append(b.terms, term{int32(v), 1})
+		}
+	}
+	for _, v := range common {
+		b.terms = append(b.terms, term{int32(v), -1})
+	}
+}
+
+// aim sets the columns' bounds for a shape. It reports false if a column could
+// not meet them whatever is swapped.
+func (b *balancer) aim(to shape) bool {
+	size := int64(to.size)
+	for i := range b.columns {
+		c := &b.columns[i]
+		c.value = c.usual * size
+		c.low, c.high = c.need*int64(to.gains[0]), c.total-c.need*int64(to.gains[1])
+		slack := c.high - c.low
+		c.target = fraction*c.low + fraction*slack*size/int64(b.size)
+		c.weight = 1 + fullWeight/(1+max(0, slack))
+		c.curve = fraction * c.weight
+	}
+	// What the terms could add or take at most, with all of them on one side.
+	reach := make([][2]int64, len(b.columns))
+	for i, s := range b.pool {
+		for _, t := range b.terms[b.items[i].start:b.items[i].end] {
+			links := int64(t.links) * int64(s.count)
+			reach[t.column][0] += min(0, links)
+			reach[t.column][1] += max(0, links)
+		}
+	}
+	for i, c := range b.columns {
+		if c.value+reach[i][1] < c.low || c.value+reach[i][0] > c.high {
+			return false
+		}
+	}
+	return true
+}
+
+// deal gives the first half its share of every stock, and rounds so that
+// neighbouring stocks make up for each other.
+func (b *balancer) deal(size int) []int32 {
+	first := make([]int32, len(b.pool))
+	total := int64(b.size)
+	carry := int64(b.random.below(b.size))
+	for i, s := range b.pool {
+		carry += int64(s.count) * int64(size)
+		first[i], carry = int32(carry/total), carry%total
+	}
+	return first
+}
+
+// search starts with the given counts in the first half, and swaps until every
+// column is within bounds and no swap improves on that. It gives up after
+// patience swaps without coming closer. On success the counts are updated.
+func (b *balancer) search(first []int32, patience int) bool {
+	b.step, b.excess = 0, 0
+	for i, s := range b.pool {
+		it := &b.items[i]
+		it.count, it.tabu = [2]int32{first[i], s.count - first[i]}, [2]int32{}
+		for _, t := range b.terms[it.start:it.end] {
+			b.columns[t.column].value += int64(t.links) * int64(first[i])
+		}
+	}
+	for i := range b.columns {
+		b.columns[i].settle()
+		b.excess += b.columns[i].excess()
+	}
+	for closest, stale := b.excess, 0; ; stale++ {
+		if b.excess < closest {
+			closest, stale = b.excess, 0
+		}
+		if b.excess > 0 && stale >= patience {
+			return false
+		}
+		if !b.swap() && b.excess == 0 {
+			break
+		}
+	}
+	for i := range first {
+		first[i] = b.items[i].count[0]
+	}
+	return true
+}
+
+// swap makes the best move out of one half and then the best move back, and
+// reports whether it did. Within bounds, it only makes swaps that improve.
+func (b *balancer) swap() bool {
+	b.step++
+	within := b.excess == 0
+	from := int(b.step & 1)
+	out, cost := b.best(from)
+	if out < 0 {
+		return false
+	}
+	b.move(out, from)
+	back, more := b.best(1 - from)
+	if back < 0 || within && cost+more >= 0 {
+		b.move(out, 1-from)
+		return false
+	}
+	b.move(back, 1-from)
+	if within && b.excess > 0 {
+		b.move(back, from)
+		b.move(out, 1-from)
+		return false
+	}
+	if b.excess > 0 && cost+more >= 0 {
+		for i := range b.columns {
+			if c := &b.columns[i]; c.excess() > 0 {
+				c.curve += fraction * c.weight
+				c.settle()
+			}
+		}
+	}
+	return true
+}
+
+// best returns the stock whose segment is cheapest to move out of a half, or -1,
+// and the change in cost.
+func (b *balancer) best(from int) (int, int64) {
+	n, sign := len(b.items), int64(2*from-1)
+	best, least := -1, int64(0)
+	i, stride := b.random.below(n), 1+n/sample
+	for seen := 0; seen < n; seen += stride {
+		if it := &b.items[i]; it.count[from] > 0 && it.tabu[from] <= b.step {
+			var cost int64
+			for _, t := range b.terms[it.start:it.end] {
+				c, x := &b.columns[t.column], sign*int64(t.links)
+				cost += x * (c.slope + x*c.curve)
+			}
+			if best < 0 || cost < least {
+				best, least = i, cost
+			}
+		}
+		if i += stride; i >= n {
+			i -= n
+		}
+	}
+	return best, least
+}
+
+// move takes a segment of stock i out of a half, and bars its return for a while.
+func (b *balancer) move(i, from int) {
+	it := &b.items[i]
+	it.count[from]--
+	it.count[1-from]++
+	it.tabu[1-from] = b.step + 1 + int32(b.random.below(1+min(len(b.items)/4, 8)))
+	for _, t := range b.terms[it.start:it.end] {
+		c := &b.columns[t.column]
+		b.excess -= c.excess()
+		c.value += int64(2*from-1) * int64(t.links)
+		b.excess += c.excess()
+		c.settle()
+	}
+}
+
+// settle sets the slope of the cost, (value - target)²·curve, at the present value.
+func (c *column) settle() { c.slope = 2 * (fraction*c.value - c.target) * (c.curve / fraction) }
+
+func (c *column) excess() int64 { return max(0, c.low-c.value) + max(0, c.value-c.high) }
+
+// halves returns the two pools that the counts of the first make.
+func (b *balancer) halves(first []int32) [2]pool {
+	var halves [2]pool
+	for i, s := range b.pool {
+		for h, count := range [2]int32{first[i], s.count - first[i]} {
+			if count > 0 {
+				halves[h] = append(halves[h], stock{s.edge, count})
+			}
+		}
+	}
+	return [2]pool{slices.Clip(halves[0]), slices.Clip(halves[1])}
+}

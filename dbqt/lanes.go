@@ -1,0 +1,80 @@
+package dbqt
+
+import "slices"
+
+// spanning takes count segments from each of a few stocks that connect all
+// users, and returns them and the rest. The pool must have such stocks.
+func (s *solver) spanning(p pool, count int, r *random) (tree, rest pool) {
+	// In their own order, the stocks would make a star of the first user, who
+	// would then have to send every XOR.
+	rest = slices.Clone(p)
+	for i := range rest {
+		j := r.below(i + 1)
+		rest[i], rest[j] = rest[j], rest[i]
+	}
+	s.joined.reset(s.users)
+	var roots []int32
+	// Stocks that close no cycle go first, as fewer of those are needed.
+	for _, cycles := range []bool{false, true} {
+		for i := 0; i < len(rest) && s.joined.count > 1; i++ {
+			if int(rest[i].count) < count {
+				continue
+			}
+			holders := s.holders(rest[i])
+			roots = roots[:0]
+			for _, v := range holders {
+				roots = append(roots, s.joined.find(v))
+			}
+			slices.Sort(roots)
+			if met := len(slices.Compact(roots)); met == len(holders) || cycles && met > 1 {
+				s.joined.join(holders)
+				tree = append(tree, stock{rest[i].edge, int32(count)})
+				rest[i].count -= int32(count)
+			}
+		}
+	}
+	return tree, slices.DeleteFunc(rest, func(s stock) bool { return s.count == 0 })
+}
+
+// lanes schedules a connected generation as XORs. A lane has one segment of
+// every stock, and XORs each but the first with an earlier one that the sender
+// holds too. Everyone holds a segment of the lane, and unravels the rest from it.
+func (s *schedule) lanes(g generation) {
+	incident := make([][]int, s.users)
+	for i, st := range g.pool {
+		for _, v := range s.holders(st) {
+			incident[v] = append(incident[v], i)
+		}
+	}
+	// Breadth first, so that each stock shares users with those before it. They
+	// are the ones who can send its XOR.
+	order, senders := []int{0}, make([][]int, len(g.pool))
+	via := slices.Repeat([]int{-1}, s.users) // the first stock that a user holds
+	queued := make([]bool, len(g.pool))
+	queued[0] = true
+	for next := 0; next < len(order); next++ {
+		i := order[next]
+		for _, v := range s.holders(g.pool[i]) {
+			if via[v] >= 0 {
+				senders[i] = append(senders[i], v)
+				continue
+			}
+			via[v] = i
+			for _, j := range incident[v] {
+				if !queued[j] {
+					queued[j], order = true, append(order, j)
+				}
+			}
+		}
+	}
+	lane := make([]int, len(g.pool))
+	for range g.gain {
+		for i, st := range g.pool {
+			lane[i] = s.take(st.edge)
+		}
+		for _, i := range order[1:] {
+			v := s.idlest(senders[i])
+			s.phase(v, []int{lane[via[v]], lane[i]}, 1)
+		}
+	}
+}

@@ -1,0 +1,130 @@
+package dbqt
+
+import (
+	"errors"
+	"fmt"
+
+	"example.com/quasicast/codec"
+	"example.com/quasicast/gf"
+)
+
+const (
+	// DefaultGeneration is the most segments that the optimal planner puts in a
+	// block unless told otherwise. It is also the most that fit GF(2^8).
+	DefaultGeneration = 255
+	// MaxExact is the most segments that Options.Exact plans, not counting those
+	// that one user or all users hold. Quasi-trees have no limit.
+	MaxExact = codec.MaxBlockSegments
+
+	maxGF8   = 255  // segments in a block over GF(2^8)
+	maxPhase = 4096 // segments in a whole phase of the paper's planner
+)
+
+var (
+	// ErrOptions is wrapped by errors about options that no placement could satisfy.
+	ErrOptions = errors.New("invalid options")
+	// ErrExact is wrapped by errors about a placement too large for Options.Exact.
+	ErrExact = errors.New("no exact plan")
+	// ErrCertificate is wrapped by errors about a certificate that is no
+	// partition of the placement's users.
+	ErrCertificate = errors.New("invalid certificate")
+)
+
+// A Planner is a method of planning. Its text form is "optimal" or "dbqt".
+type Planner int
+
+const (
+	// Optimal sends the fewest broadcasts on every quasi-tree, and on every
+	// placement that fits one generation. It cuts larger ones into balanced
+	// generations, which may cost a few more. It never sends more than Paper.
+	Optimal Planner = iota
+	// Paper is the paper's DBQT with its literal Vandermonde rows.
+	Paper
+)
+
+// String returns the planner's text form.
+func (p Planner) String() string {
+	switch p {
+	case Optimal:
+		return "optimal"
+	case Paper:
+		return "dbqt"
+	}
+	return fmt.Sprintf("Planner(%d)", int(p))
+}
+
+// MarshalText implements [encoding.TextMarshaler].
+func (p Planner) MarshalText() ([]byte, error) {
+	if err := (Options{Planner: p}).Validate(); err != nil {
+		return nil, err
+	}
+	return []byte(p.String()), nil
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (p *Planner) UnmarshalText(text []byte) error {
+	for _, known := range []Planner{Optimal, Paper} {
+		if string(text) == known.String() {
+			*p = known
+			return nil
+		}
+	}
+	return badOptions("planner %q is neither optimal nor dbqt", text)
+}
+
+// Options adjust [Plan]. The zero value is the default.
+type Options struct {
+	Planner Planner
+	// Field is the field of every block. With zero, each block takes the
+	// smallest that serves.
+	Field gf.Field
+	// Exact makes the optimal planner reach the optimum, with blocks as large as
+	// that takes, or fail with [ErrExact].
+	Exact bool
+	// Generation is the most segments in a block, from 2 to
+	// codec.MaxBlockSegments. Smaller blocks take less arithmetic, and under the
+	// optimal planner may take more broadcasts. Zero means [DefaultGeneration],
+	// and for the paper's planner 4,096 or what fits the field.
+	Generation int
+	// Progress, if set, is called now and then on the caller's goroutine. The
+	// total is fixed, and done rises to it.
+	Progress func(done, total int)
+}
+
+// Validate reports whether the options make sense. Its errors wrap [ErrOptions].
+func (o Options) Validate() error {
+	switch {
+	case o.Planner != Optimal && o.Planner != Paper:
+		return badOptions("planner %d is unknown", int(o.Planner))
+	case o.Field != 0 && !o.Field.Valid():
+		return badOptions("field %d is neither 8 nor 16", uint8(o.Field))
+	case o.Generation < 0 || o.Generation == 1 || o.Generation > codec.MaxBlockSegments:
+		return badOptions("generation %d is not between 2 and %d", o.Generation, codec.MaxBlockSegments)
+	case o.Field == gf.GF8 && o.Generation > maxGF8:
+		return badOptions("generation %d does not fit field 8, which takes up to %d segments", o.Generation, maxGF8)
+	case o.Exact && o.Planner == Paper:
+		return badOptions("exact needs the optimal planner")
+	case o.Exact && o.Generation != 0:
+		return badOptions("exact chooses its own block sizes, so it takes no generation")
+	}
+	return nil
+}
+
+func badOptions(format string, args ...any) error {
+	return fmt.Errorf("dbqt: %w: %s", ErrOptions, fmt.Sprintf(format, args...))
+}
+
+// limit returns the most segments in a block.
+func (o Options) limit() int {
+	switch {
+	case o.Generation != 0:
+		return o.Generation
+	case o.Field == gf.GF8:
+		return maxGF8
+	case o.Exact:
+		return MaxExact
+	case o.Planner == Paper:
+		return maxPhase
+	}
+	return DefaultGeneration
+}

@@ -1,0 +1,95 @@
+package dbqt
+
+import (
+	"cmp"
+	"slices"
+
+	"example.com/quasicast/hypergraph"
+)
+
+// A part is a phase of the paper's algorithm, or a piece of a split one.
+type part struct {
+	lane     int // the offset of its segments within their edges
+	sender   int
+	segments []int
+	rows     int
+}
+
+// paper schedules the paper's Algorithm 1 on a spanning quasi-tree of h, in
+// blocks of at most limit segments. It leaves the other edges for plain copies.
+//
+// Where the paper picks Δ segments of an earlier edge at random, this takes the
+// first Δ of the first such edge.
+func (s *schedule) paper(h *hypergraph.Hypergraph, limit int) {
+	tree, connected := h.SpanningQuasiTree()
+	if !connected || len(tree.Edges()) == 0 {
+		return
+	}
+	// The tree's edges by their numbers in h.
+	numbers, delta := make([]int, len(tree.Edges())), hypergraph.MaxSegments
+	for i, edge := range tree.Edges() {
+		numbers[i], _ = slices.BinarySearchFunc(s.edges, edge, func(a, b hypergraph.Group) int {
+			return slices.Compare(a.Users, b.Users)
+		})
+		delta = min(delta, edge.Weight())
+	}
+	var parts []part
+	representatives, _ := tree.Representatives()
+	for _, v := range representatives {
+		var bridge, fresh []int
+		for _, i := range tree.Incident(v) {
+			if e := numbers[i]; s.taken[e] == 0 {
+				fresh = append(fresh, e)
+			} else if bridge == nil {
+				bridge = s.edges[e].Segments[:delta]
+			}
+		}
+		parts = append(parts, s.parts(v, bridge, fresh, delta, limit)...)
+	}
+	// Lane after lane, so that few packets wait for the block that unlocks them.
+	slices.SortStableFunc(parts, func(a, b part) int { return cmp.Compare(a.lane, b.lane) })
+	for _, p := range parts {
+		s.phase(p.sender, p.segments, p.rows)
+	}
+}
+
+// parts returns the phase in which a sender broadcasts the fresh edges, together
+// with the bridge from an earlier phase if there is one.
+//
+// A phase above the limit splits into lanes of a few of the first delta segments
+// of each edge, and a lane that is still too wide splits by edges, every piece
+// with the lane's share of the bridge. The other segments are left to go plain.
+func (s *schedule) parts(sender int, bridge, fresh []int, delta, limit int) []part {
+	size := len(bridge)
+	for _, e := range fresh {
+		size += s.edges[e].Weight()
+	}
+	if size <= limit {
+		segments := append(make([]int, 0, size), bridge...)
+		for _, e := range fresh {
+			segments = append(segments, s.edges[e].Segments...)
+			s.taken[e] = int32(s.edges[e].Weight())
+		}
+		return []part{{0, sender, segments, size - delta}}
+	}
+	for _, e := range fresh {
+		s.taken[e] = int32(delta)
+	}
+	if bridge == nil {
+		bridge, fresh = s.edges[fresh[0]].Segments, fresh[1:]
+	}
+	limit = min(limit, maxGF8)
+	width := max(1, limit/(1+len(fresh)))
+	var parts []part
+	for lane := 0; lane < delta; lane += width {
+		end := min(lane+width, delta)
+		for edges := range slices.Chunk(fresh, limit/width-1) {
+			segments := slices.Clone(bridge[lane:end])
+			for _, e := range edges {
+				segments = append(segments, s.edges[e].Segments[lane:end]...)
+			}
+			parts = append(parts, part{lane, sender, segments, len(edges) * (end - lane)})
+		}
+	}
+	return parts
+}

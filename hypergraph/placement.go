@@ -137,9 +137,11 @@ func (p *Placement) Groups() []Group { return p.groups }
 // groups of more than one user and fewer than all, so with one or two users it has none.
 func (p *Placement) Hypergraph() *Hypergraph { return p.hypergraph() }
 
+func (p *Placement) isEdge(g Group) bool { return 1 < len(g.Users) && len(g.Users) < len(p.users) }
+
 func (p *Placement) buildHypergraph() *Hypergraph {
 	edges := p.groups
-	isNoEdge := func(g Group) bool { return len(g.Users) == 1 || len(g.Users) == len(p.users) }
+	isNoEdge := func(g Group) bool { return !p.isEdge(g) }
 	if slices.ContainsFunc(edges, isNoEdge) {
 		edges = slices.Clip(slices.DeleteFunc(slices.Clone(edges), isNoEdge))
 	}

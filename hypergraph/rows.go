@@ -1,0 +1,79 @@
+package hypergraph
+
+import (
+	"encoding/csv"
+	"errors"
+	"iter"
+	"regexp"
+	"strings"
+)
+
+// A row is one record of a table, with its cells trimmed.
+type row struct {
+	line      int
+	cells     []string // up to the last that is not empty
+	width     int      // the empty ones included
+	commented bool     // it starts with a # that is not in quotes
+	err       error
+}
+
+func (r row) cell(column int) string {
+	if column < len(r.cells) {
+		return r.cells[column]
+	}
+	return ""
+}
+
+// isComment reports a row that starts with "# " or "##", or is a # and no second value.
+func (r row) isComment() bool {
+	return r.commented && (len(r.cells) == 1 && r.width == 1 ||
+		strings.HasPrefix(r.cells[0], "# ") || strings.HasPrefix(r.cells[0], "##"))
+}
+
+// rows yields the rows of text that are not blank. Their cells are valid until the next.
+func rows(text string, separator rune) iter.Seq[row] {
+	return func(yield func(row) bool) {
+		text := dropBlanksAroundQuotes(text, separator)
+		reader := csv.NewReader(strings.NewReader(text))
+		reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = separator, -1, true
+		for int(reader.InputOffset()) < len(text) {
+			start := reader.InputOffset()
+			cells, err := reader.Read()
+			raw := trim(text[start:reader.InputOffset()])
+			r := row{width: len(cells), commented: strings.HasPrefix(raw, "#")}
+			if syntax, ok := errors.AsType[*csv.ParseError](err); ok {
+				r.line, cells = syntax.StartLine, []string{raw}
+				r.err = invalidf(`a stray or unclosed quote; put the value in quotes, and write a quote inside it as ""`)
+			} else if err != nil {
+				return // only blank lines were left
+			} else {
+				r.line, _ = reader.FieldPos(0)
+			}
+			for i, cell := range cells {
+				if cells[i] = trim(cell); cells[i] != "" {
+					r.cells = cells[:i+1]
+				}
+			}
+			if len(r.cells) > 0 && !yield(r) {
+				return
+			}
+		}
+	}
+}
+
+// dropBlanksAroundQuotes turns `a, "b" ` into `a,"b"`, since encoding/csv takes neither a
+// blank after a closing quote nor, between tabs, one before an opening quote.
+func dropBlanksAroundQuotes(text string, separator rune) string {
+	blanks := []string{" ", "\u00a0", byteOrderMark, "\t"}
+	if separator == '\t' {
+		blanks = blanks[:3]
+	}
+	for _, blank := range blanks {
+		if strings.Contains(text, blank+`"`) || strings.Contains(text, `"`+blank) {
+			gap := "[" + strings.Join(blanks, "") + "]*"
+			field := regexp.MustCompile(`(?m)(^|[` + string(separator) + `])` + gap + `("(?:[^"]|"")*")` + gap)
+			return field.ReplaceAllString(text, "$1$2")
+		}
+	}
+	return text
+}

@@ -6,6 +6,8 @@ import (
 	"example.com/quasicast/internal/kernel"
 )
 
+//go:generate go run -C internal/asmgen . -pkg gf -out ../../kernels_amd64.s -stubs ../../kernels_amd64.go
+
 // Kernel names the code that multiplies payloads. From fastest to slowest:
 //
 //	gfni         this package's AVX-512 and GFNI assembly
@@ -23,7 +25,14 @@ func Kernel() string { return kernel.Current().String() }
 // gather sets out to Σ coeffs[i]·in[i], or adds that sum to it. No input is
 // shorter than out.
 func (f Field) gather(out []byte, coeffs []Element, in [][]byte, add bool) {
+	if raceEnabled {
+		touch([][]byte{out}, in, len(out))
+	}
 	path := kernel.Current()
+	if path == kernel.GFNI && len(in) > 0 {
+		f.gatherOwn(out, coeffs, in, add)
+		return
+	}
 	if !add {
 		clear(out)
 	}
@@ -36,6 +45,10 @@ func (f Field) gather(out []byte, coeffs []Element, in [][]byte, add bool) {
 // and no output is shorter.
 func (f Field) spread(out [][]byte, coeffs []Element, in []byte) {
 	path := kernel.Current()
+	if path == kernel.GFNI && len(out) > 0 && len(in) > 0 {
+		f.spreadOwn(out, coeffs, in)
+		return
+	}
 	for i, c := range coeffs {
 		f.mulAdd(path, out[i][:len(in)], c, in)
 	}
@@ -44,6 +57,13 @@ func (f Field) spread(out [][]byte, coeffs []Element, in []byte) {
 // multiply sets out to the tile times in, or adds that product to it. All the
 // buffers have one length.
 func (t *tile) multiply(out, in [][]byte, add bool) {
+	if raceEnabled {
+		touch(out, in, len(out[0]))
+	}
+	if t.path == kernel.GFNI {
+		t.own.multiply(t, out, in, add)
+		return
+	}
 	if t.path != kernel.Scalar && t.library.multiply(t, out, in, add) {
 		return
 	}
@@ -62,5 +82,15 @@ func (f Field) mulAdd(path kernel.Path, out []byte, c Element, in []byte) {
 		f.mulAddScalar(out, c, in)
 	default:
 		f.mulAddLibrary(path, out, c, in)
+	}
+}
+
+// touch tells the race detector that n bytes of each payload are written or read.
+func touch(out, in [][]byte, n int) {
+	for _, b := range out {
+		raceWrite(b[:n])
+	}
+	for _, b := range in {
+		raceRead(b[:n])
 	}
 }

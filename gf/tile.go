@@ -31,6 +31,7 @@ type tile struct {
 	stages  [][]byte // by index in views
 	sink    []byte   // stands in for outputs that have ended
 	library libraryTile
+	own     ownTile
 }
 
 func (t *tile) row(r int) []Element { return t.coeffs[r*t.stride:][:t.cols] }
@@ -38,6 +39,7 @@ func (t *tile) row(r int) []Element { return t.coeffs[r*t.stride:][:t.cols] }
 // forget drops what the paths have derived from the coefficients.
 func (t *tile) forget() {
 	t.library.forget()
+	t.own.forget()
 }
 
 // run sets the bytes between from and to of the outputs to the tile times the

@@ -1,0 +1,17 @@
+//go:build !amd64 || purego
+
+package gf
+
+// Package kernel never chooses our own assembly in this build.
+
+const noAssembly = "gf: no assembly in this build"
+
+type ownTile struct{}
+
+func (*ownTile) forget() {}
+
+func (*ownTile) multiply(*tile, [][]byte, [][]byte, bool) { panic(noAssembly) }
+
+func (Field) gatherOwn([]byte, []Element, [][]byte, bool) { panic(noAssembly) }
+
+func (Field) spreadOwn([][]byte, []Element, []byte) { panic(noAssembly) }

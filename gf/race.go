@@ -1,0 +1,24 @@
+//go:build race
+
+package gf
+
+import (
+	"runtime"
+	"unsafe"
+)
+
+// The race detector does not see into assembly, so these tell it what is touched.
+
+func raceRead[T byte | Element](s []T) {
+	if len(s) > 0 {
+		runtime.RaceReadRange(unsafe.Pointer(&s[0]), len(s)*int(unsafe.Sizeof(s[0])))
+	}
+}
+
+func raceWrite[T byte | Element](s []T) {
+	if len(s) > 0 {
+		runtime.RaceWriteRange(unsafe.Pointer(&s[0]), len(s)*int(unsafe.Sizeof(s[0])))
+	}
+}
+
+const raceEnabled = true

@@ -1,0 +1,9 @@
+//go:build !race
+
+package gf
+
+func raceRead[T byte | Element]([]T) {}
+
+func raceWrite[T byte | Element]([]T) {}
+
+const raceEnabled = false

@@ -1,0 +1,58 @@
+package netlab
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const ownNamespace = "/proc/thread-self/ns/net"
+
+// A namespace is a network namespace, held open.
+type namespace struct{ file *os.File }
+
+func newNamespace() (n namespace, err error) {
+	err = visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() (err error) {
+		n.file, err = os.Open(ownNamespace)
+		return err
+	})
+	return n, err
+}
+
+func (n namespace) do(f func() error) error {
+	return visit(func() error { return unix.Setns(int(n.file.Fd()), unix.CLONE_NEWNET) }, f)
+}
+
+// visit runs f on a thread that enter has moved to another namespace.
+func visit(enter, f func() error) (err error) {
+	runtime.LockOSThread()
+	home, err := os.Open(ownNamespace)
+	if err != nil {
+		runtime.UnlockOSThread()
+		return err
+	}
+	defer home.Close()
+	defer func() {
+		// A thread that cannot go back stays locked, and ends with its goroutine.
+		if back := unix.Setns(int(home.Fd()), unix.CLONE_NEWNET); back != nil {
+			err = errors.Join(err, back)
+		} else {
+			runtime.UnlockOSThread()
+		}
+	}()
+	if err := enter(); err != nil {
+		return fmt.Errorf("netlab: entering a network namespace: %w", err)
+	}
+	return f()
+}
+
+// run runs a command in the namespace. The command dies if this process does.
+func (n namespace) run(cmd *exec.Cmd) error {
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	return n.do(cmd.Run)
+}

@@ -1,0 +1,53 @@
+package codec
+
+import (
+	"iter"
+
+	"example.com/quasicast/internal/parity"
+)
+
+// A window is 128 packets in a row from one sender, or its last few. A repair
+// packet is parity over the payloads of one window.
+type window struct{ sender, number int }
+
+// A slot is the place of a packet in the plan: row t of a run.
+type slot struct {
+	run
+	t int
+}
+
+func (s slot) row() rowID { return rowID{int(s.burst), s.t} }
+
+// number returns the packet's number among its sender's.
+func (s slot) number() int { return int(s.first) + s.t }
+
+func (p *Plan) slot(sender, number int) slot {
+	r := p.runsFromPacket(sender, number)[0]
+	return slot{r, number - int(r.first)}
+}
+
+// windows returns the number of a sender's windows.
+func (p *Plan) windows(sender int) int {
+	return (p.sends(sender) + parity.Window - 1) / parity.Window
+}
+
+// windowSize returns the number of packets in a window.
+func (p *Plan) windowSize(w window) int {
+	return min(parity.Window, p.sends(w.sender)-w.number*parity.Window)
+}
+
+// slots yields the packets of a window, each with its symbol number.
+func (p *Plan) slots(w window) iter.Seq2[int, slot] {
+	return func(yield func(int, slot) bool) {
+		first := w.number * parity.Window
+		runs := p.runsFromPacket(w.sender, first)
+		for i := range p.windowSize(w) {
+			if len(runs) > 1 && int(runs[1].first) == first+i {
+				runs = runs[1:]
+			}
+			if !yield(i, slot{runs[0], first + i - int(runs[0].first)}) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,128 @@
+// Package wire holds the binary encoding that all stored formats and control
+// messages share: varint fields, and a checksummed envelope around them.
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+)
+
+// A Writer appends fields to Data. The zero value is ready.
+type Writer struct{ Data []byte }
+
+// Int appends a count or an index, which must not be negative.
+func (w *Writer) Int(v int) { w.Data = binary.AppendUvarint(w.Data, uint64(v)) }
+
+// Signed appends a zigzag varint.
+func (w *Writer) Signed(v int64) { w.Data = binary.AppendVarint(w.Data, v) }
+
+// Fixed appends eight bytes, least significant first.
+func (w *Writer) Fixed(v uint64) { w.Data = binary.LittleEndian.AppendUint64(w.Data, v) }
+
+// Bytes appends a length and then b.
+func (w *Writer) Bytes(b []byte) {
+	w.Int(len(b))
+	w.Data = append(w.Data, b...)
+}
+
+// Text appends a length and then s.
+func (w *Writer) Text(s string) {
+	w.Int(len(s))
+	w.Data = append(w.Data, s...)
+}
+
+var errShort = errors.New("data ends too early")
+
+// A Reader takes the fields of a [Writer] from untrusted data. After its first
+// error it returns zero values, so callers check [Reader.Finish] once.
+type Reader struct {
+	data []byte
+	err  error
+}
+
+// NewReader reads data without copying it.
+func NewReader(data []byte) *Reader { return &Reader{data: data} }
+
+// Fail records err, unless there is an earlier error.
+func (r *Reader) Fail(err error) {
+	if r.err == nil {
+		r.err, r.data = err, nil
+	}
+}
+
+// Err returns the first error.
+func (r *Reader) Err() error { return r.err }
+
+// Finish returns the first error, or an error if data is left over.
+func (r *Reader) Finish() error {
+	if len(r.data) > 0 {
+		r.Fail(fmt.Errorf("%d bytes follow the last field", len(r.data)))
+	}
+	return r.err
+}
+
+// Int reads a number from 0 to limit; what names it in an error.
+func (r *Reader) Int(what string, limit int) int {
+	v, n := binary.Uvarint(r.data)
+	switch {
+	case n <= 0:
+		r.Fail(fmt.Errorf("%s: %w", what, errShort))
+	case limit < 0 || v > uint64(limit):
+		r.Fail(fmt.Errorf("%s is %d, above the limit of %d", what, v, limit))
+	default:
+		r.data = r.data[n:]
+		return int(v)
+	}
+	return 0
+}
+
+// Count reads the length of a list whose items take at least itemSize bytes
+// each. It refuses a list that the remaining data cannot hold, so the result
+// is safe to allocate for.
+func (r *Reader) Count(what string, limit, itemSize int) int {
+	n := r.Int(what, limit)
+	if n > len(r.data)/itemSize {
+		r.Fail(fmt.Errorf("%s is %d: %w", what, n, errShort))
+		return 0
+	}
+	return n
+}
+
+// Signed reads a zigzag varint.
+func (r *Reader) Signed() int64 {
+	v, n := binary.Varint(r.data)
+	if n <= 0 {
+		r.Fail(errShort)
+		return 0
+	}
+	r.data = r.data[n:]
+	return v
+}
+
+// Fixed reads eight bytes, least significant first.
+func (r *Reader) Fixed() uint64 {
+	if b := r.Raw(8); b != nil {
+		return binary.LittleEndian.Uint64(b)
+	}
+	return 0
+}
+
+// Raw returns the next n bytes of the reader's data, or nil.
+func (r *Reader) Raw(n int) []byte {
+	if n > len(r.data) {
+		r.Fail(errShort)
+		return nil
+	}
+	b := r.data[:n:n]
+	r.data = r.data[n:]
+	return b
+}
+
+// Bytes reads up to limit bytes, as a part of the reader's data.
+func (r *Reader) Bytes(what string, limit int) []byte {
+	return r.Raw(r.Count(what, limit, 1))
+}
+
+// Text reads a string of up to limit bytes.
+func (r *Reader) Text(what string, limit int) string { return string(r.Bytes(what, limit)) }

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"example.com/quasicast/dbqt"
+	"example.com/quasicast/internal/job"
+)
+
+type planFlags struct {
+	planning      dbqt.Options
+	schedule, dot bool
+	out           string
+}
+
+func planCommand() *cobra.Command {
+	var f planFlags
+	cmd := &cobra.Command{
+		Use:   "plan {PLACEMENT | INVENTORY... -o PLAN}",
+		Short: "Plan the broadcasts for a placement file, or for inventories",
+		Long: `Plan the broadcasts, and compare the plan with no coding, DBQT and the optimum.
+
+A placement is a JSON, CSV, TSV or hMETIS file that says who holds which segment.
+Inventories come from "quasicast inventory"; their plan is for encode and decode.`,
+		Example: `  echo '{"users": {"a": ["s1", "s2"], "b": ["s2", "s3"], "c": ["s1", "s3"]}}' | quasicast plan - --schedule
+  quasicast plan a.inv b.inv c.inv -o all.plan`,
+		Args: arguments(1, -1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if f.dot && (f.schedule || f.out != "" || wantsJSON(cmd)) {
+				return usage("--dot prints only the drawing, so it does not go with --json, --schedule or -o")
+			}
+			if cmd.Flags().Changed("output") {
+				if err := checkOutput(cmd, f.out); err != nil {
+					return err
+				}
+			}
+			return runJob(cmd, f.planning, func(j *job.Job) (fmt.Stringer, error) { return f.run(cmd.Context(), j, args) })
+		},
+	}
+	addPlannerFlags(cmd, &f.planning)
+	addOutputFlag(cmd, &f.out, "plan for inventories")
+	cmd.Flags().BoolVar(&f.schedule, "schedule", false, "list every broadcast")
+	cmd.Flags().BoolVar(&f.dot, "dot", false, "print the hypergraph for Graphviz, in place of the report")
+	return cmd
+}
+
+func (f *planFlags) run(ctx context.Context, j *job.Job, paths []string) (fmt.Stringer, error) {
+	placement, inventories, err := j.ReadHoldings(ctx, paths)
+	if err != nil {
+		return nil, err
+	}
+	if placement != nil {
+		if f.out != "" {
+			return nil, usage("-o needs inventories: a placement has no bytes to encode")
+		}
+		if f.dot {
+			return nil, placement.WriteDOT(j.Stdout)
+		}
+		_, r, err := j.PlanPlacement(ctx, placement)
+		if err != nil {
+			return nil, err
+		}
+		if f.schedule {
+			r.AddSchedule()
+		}
+		return r, nil
+	}
+	plan, r, err := j.PlanFolders(ctx, inventories)
+	if err != nil {
+		return nil, err
+	}
+	if f.dot {
+		return nil, plan.Placement().WriteDOT(j.Stdout)
+	}
+	if f.out != "" {
+		if err := j.WritePlan(ctx, plan, f.out, paths); err != nil {
+			return nil, err
+		}
+	}
+	if f.schedule {
+		r.AddSchedule()
+	}
+	return r, nil
+}

@@ -1,0 +1,81 @@
+// Package job is the work behind each command: it joins the library's packages
+// to files and pipes, and returns a report.
+package job
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt"
+	"example.com/quasicast/hypergraph"
+	"example.com/quasicast/internal/channel"
+	"example.com/quasicast/internal/report"
+)
+
+// A Job has what all commands share.
+type Job struct {
+	// Stdin and Stdout stand for the path "-".
+	Stdin  io.Reader
+	Stdout io.Writer
+	// Planning is for commands that plan.
+	Planning dbqt.Options
+	// Progress, if not nil, follows each stage of the work. Calls do not overlap.
+	Progress func(stage string, done, total int64)
+}
+
+func (j *Job) stage(name string) func(done, total int64) {
+	return func(done, total int64) {
+		if j.Progress != nil {
+			j.Progress(name, done, total)
+		}
+	}
+}
+
+func (j *Job) planning() dbqt.Options {
+	opts, progress := j.Planning, j.stage("planning")
+	opts.Progress = func(done, total int) { progress(int64(done), int64(total)) }
+	return opts
+}
+
+// PlanPlacement plans for a placement.
+func (j *Job) PlanPlacement(ctx context.Context, p *hypergraph.Placement) (*codec.Plan, *report.Plan, error) {
+	plan, err := dbqt.Plan(ctx, p, j.planning())
+	if err != nil {
+		return nil, nil, err
+	}
+	r, err := report.New(ctx, p, plan)
+	return plan, r, err
+}
+
+// Simulate plans for a placement, and runs the plan on random bytes.
+func (j *Job) Simulate(ctx context.Context, p *hypergraph.Placement, segmentSize int, loss float64, seed uint64) (*report.Simulation, error) {
+	if err := channel.CheckMemory(p, segmentSize, loss); err != nil {
+		return nil, err
+	}
+	start := time.Now()
+	plan, r, err := j.PlanPlacement(ctx, p)
+	if err != nil {
+		return nil, err
+	}
+	planning := time.Since(start)
+	stats, err := channel.Simulate(ctx, p, plan, segmentSize, channel.Options{Loss: loss, Seed: seed, Progress: j.stage("exchanging")})
+	if err != nil {
+		return nil, err
+	}
+	return &report.Simulation{
+		Plan: r, Run: *ran(r, stats, start, planning), SegmentSize: segmentSize, Loss: loss,
+		Traffic: report.Traffic{Bytes: stats.Bytes, UncodedBytes: int64(r.Uncoded) * int64(segmentSize)},
+	}, nil
+}
+
+// ran puts into a plan's report what was really sent, and returns the rest.
+func ran(r *report.Plan, stats channel.Stats, start time.Time, planning time.Duration) *report.Run {
+	planned := r.Broadcasts
+	r.SetSent(stats.Senders)
+	return &report.Run{
+		Repair: r.Broadcasts - planned, Verified: true, Seconds: time.Since(start).Seconds(),
+		PlanSeconds: planning.Seconds(), EncodeSeconds: stats.Encode.Seconds(), DecodeSeconds: stats.Decode.Seconds(),
+	}
+}

@@ -1,0 +1,112 @@
+package job
+
+import (
+	"bufio"
+	"context"
+	"encoding"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// write gives produce the output at path. A regular file appears, or is
+// replaced, only once it is whole and on disk.
+func (j *Job) write(ctx context.Context, path string, produce func(io.Writer) error) error {
+	if path == Pipe {
+		return writePipe(ctx, func() error { return buffered(j.Stdout, produce) })
+	}
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return writePipe(ctx, func() error {
+			file, err := os.OpenFile(path, os.O_WRONLY, 0)
+			if err != nil {
+				return err
+			}
+			return errors.Join(buffered(file, produce), file.Close())
+		})
+	}
+	if target, err := realPath(path); err == nil {
+		path = target
+	}
+	// The name follows from the output's, so a second run clears what a crash left.
+	temporary := filepath.Join(filepath.Dir(path), fmt.Sprintf(".quasicast-out-%016x", xxhash.Sum64String(filepath.Base(path))))
+	_ = os.Remove(temporary)
+	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		var pathErr *fs.PathError
+		if errors.As(err, &pathErr) {
+			err = pathErr.Err
+		}
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	if err = buffered(file, produce); err == nil {
+		err = file.Sync()
+	}
+	if err = errors.Join(err, file.Close()); err == nil {
+		err = os.Rename(temporary, path)
+	}
+	if err != nil {
+		_ = os.Remove(temporary)
+		return fmt.Errorf("%s was not written: %w", path, err)
+	}
+	return nil
+}
+
+// writePipe runs work, but does not wait for a reader once ctx has ended.
+func writePipe(ctx context.Context, work func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- work() }()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func buffered(w io.Writer, produce func(io.Writer) error) error {
+	b := bufio.NewWriterSize(w, 32<<10)
+	if err := produce(b); err != nil {
+		return err
+	}
+	return b.Flush()
+}
+
+func (j *Job) writeDocument(ctx context.Context, path string, document encoding.BinaryMarshaler) error {
+	data, err := document.MarshalBinary()
+	if err != nil {
+		return err
+	}
+	return j.write(ctx, path, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
+}
+
+// checkOutput refuses an output that would replace one of the inputs, or a file
+// in an input folder that is not an earlier output of the same kind.
+func (j *Job) checkOutput(ctx context.Context, path, magic string, inputs ...string) error {
+	target, err := realPath(path)
+	if path == Pipe || err != nil {
+		return nil // there is nothing to replace
+	}
+	if info, err := os.Stat(target); err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
+		return err
+	}
+	old, err := j.open(ctx, target)
+	if err != nil {
+		return err
+	}
+	defer old.close()
+	for _, input := range inputs {
+		source, err := realPath(input)
+		if err == nil && within(target, source) && (target == source || !old.startsWith(magic)) {
+			return fmt.Errorf("the output %s would replace data that this command reads", path)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,93 @@
+package report
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Traffic sets the bytes of all packets, headers included, beside the bytes of
+// the data that some user lacks.
+type Traffic struct {
+	Bytes        int64 `json:"bytes"`
+	UncodedBytes int64 `json:"uncoded_bytes"`
+}
+
+func (t Traffic) String() string {
+	text := fmt.Sprintf("bytes: %s with headers, against %s uncoded", Bytes(t.Bytes), Bytes(t.UncodedBytes))
+	if t.UncodedBytes > 0 {
+		text += fmt.Sprintf(" (%.1f%%)", 100*float64(t.Bytes)/float64(t.UncodedBytes))
+	}
+	return text + "\n"
+}
+
+// Files sums up a folder, or the union of several.
+type Files struct {
+	Files     int   `json:"files"`
+	FileBytes int64 `json:"file_bytes"`
+}
+
+func (f Files) String() string { return Count(f.Files, "file") + ", " + Bytes(f.FileBytes) }
+
+// Run is what running a plan in one process adds to its report. The times of
+// encoding and decoding are sums over the users.
+type Run struct {
+	Repair        int     `json:"repair"`
+	Verified      bool    `json:"verified"`
+	PlanSeconds   float64 `json:"plan_seconds"`
+	EncodeSeconds float64 `json:"encode_seconds"`
+	DecodeSeconds float64 `json:"decode_seconds"`
+	Seconds       float64 `json:"seconds"`
+}
+
+func (r *Run) text(broadcasts int) string {
+	var b strings.Builder
+	if r.Repair > 0 {
+		fmt.Fprintf(&b, "sent: %s, of which %s for repair (%.2f times the plan)\n",
+			Count(broadcasts, "packet"), number(r.Repair), float64(broadcasts)/float64(broadcasts-r.Repair))
+	}
+	fmt.Fprintf(&b, "time: %.3f s (planning %.3f s; encoding %.3f s and decoding %.3f s, summed over users)\n",
+		r.Seconds, r.PlanSeconds, r.EncodeSeconds, r.DecodeSeconds)
+	return b.String()
+}
+
+// A Simulation report is that of simulate and demo.
+type Simulation struct {
+	*Plan
+	Traffic
+	Run
+	SegmentSize int     `json:"segment_size"`
+	Loss        float64 `json:"loss"`
+}
+
+func (s *Simulation) String() string {
+	return s.Plan.String() + "\n" + s.Traffic.String() + s.text(s.Broadcasts) +
+		"Every user has every segment, equal to the original byte for byte.\n"
+}
+
+// A Folders report is that of a plan for inventories, and of sync.
+type Folders struct {
+	*Plan
+	Files
+	Traffic
+	// Skipped has the links, special files and reserved names, by user.
+	Skipped map[string][]string `json:"skipped"`
+	*Run                        // nil if nothing was sent
+}
+
+func (f *Folders) String() string {
+	text := f.Plan.String() + "\nunion: " + f.Files.String() + "\n" + f.Traffic.String()
+	for _, user := range f.plan.Users() {
+		text += skipped(user, f.Skipped[user])
+	}
+	if f.Run != nil {
+		text += f.text(f.Broadcasts) + "Every folder has every file, verified and on disk.\n"
+	}
+	return text
+}
+
+func skipped(user string, paths []string) string {
+	if len(paths) == 0 {
+		return ""
+	}
+	return Text(fmt.Sprintf("skipped at %s (links, special files, reserved names): %s", user, list(paths, ", "))) + "\n"
+}

@@ -1,0 +1,78 @@
+package report
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	"example.com/quasicast/codec"
+	"example.com/quasicast/gf"
+	"example.com/quasicast/hypergraph"
+)
+
+// A Schedule lists the broadcasts of a plan.
+type Schedule struct {
+	placement *hypergraph.Placement
+	plan      *codec.Plan
+}
+
+type broadcast struct {
+	Sender string                `json:"sender"`
+	Terms  map[string]gf.Element `json:"terms"`
+	// Field is given only where it is not the plan's.
+	Field gf.Field `json:"field,omitempty"`
+}
+
+// MarshalJSON returns a list with the sender and the terms of each broadcast.
+func (s *Schedule) MarshalJSON() ([]byte, error) {
+	out := []byte{'['}
+	field := s.plan.Field()
+	b := broadcast{Terms: make(map[string]gf.Element)}
+	for _, block := range s.plan.Blocks() {
+		for sender, row := range block.Rows() {
+			clear(b.Terms)
+			b.Sender, b.Field = s.plan.Users()[sender], 0
+			for j, c := range row {
+				if c != 0 {
+					b.Terms[s.placement.SegmentName(block.Segments[j])] = c
+				}
+				if c > 1 && block.Field != field { // 0 and 1 mean the same in both fields
+					b.Field = block.Field
+				}
+			}
+			entry, err := json.Marshal(b)
+			if err != nil {
+				return nil, err
+			}
+			if len(out) > 1 {
+				out = append(out, ',')
+			}
+			out = append(out, entry...)
+		}
+	}
+	return append(out, ']'), nil
+}
+
+// String returns a line for each broadcast.
+func (s *Schedule) String() string {
+	var b strings.Builder
+	for _, block := range s.plan.Blocks() {
+		for sender, row := range block.Rows() {
+			b.WriteString(Text(s.plan.Users()[sender]) + " sends")
+			separator := " "
+			for j, c := range row {
+				if c == 0 {
+					continue
+				}
+				b.WriteString(separator)
+				if c != 1 {
+					fmt.Fprintf(&b, "%d·", c)
+				}
+				b.WriteString(Text(s.placement.SegmentName(block.Segments[j])))
+				separator = " + "
+			}
+			b.WriteByte('\n')
+		}
+	}
+	return b.String()
+}

@@ -1,0 +1,69 @@
+package report
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+)
+
+// An Inventory report is that of the inventory step.
+type Inventory struct {
+	User string `json:"user"`
+	Files
+	Skipped []string `json:"skipped"`
+}
+
+func (r *Inventory) String() string {
+	return Text(r.User) + ": " + r.Files.String() + "\n" + skipped(r.User, r.Skipped)
+}
+
+// An Encode report is that of the encode step. Its traffic is that of all users.
+type Encode struct {
+	User        string `json:"user"`
+	Packets     int    `json:"packets"`
+	PacketBytes int64  `json:"packet_bytes"`
+	Traffic
+	Seconds float64 `json:"seconds"`
+}
+
+func (r *Encode) String() string {
+	return fmt.Sprintf("%s: %s, %s, in %.3f s\nall users' %v",
+		Text(r.User), Count(r.Packets, "packet"), Bytes(r.PacketBytes), r.Seconds, r.Traffic)
+}
+
+// A Decode report is that of the decode step.
+type Decode struct {
+	User     string `json:"user"`
+	Complete bool   `json:"complete"`
+	Files
+	New       int `json:"new"`
+	Redundant int `json:"redundant"`
+	Invalid   int `json:"invalid"`
+	Foreign   int `json:"foreign"`
+	// Missing and Changed are paths; Needed is the most packets by sender.
+	Missing []string       `json:"missing"`
+	Changed []string       `json:"changed"`
+	Needed  map[string]int `json:"needed"`
+	Seconds float64        `json:"seconds"`
+}
+
+func (r *Decode) String() string {
+	text := fmt.Sprintf("packets: %s new, %s redundant, %s invalid", number(r.New), number(r.Redundant), number(r.Invalid))
+	if r.Foreign > 0 {
+		text += fmt.Sprintf(" (%s of another plan or version)", number(r.Foreign))
+	}
+	if r.Complete {
+		return fmt.Sprintf("%s\n%s is complete: %v, in %.3f s\n", text, Text(r.User), r.Files, r.Seconds)
+	}
+	return fmt.Sprintf("%s\n%s is incomplete: of %s, %s missing and %s changed\n",
+		text, Text(r.User), Count(r.Files.Files, "file"), number(len(r.Missing)), number(len(r.Changed)))
+}
+
+// NeededText says from whom packets are missing.
+func (r *Decode) NeededText() string {
+	var senders []string
+	for _, user := range slices.Sorted(maps.Keys(r.Needed)) {
+		senders = append(senders, fmt.Sprintf("%s from %q", Count(r.Needed[user], "packet"), user))
+	}
+	return list(senders, ", ")
+}

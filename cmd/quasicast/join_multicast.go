@@ -1,0 +1,88 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/quasicast/exchange"
+	"example.com/quasicast/exchange/multicast"
+)
+
+// multicastFlags are the flags of join that move its packets to UDP multicast.
+type multicastFlags struct {
+	group  string
+	config multicast.Config
+	given  func(flag string) bool
+	made   *multicast.Carrier
+}
+
+func (f *multicastFlags) register(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	f.given = flags.Changed
+	flags.StringVar(&f.group, "multicast", "", "send the packets by UDP multicast to `GROUP:PORT`, such as 239.255.77.1:7777 or [ff12::77]:7777")
+	flags.StringVar(&f.config.Interface, "interface", "", "multicast on the network interface `NAME`")
+	flags.Var((*rateFlag)(&f.config.Rate), "rate", "cap what all peers multicast together, such as 100Mbit (default: follow the loss)")
+	flags.IntVar(&f.config.TTL, "ttl", 1, "let multicast datagrams go `N` hops: 1 keeps them on the local network")
+}
+
+// carrier returns nil if the packets are to go through NATS.
+func (f *multicastFlags) carrier(token string) (exchange.Carrier, error) {
+	if !f.given("multicast") {
+		for _, flag := range []string{"interface", "rate", "ttl"} {
+			if f.given(flag) {
+				return nil, usage("--" + flag + " needs --multicast GROUP:PORT")
+			}
+		}
+		return nil, nil
+	}
+	group, err := netip.ParseAddrPort(f.group)
+	switch {
+	case err != nil:
+		return nil, usage(fmt.Sprintf("--multicast %q is not an address and a port, such as 239.255.77.1:7777 or [ff12::77]:7777", f.group))
+	case f.config.Interface == "":
+		return nil, usage("say which network interface to multicast on with --interface NAME")
+	case f.config.TTL < 1:
+		return nil, usage("--ttl must be from 1 to 255")
+	}
+	f.config.Group, f.config.Token = group, token
+	if f.made, err = multicast.New(f.config); err != nil {
+		return nil, usageError{err}
+	}
+	return f.made, nil
+}
+
+// stats returns nil if there is no carrier.
+func (f *multicastFlags) stats() *multicast.Stats {
+	if f.made == nil {
+		return nil
+	}
+	return new(f.made.Stats())
+}
+
+// A rateFlag is a number of bits a second, such as 100Mbit or 2.5Gbit/s.
+type rateFlag int64
+
+// Units of bytes are refused, and so is "Mbps", which means bytes to tc.
+var ratePattern = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([kmg]?)(?:bit(?:/s)?)?$`)
+
+func (*rateFlag) Type() string     { return "RATE" }
+func (r *rateFlag) String() string { return strconv.FormatInt(int64(*r), 10) }
+
+func (r *rateFlag) Set(text string) error {
+	if parts := ratePattern.FindStringSubmatch(strings.ToLower(text)); parts != nil {
+		number, err := strconv.ParseFloat(parts[1], 64)
+		bits := math.Round(number * map[string]float64{"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[parts[2]])
+		if err == nil && bits >= 1 && bits < math.MaxInt64 {
+			*r = rateFlag(bits)
+			return nil
+		}
+	}
+	return errors.New("must be bits a second, such as 500kbit, 100Mbit or 2.5Gbit")
+}

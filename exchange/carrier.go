@@ -32,6 +32,8 @@ type Link struct {
 	// Packets calls emit for each packet that this user sends. A packet is
 	// valid only during the call.
 	Packets func(ctx context.Context, emit func(packet []byte) error) error
+	// Bytes is the size of all those packets together.
+	Bytes int64
 	// Deliver hands a packet to the decoder, which does not keep the slice.
 	// It is safe for concurrent use and blocks while the decoder works.
 	Deliver func(packet []byte) error

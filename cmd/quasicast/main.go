@@ -94,7 +94,7 @@ status is 0 when done, 1 when failed or incomplete, and 2 for wrong usage.`,
 	}
 	root.PersistentFlags().Bool("json", false, "print the report as JSON")
 	root.AddCommand(demoCommand(), planCommand(), simulateCommand(), syncCommand(),
-		inventoryCommand(), encodeCommand(), decodeCommand())
+		inventoryCommand(), encodeCommand(), decodeCommand(), joinCommand())
 	return root
 }
 

@@ -1,0 +1,46 @@
+package main
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"slices"
+	"strings"
+
+	"example.com/quasicast/internal/report"
+)
+
+// A lineHandler prints log records as the command prints errors, clear of the progress bar.
+type lineHandler struct {
+	out   io.Writer
+	bar   *progress
+	level slog.Level
+	attrs []slog.Attr
+}
+
+func (h *lineHandler) Enabled(_ context.Context, level slog.Level) bool { return level >= h.level }
+
+func (h *lineHandler) WithGroup(string) slog.Handler { return h }
+
+func (h *lineHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return &lineHandler{h.out, h.bar, h.level, slices.Concat(h.attrs, attrs)}
+}
+
+func (h *lineHandler) Handle(_ context.Context, r slog.Record) error {
+	line := r.Message
+	if r.Level >= slog.LevelWarn {
+		line = "warning: " + line
+	}
+	var details []string
+	for _, a := range slices.AppendSeq(slices.Clone(h.attrs), r.Attrs) {
+		details = append(details, a.Key+": "+a.Value.Resolve().String())
+	}
+	if details != nil {
+		line += " (" + strings.Join(details, ", ") + ")"
+	}
+	h.bar.mu.Lock()
+	defer h.bar.mu.Unlock()
+	h.bar.erase()
+	_, err := io.WriteString(h.out, "quasicast: "+report.Text(line)+"\n")
+	return err
+}

@@ -1,0 +1,170 @@
+package natsnet
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"example.com/quasicast/exchange"
+)
+
+const (
+	retryPause = 200 * time.Millisecond
+	// A connection is given up after patience without an answer. TCP can stall
+	// for tens of seconds on a lossy link, and a new connection would do no better.
+	patience = 30 * time.Second
+)
+
+// Config says how to reach a group.
+type Config struct {
+	// URL names the server, or several of one cluster with commas between them.
+	// It may hold a user and password, or a token; errors and logs leave them out.
+	URL string
+	// Group is any text that is not empty.
+	Group string
+	// Options add credentials, TLS settings and the like. They come after this
+	// package's own, which reconnect without end.
+	Options []nats.Option
+	// Timeout is how long Dial waits for the server. The default is [exchange.DefaultTimeout].
+	Timeout time.Duration
+	// Logger gets warnings about the connection. It may be nil.
+	Logger *slog.Logger
+}
+
+// Dial connects to the server, and waits for it if it is not there yet.
+// Credentials or certificates that are refused are an error at once.
+func Dial(ctx context.Context, cfg Config) (*Transport, error) {
+	if cfg.Group == "" {
+		return nil, errors.New("natsnet: the group has no name")
+	}
+	servers, err := redact(cfg.URL)
+	if err != nil {
+		return nil, err
+	}
+	cfg.Timeout = cmp.Or(cfg.Timeout, exchange.DefaultTimeout)
+	t := &Transport{subject: groupSubject(cfg.Group), logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))}
+	options := append(t.options(), cfg.Options...)
+
+	waitCtx, cancel := context.WithTimeout(ctx, cfg.Timeout)
+	defer cancel()
+	last := errors.New("no answer")
+	for attempt := 1; waitCtx.Err() == nil; attempt++ {
+		t.conn, err = connect(waitCtx, cfg.URL, options)
+		switch {
+		case err == nil:
+			return t, nil
+		case waitCtx.Err() != nil:
+			continue
+		case errors.Is(err, nats.ErrAuthorization):
+			return nil, fmt.Errorf("natsnet: the server at %s refused the token or credentials: %w", servers, err)
+		case !temporary(err):
+			return nil, fmt.Errorf("natsnet: cannot connect to %s: %w", servers, err)
+		case attempt == 5:
+			t.logger.Info("waiting for the server", "server", servers)
+		}
+		last = err
+		select {
+		case <-time.After(retryPause):
+		case <-waitCtx.Done():
+		}
+	}
+	if ctx.Err() != nil {
+		return nil, fmt.Errorf("natsnet: interrupted while waiting for the server at %s: %w", servers, ctx.Err())
+	}
+	return nil, fmt.Errorf("natsnet: %w: no server at %s within %v: %w", exchange.ErrTimeout, servers, cfg.Timeout, last)
+}
+
+// connect is [nats.Connect] with a context.
+func connect(ctx context.Context, urls string, options []nats.Option) (*nats.Conn, error) {
+	type outcome struct {
+		conn *nats.Conn
+		err  error
+	}
+	done := make(chan outcome)
+	go func() {
+		conn, err := nats.Connect(urls, options...)
+		select {
+		case done <- outcome{conn, err}:
+		case <-ctx.Done():
+			conn.Close()
+		}
+	}()
+	select {
+	case o := <-done:
+		return o.conn, o.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// temporary reports whether a server that is starting or stopping can cause the error.
+func temporary(err error) bool {
+	if op := new(net.OpError); errors.As(err, &op) {
+		return op.Op != "remote error" // a TLS alert
+	}
+	if errors.As(err, new(*tls.CertificateVerificationError)) {
+		return false
+	}
+	return errors.Is(err, nats.ErrNoServers) || errors.Is(err, io.EOF) || errors.Is(err, nats.ErrTimeout)
+}
+
+func (t *Transport) options() []nats.Option {
+	return []nats.Option{
+		nats.Name("quasicast"),
+		nats.NoEcho(),
+		nats.Timeout(patience / 3),
+		nats.PingInterval(patience / 3),
+		nats.MaxPingsOutstanding(3),
+		nats.MaxReconnects(-1),
+		nats.ReconnectWait(retryPause),
+		nats.ReconnectBufSize(-1), // the exchange repeats what is still needed
+		nats.NoCallbacksAfterClientClose(),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			if err != nil {
+				t.logger.Warn("lost the server; reconnecting", "error", err)
+			}
+		}),
+		nats.ReconnectHandler(func(conn *nats.Conn) { t.logger.Info("reconnected", "server", conn.ConnectedAddr()) }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			if errors.Is(err, nats.ErrPermissionViolation) {
+				t.refusal.Store(&err)
+			} else {
+				t.logger.Warn("trouble with the server", "error", err)
+			}
+		}),
+	}
+}
+
+// ErrURL marks a server URL that cannot be parsed. The error never quotes the URL.
+var ErrURL = errors.New("natsnet: a server URL is not of the form nats://[USER:PASSWORD@]HOST[:PORT], " +
+	"with special characters percent-encoded and credentials in all of the URLs or none")
+
+// redact checks a list of URLs, and returns it without the credentials. A
+// password with a bare slash or comma in it would pass for a host, so it is
+// refused: every "@" must end the credentials of a URL, and then each has some.
+func redact(urls string) (string, error) {
+	var clean []string
+	for text := range strings.SplitSeq(strings.Trim(urls, ", "), ",") {
+		if text = strings.TrimSpace(text); !strings.Contains(text, "://") {
+			text = "nats://" + text
+		}
+		u, err := url.Parse(text)
+		if err != nil || u.Hostname() == "" || (u.User != nil) != strings.Contains(urls, "@") ||
+			strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") || !slices.Contains([]string{"nats", "tls", "ws", "wss"}, u.Scheme) {
+			return "", ErrURL
+		}
+		clean = append(clean, u.Scheme+"://"+u.Host)
+	}
+	return strings.Join(clean, ","), nil
+}

@@ -1,0 +1,64 @@
+package exchange
+
+import (
+	"time"
+
+	"example.com/quasicast/codec"
+	"example.com/quasicast/hypergraph"
+)
+
+// A Result describes an exchange that has succeeded.
+type Result struct {
+	// Placement and Plan are the same on all peers.
+	Placement *hypergraph.Placement
+	Plan      *codec.Plan
+	// Objects counts the named segments or the files that all now hold, and Bytes is their size.
+	Objects int
+	Bytes   int64
+	// Senders counts the packets that each user really sent, by name, and
+	// PacketBytes is the size of them all. Both include packets that made up
+	// for a carrier that failed, but not what was repeated below that level.
+	Senders     map[string]int
+	PacketBytes int64
+	// UncodedBytes is the size of all that some user lacked, counted once.
+	UncodedBytes int64
+	// Transport is what this peer sent and received there, control messages and
+	// repeats included, and Carrier what its carrier moved.
+	Transport, Carrier Traffic
+	// Fallback says why this peer's carrier was not used or was given up, if so.
+	Fallback string
+	// Skipped lists the symlinks and special files that [JoinFolder] left out.
+	Skipped []string
+	// Gathering is the time taken to list what this peer holds and to meet the
+	// others, Planning the time until all had the plan, and Transfer the rest.
+	Gathering, Planning, Transfer time.Duration
+}
+
+// A Phase is a step of an exchange.
+type Phase int
+
+// The phases, in order. If a peer is started anew, the others go back to the first.
+const (
+	Listing      Phase = iota // hashing what this peer holds
+	Gathering                 // waiting for the others
+	Planning                  // until all have the plan
+	Transferring              // until this peer has everything
+	Finishing                 // until all have made everything durable
+)
+
+func (p Phase) String() string {
+	if p < Listing || p > Finishing {
+		return "unknown"
+	}
+	return [...]string{"listing", "gathering", "planning", "transferring", "finishing"}[p]
+}
+
+// Progress is the state of one peer.
+type Progress struct {
+	Phase Phase
+	// Peers counts those that have come, this one included.
+	Peers int
+	// Done and Total count the bytes hashed in the phase Listing, and from
+	// Transferring on the decoded segments of those that this peer lacked.
+	Done, Total int64
+}

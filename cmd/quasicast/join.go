@@ -16,9 +16,10 @@ import (
 const tokenVariable = "QUASICAST_TOKEN"
 
 type joinFlags struct {
-	peer    exchange.Config
-	server  serverFlags
-	verbose bool
+	peer      exchange.Config
+	server    serverFlags
+	multicast multicastFlags
+	verbose   bool
 }
 
 func joinCommand() *cobra.Command {
@@ -46,6 +47,7 @@ loopback. For a server of your own, see also NATS_USER, NATS_PASSWORD and NATS_T
 	flags.StringVar(&f.peer.Name, "name", "", "this peer's `USER` name (default: the host's name)")
 	flags.DurationVar(&f.peer.Timeout, "timeout", exchange.DefaultTimeout, "give up when the server or a peer has not come, or has been silent, for this long")
 	f.server.register(cmd)
+	f.multicast.register(cmd)
 	addPlannerFlags(cmd, &f.peer.Planner)
 	flags.BoolVarP(&f.verbose, "verbose", "v", false, "log each step to standard error")
 	return cmd
@@ -71,6 +73,9 @@ func (f *joinFlags) check(cmd *cobra.Command, dir string) (err error) {
 		return usageError{err}
 	}
 	f.peer.Secret, f.peer.Lead = os.Getenv(tokenVariable), f.server.listen != ""
+	if f.peer.Carrier, err = f.multicast.carrier(f.peer.Secret); err != nil {
+		return err
+	}
 	info, err := os.Stat(dir)
 	if err == nil && !info.IsDir() {
 		err = fmt.Errorf("%s is not a folder", dir)
@@ -108,6 +113,7 @@ func (f *joinFlags) run(cmd *cobra.Command, dir string) error {
 	if err != nil {
 		return err
 	}
+	r.Multicast = f.multicast.stats()
 	return printReport(cmd, r)
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/quasicast/exchange"
+	"example.com/quasicast/exchange/multicast"
 	"example.com/quasicast/internal/report"
 )
 
@@ -13,15 +14,16 @@ import (
 // The bytes sent and received include control messages and repeats.
 type joinReport struct {
 	*report.Folders
-	User            string  `json:"user"`
-	BytesSent       int64   `json:"bytes_sent"`
-	BytesReceived   int64   `json:"bytes_received"`
-	Verified        bool    `json:"verified"`
-	GatherSeconds   float64 `json:"gather_seconds"`
-	PlanSeconds     float64 `json:"plan_seconds"`
-	TransferSeconds float64 `json:"transfer_seconds"`
-	Seconds         float64 `json:"seconds"`
-	Fallback        string  `json:"fallback,omitempty"`
+	User            string           `json:"user"`
+	BytesSent       int64            `json:"bytes_sent"`
+	BytesReceived   int64            `json:"bytes_received"`
+	Verified        bool             `json:"verified"`
+	GatherSeconds   float64          `json:"gather_seconds"`
+	PlanSeconds     float64          `json:"plan_seconds"`
+	TransferSeconds float64          `json:"transfer_seconds"`
+	Seconds         float64          `json:"seconds"`
+	Fallback        string           `json:"fallback,omitempty"`
+	Multicast       *multicast.Stats `json:"multicast,omitempty"`
 }
 
 func newJoinReport(ctx context.Context, user string, r *exchange.Result, elapsed time.Duration) (*joinReport, error) {
@@ -52,6 +54,9 @@ func newJoinReport(ctx context.Context, user string, r *exchange.Result, elapsed
 func (r *joinReport) String() string {
 	text := r.Folders.String() + fmt.Sprintf("%s: sent %s and received %s, control messages included\n",
 		report.Text(r.User), report.Bytes(r.BytesSent), report.Bytes(r.BytesReceived))
+	if r.Multicast != nil {
+		text += r.Multicast.String() + "\n"
+	}
 	if r.Fallback != "" {
 		text += "finished over NATS: " + r.Fallback + "\n"
 	}

@@ -1,6 +1,7 @@
 package hypergraph
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"strings"
@@ -107,7 +108,11 @@ func (r *jsonReader) other(key string) error {
 func (r *jsonReader) users() error {
 	type span struct{ start, end int }
 	var lists []span // by user, where its first list stands
-	listed := func(s span) string { return strings.Join(strings.Fields(r.text[s.start:s.end]), "") }
+	listed := func(s span) string {
+		var compact bytes.Buffer
+		_ = json.Compact(&compact, []byte(strings.TrimLeft(r.text[s.start:s.end], ": \t\n"))) // it is valid
+		return compact.String()
+	}
 	return r.object(`"users"`, func(name string) error {
 		user, err := r.list.user(name)
 		if err != nil {

@@ -24,8 +24,9 @@ func (h *Hypergraph) MinCut() Cut {
 	side := h.bottleneck()
 	c := contraction{users: h.users, vertexOf: slices.Clone(h.users), vertices: h.span}
 	c.best = Cut{Weight: h.Weight(h.CutEdges(side)), Side: side}
-	for _, e := range h.edges {
-		c.edges, c.weights = append(c.edges, e.Users), append(c.weights, e.Weight())
+	c.edges, c.weights = make([][]int, len(h.edges)), make([]int, len(h.edges))
+	for i, e := range h.edges {
+		c.edges[i], c.weights[i] = e.Users, e.Weight()
 	}
 	for parts := h.singletons(); c.best.Weight > 0 && parts.count > 1; {
 		c.merge(parts)
@@ -79,6 +80,7 @@ func (c *contraction) merge(parts *components) {
 		c.vertexOf[i] = renumbered[v]
 	}
 	table, weights := newSetTable(), c.weights[:0]
+	table.sets = c.edges[:0] // like weights, it is written behind where it is read
 	lastEdge := slices.Repeat([]int{-1}, count)
 	var set []int
 	for e, old := range c.edges {
@@ -116,7 +118,22 @@ func (c *contraction) round() *components {
 	c.offer(degrees[lightest], []int{lightest})
 	parts := newComponents(c.vertices, c.vertices)
 	c.scan(edgesAt, parts)
+	c.pair(degrees, parts)
 	return parts
+}
+
+// pair joins the ends of an edge of two that carries half of the degree of one: moving
+// that end to the other's side makes no cut heavier (Padberg and Rinaldi). This halves a
+// long cycle, where scan finds one merge. A vertex may be in only one such pair.
+func (c *contraction) pair(degrees []int, parts *components) {
+	paired := make([]bool, c.vertices)
+	for e, ends := range c.edges {
+		u, v := ends[0], ends[1]
+		if len(ends) == 2 && !paired[u] && !paired[v] && 2*c.weights[e] >= min(degrees[u], degrees[v]) {
+			paired[u], paired[v] = true, true
+			parts.join(u, v)
+		}
+	}
 }
 
 // scan visits the vertices in maximum-adjacency order: next is the one with the most

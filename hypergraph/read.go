@@ -13,6 +13,10 @@ import (
 // Read reads a placement file. The extension of name picks the format: .json; .csv or
 // .tsv; .hgr for hMETIS. With any other name the content decides.
 //
+// Segments are numbered in the canonical order of their names, except in hMETIS: there
+// they are named s1, s2, ... down the file and numbered group by group. So in no format
+// do the numbers depend on the order of the lines.
+//
 // It takes files as editors and spreadsheets save them, and refuses those that could
 // mean two things; docs/placements.md has the rules. Every error is a [*FileError].
 func Read(r io.Reader, name string) (*Placement, error) {

@@ -13,6 +13,7 @@ import (
 // What is lost even then, and again in a slower trial, is the floor, which no
 // slowing down will cure. Only loss above the floor lowers the rate for longer.
 type advisor struct {
+	share  float64 // of the group's traffic that is for this peer
 	advice float64
 	step   float64 // by which the advice grows after a sample with no congestion
 	floor  lossRate
@@ -46,10 +47,11 @@ type sample struct {
 	paced          float64 // sum over the received of the rate that they were sent at
 }
 
-// A sample ends when it is long enough on both counts, of either pair.
 const (
-	sampleSize, sampleTime         = 256, 15 * time.Millisecond
-	slowSampleSize, slowSampleTime = 48, 300 * time.Millisecond
+	// A sample spans this many of the group's datagrams, and this much time.
+	sampleSize, sampleTime = 320, 15 * time.Millisecond
+	// On a slow channel, fewer will do.
+	leastSample, slowSampleTime = 48, 300 * time.Millisecond
 	// A pause this long is an outage or an idle group, and no sign of congestion.
 	samplePause = 200 * time.Millisecond
 )
@@ -103,7 +105,7 @@ func (a *advisor) observe(this, before sighting, bytes int, lost uint64) bool {
 	s.bytes += float64(bytes)
 	s.paced += this.paced
 	elapsed := now - s.start
-	if (s.size() < sampleSize || elapsed < sampleTime) && (s.size() < slowSampleSize || elapsed < slowSampleTime) {
+	if s.size() < leastSample || elapsed < sampleTime || s.size() < a.share*sampleSize && elapsed < slowSampleTime {
 		return false
 	}
 	old := a.advice

@@ -22,7 +22,7 @@ const (
 
 	// maxLead is how far a sender may run ahead of the slowest, in bytes of
 	// all streams together. Decoders hold what is ahead.
-	maxLead = 32 << 20
+	maxLead = 16 << 20
 )
 
 // A layout is what every peer works out alike from the hellos of all.

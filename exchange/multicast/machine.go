@@ -34,7 +34,6 @@ type machine struct {
 	pool    windowPool
 	out     outbound
 	advisor advisor
-	others  float64 // the share of the group's rate that is not this peer's
 	stats   Stats
 	err     error
 }
@@ -176,7 +175,7 @@ func (m *machine) shareRate() {
 			rate = min(rate, max(m.peers[i].advice.rate(), minRate)/others)
 		}
 	}
-	m.others = 1 - weight(m.self)/total
+	m.advisor.share = 1 - weight(m.self)/total
 	m.out.pace = codeOf(rate)
 	m.out.pacer.rate = rate * m.layout.streams[m.self].weight / max(total, m.layout.streams[m.self].weight)
 	m.stats.Rate = int64(rate * 8)
@@ -243,7 +242,7 @@ func (m *machine) follow(now time.Duration, d *datagram, size int, lost uint64) 
 	p.in.countGap(lost > 0)
 	changed := d.advice != p.advice || d.is(flagFinished) != p.finished
 	p.advice, p.finished = d.advice, d.is(flagFinished)
-	this, before := sighting{now, d.pace.rate() * m.others}, p.in.heard
+	this, before := sighting{now, d.pace.rate() * m.advisor.share}, p.in.heard
 	p.in.heard = this
 	// The beacons of an idle group are no sample, but one can show a gap.
 	if (lost > 0 || !d.is(flagBeacon)) && this.paced > 0 && m.advisor.observe(this, before, size+m.framing, lost) {

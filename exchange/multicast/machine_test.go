@@ -1,0 +1,234 @@
+package multicast
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestRandomSchedules(t *testing.T) {
+	seeds := uint64(120)
+	if testing.Short() {
+		seeds = 12
+	}
+	for seed := range seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			r := rand.New(rand.NewPCG(seed, 1))
+			some := func(most float64) float64 { return most * r.Float64() * float64(r.IntN(2)) }
+			sc := scenario{
+				seed: seed, token: []string{"", "secret"}[r.IntN(2)], mtu: []int{576, 1280, 1500}[r.IntN(3)],
+				loss: some(0.5), repeat: some(0.2), jitter: seconds(some(0.02)), stagger: seconds(some(5)),
+				noteLoss: some(0.5), noteRepeat: some(0.3), noteDelay: seconds(some(2)),
+				channel: queue{rate: float64(r.IntN(3)) * 20 * mbit, buffer: 16 << 10 << r.IntN(6)},
+			}
+			for range 2 + r.IntN(5) {
+				sc.loads = append(sc.loads, int(some(mib)))
+			}
+			simulate(t, sc).verified()
+		})
+	}
+}
+
+// long skips a simulation of much data under -short.
+func long(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("skipped a long simulation under -short")
+	}
+	t.Parallel()
+}
+
+func TestRepairServesAllReceivers(t *testing.T) {
+	long(t)
+	sc := scenario{loads: even(5, 20*mib), token: "secret"}
+	lossless := simulate(t, sc).verified()
+	assert.Less(t, float64(lossless.wire)/lossless.load(), 1.065)
+	assert.Less(t, lossless.notes, 150)
+	for _, h := range lossless.hosts {
+		assert.Zero(t, h.stats.RepairSent)
+	}
+
+	// Resending each lost datagram would take 1.2 times the bytes, and 2.2 times.
+	for loss, most := range map[float64]float64{0.05: 1.10, 0.3: 1.60} {
+		sc.loss = loss
+		assert.Less(t, float64(simulate(t, sc).verified().wire)/float64(lossless.wire), most, "loss %v", loss)
+	}
+}
+
+func TestOneLostDatagramCostsOne(t *testing.T) {
+	// Each receiver loses another datagram of one window.
+	arrivals := map[int]int{}
+	s := simulate(t, scenario{loads: []int{100_000, 0, 0, 0}, drops: func(_ time.Duration, from, to, _ int) bool {
+		if from == 0 {
+			arrivals[to]++
+		}
+		return from == 0 && arrivals[to] == 20+10*to
+	}}).verified()
+	assert.EqualValues(t, 1, s.hosts[0].stats.RepairSent)
+	assert.EqualValues(t, 1, s.hosts[3].stats.Lost)
+}
+
+func TestRateFollowsTheChannel(t *testing.T) {
+	long(t)
+	shared := func(buffer int) queue { return queue{rate: 100 * mbit, buffer: buffer} }
+	for name, c := range map[string]struct {
+		scenario
+		goodput float64 // the least, in Mbit/s
+		wire    float64 // the most, against the load
+	}{
+		"shallow queue": {scenario{loads: even(5, 50*mib), channel: shared(32 << 10)}, 85, 1.10},
+		"deep queue":    {scenario{loads: even(5, 50*mib), channel: shared(1 << 20)}, 85, 1.12},
+		"one sender":    {scenario{loads: []int{30 * mib, 0, 0}, channel: shared(128 << 10)}, 85, 1.10},
+		"uneven loads":  {scenario{loads: []int{24 * mib, 5 * mib, mib, 0, 100}, channel: shared(128 << 10)}, 85, 1.10},
+		// Repair leaves room for 87 and 61 Mbit/s.
+		"5% noise":  {scenario{loads: even(5, 30*mib), channel: shared(128 << 10), loss: 0.05}, 75, 1.20},
+		"30% noise": {scenario{loads: even(5, 20*mib), channel: shared(128 << 10), loss: 0.3}, 48, 1.75},
+		// Four fifths of the load pass the slow link.
+		"one slow receiver": {scenario{
+			loads: even(5, 20*mib), downlink: map[int]queue{2: {rate: 10 * mbit, buffer: 256 << 10}},
+		}, 10, 1.20},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := simulate(t, c.scenario).verified()
+			assert.Greater(t, s.load()/s.elapsed()/mbit, c.goodput)
+			assert.Less(t, float64(s.wire)/s.load(), c.wire)
+		})
+	}
+}
+
+func TestCapHoldsForTheGroup(t *testing.T) {
+	const limit = 20 * mbit
+	for _, loss := range []float64{0, 0.1} {
+		// In no span of time may more leave than the cap allows, but for bursts and probes.
+		var tokens float64
+		var last time.Duration
+		var wire int
+		s := simulate(t, scenario{
+			loads: []int{2 * mib, mib, mib, 0}, limit: 8 * limit, loss: loss,
+			check: func(s *simulation) {
+				tokens = min(tokens+limit*(s.now-last).Seconds(), 0) - float64(s.wire-wire)
+				last, wire = s.now, s.wire
+				if tokens < -40_000 {
+					require.FailNow(t, "the group is above its cap", "at %v", s.now)
+				}
+			},
+		}).verified()
+		assert.Greater(t, float64(s.wire)/s.elapsed(), 0.85*limit)
+	}
+}
+
+func TestSlowDecoderSlowsTheSenders(t *testing.T) {
+	long(t)
+	s := simulate(t, scenario{loads: []int{80 * mib, 20 * mib, 0}, decoder: map[int]float64{2: 10 * mib}, check: func(s *simulation) {
+		if slow := s.hosts[2]; slow.machine != nil && slow.layout != nil {
+			ahead := s.hosts[0].out.frontier + s.hosts[1].out.frontier - slow.peers[0].in.base - slow.peers[1].in.base
+			if ahead*slow.layout.windowSize() > windowMemory {
+				require.FailNow(t, "the senders are too far ahead of a decoder")
+			}
+		}
+	}}).verified()
+	for _, h := range s.hosts {
+		assert.Zero(t, h.stats.RepairSent, "nothing was dropped for want of room")
+	}
+	assert.Less(t, s.notes, 300)
+}
+
+func TestSendersMoveInStep(t *testing.T) {
+	long(t)
+	loads := []int{48 * mib, 16 * mib}
+	var lead float64
+	simulate(t, scenario{loads: loads, encoder: map[int]float64{1: 2 * mib}, check: func(s *simulation) {
+		if h := s.hosts[1]; h.machine != nil && h.layout != nil {
+			part := func(i int) float64 { return float64(s.hosts[i].out.frontier*h.layout.windowSize()) / float64(loads[i]) }
+			lead = max(lead, (part(0)-part(1))*s.load())
+		}
+	}}).verified()
+	assert.InDelta(t, maxLead, lead, 2*mib)
+}
+
+func TestOutageOfFiveSeconds(t *testing.T) {
+	cut := func(now time.Duration, from, to int) bool {
+		return (from == 1 || to == 1) && now > time.Second/5 && now < 5*time.Second+time.Second/5
+	}
+	for name, notes := range map[string]func(time.Duration, int, int) bool{"whole host": cut, "multicast only": nil} {
+		t.Run(name, func(t *testing.T) {
+			s := simulate(t, scenario{
+				loads: even(3, 3*mib), limit: 20e6, dropsNote: notes,
+				drops: func(now time.Duration, from, to, _ int) bool { return cut(now, from, to) },
+			}).verified()
+			assert.InDelta(t, 6.5, s.elapsed(), 1.3)
+		})
+	}
+}
+
+func TestUnreachablePeerIsNamed(t *testing.T) {
+	for name, c := range map[string]struct {
+		drops   func(now time.Duration, size int) bool
+		seconds float64
+	}{
+		"from the start":    {func(time.Duration, int) bool { return true }, 3},
+		"large datagrams":   {func(_ time.Duration, size int) bool { return size > 1400 }, 3},
+		"later":             {func(now time.Duration, _ int) bool { return now > time.Second/5 }, 9},
+		"large ones, later": {func(now time.Duration, size int) bool { return now > time.Second/5 && size > 1400 }, 10},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := simulate(t, scenario{loads: even(3, 3*mib), limit: 20e6, drops: func(now time.Duration, from, to, size int) bool {
+				return from == 0 && to == 2 && c.drops(now, size)
+			}})
+			var err *UnreachableError
+			require.ErrorAs(t, s.failure(), &err)
+			assert.EqualError(t, err,
+				`multicast: datagrams to group do not reach peer "peer2" on interface "eth2" from peer "peer0" on interface "eth0"`)
+			assert.Less(t, s.now.Seconds(), c.seconds)
+		})
+	}
+}
+
+func TestDeadPeerEndsTheWait(t *testing.T) {
+	for _, death := range []time.Duration{0, time.Millisecond, 100 * time.Millisecond} {
+		for _, load := range []int{0, mib} {
+			dead := func(now time.Duration, from, to int) bool { return now >= death && (from == 1 || to == 1) }
+			s := simulate(t, scenario{
+				loads: []int{mib, load}, limit: 20e6, dropsNote: dead,
+				drops: func(now time.Duration, from, to, _ int) bool { return dead(now, from, to) },
+			})
+			require.ErrorContains(t, s.failure(), "has had no answer from")
+			assert.InDelta(t, patience.Seconds(), s.now.Seconds(), 3)
+		}
+	}
+}
+
+func TestPeersMustAgree(t *testing.T) {
+	other := testTerms(1, 2, "").hello
+	m := newMachine(testTerms(0, 2, "secret"))
+	m.note(0, 1, encodeNote(&other))
+	require.EqualError(t, m.err, `multicast: only one of "peer1" and "peer0" has a token`)
+
+	other.group = "another"
+	m = newMachine(testTerms(0, 2, ""))
+	m.note(0, 1, encodeNote(&other))
+	require.EqualError(t, m.err, `multicast: "peer1" uses the group "another", but "peer0" uses "group"`)
+}
+
+func TestLayoutBoundsMemory(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 1))
+	for _, peers := range []int{2, 5, 100, maxPeers} {
+		for _, size := range []int{minDatagram, 1472, maxDatagram} {
+			var hellos []*hello
+			for range peers {
+				hellos = append(hellos, &hello{size: size, load: r.Int64N(maxLoad) >> r.IntN(50)})
+			}
+			l, windows := newLayout(hellos), 0
+			for _, s := range l.streams {
+				windows += s.span
+			}
+			assert.Positive(t, l.symbols)
+			assert.GreaterOrEqual(t, l.symbolSize, pollSize(peers))
+			assert.LessOrEqual(t, windows*l.windowSize(), 2*windowMemory)
+		}
+	}
+}

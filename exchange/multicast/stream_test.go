@@ -1,0 +1,79 @@
+package multicast
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"example.com/quasicast/internal/parity"
+)
+
+func TestStreamKeepsPacketsAtEveryBoundary(t *testing.T) {
+	l := &layout{symbolSize: 5, symbols: 3}
+	for first := range 40 {
+		for second := range 20 {
+			want := [][]byte{bytes.Repeat([]byte{1}, first), bytes.Repeat([]byte{0}, second), {}}
+			var got [][]byte
+			j := joiner{deliver: func(p []byte) error {
+				got = append(got, append([]byte{}, p...))
+				return nil
+			}}
+			var pool windowPool
+			c := cutter{window: pool.get(l), swap: func(w *window) (*window, error) {
+				return w, j.read(w.bytes(), w.last)
+			}}
+			for _, p := range want {
+				require.NoError(t, c.packet(p))
+			}
+			require.NoError(t, c.close())
+			require.Equal(t, want, got)
+		}
+	}
+}
+
+func TestMalformedStreams(t *testing.T) {
+	for name, c := range map[string]struct {
+		data []byte
+		last bool
+	}{
+		"packet above the limit": {[]byte{0xff, 0, 0, 0}, false},
+		"cut short":              {[]byte{0x20, 0, 0, 0, 1}, true},
+		"ends early":             {[]byte{0, 0, 0, 0}, false},
+	} {
+		var j joiner
+		assert.ErrorIs(t, j.read(c.data, c.last), errStream, name)
+		assert.Less(t, cap(j.partial), 100, "memory follows the bytes, not their claim")
+	}
+}
+
+func TestAnySymbolsInAnyOrderGiveTheWindow(t *testing.T) {
+	r := rand.New(rand.NewPCG(3, 4))
+	l := &layout{symbolSize: 33, symbols: parity.Window}
+	var pool windowPool
+	for _, count := range []int{1, 2, 3, 50, 127, 128} {
+		sent := pool.get(l)
+		sent.count = count
+		_, _ = rand.NewChaCha8([32]byte{byte(count)}).Read(sent.data)
+		for range 5 {
+			got := pool.get(l)
+			got.count = count
+			for !got.complete() {
+				payload := make([]byte, l.symbolSize)
+				symbol := r.IntN(count)
+				if r.IntN(2) == 0 {
+					payload = sent.place(symbol)
+				} else {
+					symbol = parity.Window + r.IntN(parity.Window)
+					parity.Encode([][]byte{payload}, []int{symbol}, sent.sources())
+				}
+				got.add(symbol, payload)
+			}
+			got.solve(nil)
+			require.Equal(t, sent.bytes(), got.bytes())
+			pool.put(got)
+		}
+	}
+}

@@ -9,12 +9,19 @@ import (
 )
 
 // Apply sets out[r] to Σ m[r][c]·in[c] for each row r, under the package's
-// rule for payloads. Inputs whose column is all zeros are not read. Its
+// rule for payloads. Columns of zeros cost next to nothing. Its
 // working memory is pooled, and bounded whatever the size of the matrix and of
 // the payloads. It keeps one core busy.
 func (m *Matrix) Apply(out, in [][]byte) {
 	if len(out) != m.rows || len(in) != m.cols {
 		panic(fmt.Sprintf("gf: Apply of a %d×%d matrix to %d outputs and %d inputs", m.rows, m.cols, len(out), len(in)))
+	}
+	if m.field == GF8 && len(m.elements) > 0 && max(m.rows, m.cols) <= fusedSide && kernel.Current() == kernel.GFNI {
+		if size := len(out[0]); !libraryWins(m.rows, m.cols, size) && allOfLength(out, size) && allOfLength(in, size) {
+			touch(out, in, size)
+			m.applySmall(out, in)
+			return
+		}
 	}
 	m.apply(out, in, false)
 }
@@ -159,7 +166,7 @@ func pick(dst, buffers [][]byte, used []int, first int) [][]byte {
 func (p *product) load(m *Matrix, cols []int) {
 	rows := p.rowsUsed
 	p.rows, p.cols = len(rows), len(cols)
-	p.forget()
+	p.own.forget()
 	if consecutive(rows) && consecutive(cols) {
 		p.coeffs, p.stride = m.elements[rows[0]*m.cols+cols[0]:], m.cols
 		return

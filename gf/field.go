@@ -1,8 +1,12 @@
 package gf
 
 import (
+	"encoding/binary"
 	"fmt"
 	"sync"
+	"unsafe"
+
+	"example.com/quasicast/internal/kernel"
 )
 
 // Element is a member of a field: a number below the field's order.
@@ -60,7 +64,16 @@ func (f Field) MulEach(dst, a, b []Element) {
 	if len(a) != len(dst) || len(b) != len(dst) {
 		panic(fmt.Sprintf("gf: MulEach of %d and %d elements into %d", len(a), len(b), len(dst)))
 	}
-	t := f.logs()
+	if f == GF8 && len(dst) > 0 && kernel.Current() == kernel.GFNI {
+		f.check(a)
+		f.check(b)
+		raceRead(a)
+		raceRead(b)
+		raceWrite(dst)
+		mulEachOwn(dst, a, b)
+		return
+	}
+	t := *f.logs()
 	for i := range dst {
 		dst[i] = t.mul(a[i], b[i])
 	}
@@ -74,16 +87,23 @@ func (f Field) check(elements []Element) {
 	if f != GF8 {
 		panic(f.invalid())
 	}
-	var bits Element
-	for ; len(elements) >= 4; elements = elements[4:] {
-		bits |= elements[0] | elements[1] | elements[2] | elements[3]
+	var bits uint64
+	rest := bytesOf(elements)
+	for ; len(rest) >= 32; rest = rest[32:] {
+		bits |= binary.NativeEndian.Uint64(rest) | binary.NativeEndian.Uint64(rest[8:]) |
+			binary.NativeEndian.Uint64(rest[16:]) | binary.NativeEndian.Uint64(rest[24:])
 	}
-	for _, e := range elements {
-		bits |= e
+	for _, e := range elements[len(elements)-len(rest)/2:] {
+		bits |= uint64(e)
 	}
-	if bits > 0xFF {
+	if bits&0xFF00FF00FF00FF00 != 0 {
 		panic("gf: element above 255 in GF(2^8)")
 	}
+}
+
+// bytesOf returns the memory of the elements.
+func bytesOf(elements []Element) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(elements))), 2*len(elements))
 }
 
 func (f Field) invalid() string {

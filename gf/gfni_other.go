@@ -15,3 +15,7 @@ func (*ownTile) multiply(*tile, [][]byte, [][]byte, bool) { panic(noAssembly) }
 func (Field) gatherOwn([]byte, []Element, [][]byte, bool) { panic(noAssembly) }
 
 func (Field) spreadOwn([][]byte, []Element, []byte) { panic(noAssembly) }
+
+func mulEachOwn(_, _, _ []Element) { panic(noAssembly) }
+
+func (*Matrix) applySmall(_, _ [][]byte) { panic(noAssembly) }

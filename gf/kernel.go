@@ -19,15 +19,16 @@ import (
 // turns off the ones above it. Any other value is ignored.
 func Kernel() string { return kernel.Current().String() }
 
+// fusedSide is the most inputs or outputs in one of reedsolomon's kernels.
+const fusedSide = 10
+
 // Everything in this package comes down to three operations, which each path
 // provides: gather, spread and tile.multiply. They take whole symbols only.
 
 // gather sets out to Σ coeffs[i]·in[i], or adds that sum to it. No input is
 // shorter than out.
 func (f Field) gather(out []byte, coeffs []Element, in [][]byte, add bool) {
-	if raceEnabled {
-		touch([][]byte{out}, in, len(out))
-	}
+	touch([][]byte{out}, in, len(out))
 	path := kernel.Current()
 	if path == kernel.GFNI && len(in) > 0 {
 		f.gatherOwn(out, coeffs, in, add)
@@ -57,10 +58,8 @@ func (f Field) spread(out [][]byte, coeffs []Element, in []byte) {
 // multiply sets out to the tile times in, or adds that product to it. All the
 // buffers have one length.
 func (t *tile) multiply(out, in [][]byte, add bool) {
-	if raceEnabled {
-		touch(out, in, len(out[0]))
-	}
-	if t.path == kernel.GFNI {
+	touch(out, in, len(out[0]))
+	if t.path == kernel.GFNI && (t.field == GF16 || add || !libraryWins(t.rows, t.cols, len(out[0]))) {
 		t.own.multiply(t, out, in, add)
 		return
 	}
@@ -70,6 +69,16 @@ func (t *tile) multiply(out, in [][]byte, add bool) {
 	for r := range out {
 		t.field.gather(out[r], t.row(r), in, add)
 	}
+}
+
+// libraryWins reports whether reedsolomon is faster than our assembly at a
+// product in GF(2^8). It is where memory is the limit rather than arithmetic:
+// its kernels stream up to ten outputs at once, and ours four.
+func libraryWins(rows, cols, size int) bool {
+	if size >= 512<<10 {
+		return min(rows, cols) <= 12
+	}
+	return size >= 32<<10 && size%group == 0 && rows > 4 && max(rows, cols) <= fusedSide
 }
 
 // mulAdd adds c·in to out, which is as long, without our own assembly.
@@ -82,15 +91,5 @@ func (f Field) mulAdd(path kernel.Path, out []byte, c Element, in []byte) {
 		f.mulAddScalar(out, c, in)
 	default:
 		f.mulAddLibrary(path, out, c, in)
-	}
-}
-
-// touch tells the race detector that n bytes of each payload are written or read.
-func touch(out, in [][]byte, n int) {
-	for _, b := range out {
-		raceWrite(b[:n])
-	}
-	for _, b := range in {
-		raceRead(b[:n])
 	}
 }

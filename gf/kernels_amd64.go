@@ -4,35 +4,44 @@
 
 package gf
 
-// multiply1 is multiplyBytes for a number of outputs that is a multiple of 1, and not 0.
+// multiply1 is bytePlane.multiplyBlock for a block of height 1.
 //
 //go:noescape
-func multiply1(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool, ahead [][]byte, aheadAt int, share int)
+func multiply1(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool)
 
-// multiply2 is multiplyBytes for a number of outputs that is a multiple of 2, and not 0.
+// multiply2 is bytePlane.multiplyBlock for a block of height 2.
 //
 //go:noescape
-func multiply2(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool, ahead [][]byte, aheadAt int, share int)
+func multiply2(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool)
 
-// multiply3 is multiplyBytes for a number of outputs that is a multiple of 3, and not 0.
+// multiply3 is bytePlane.multiplyBlock for a block of height 3.
 //
 //go:noescape
-func multiply3(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool, ahead [][]byte, aheadAt int, share int)
+func multiply3(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool)
 
-// multiply4 is multiplyBytes for a number of outputs that is a multiple of 4, and not 0.
+// multiply4 is bytePlane.multiplyBlock for a block of height 4.
 //
 //go:noescape
-func multiply4(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool, ahead [][]byte, aheadAt int, share int)
+func multiply4(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool)
 
-// pack copies the strip at the offset at of each input to panel, one after another.
+// multiplyPanel computes one strip of 4n outputs, from the inputs' strips side by side in panel.
+// With pack, it copies them there from the offset outAt while it computes the first outputs.
+// Meanwhile it prefetches the strips at aheadAt of the payloads that start at ahead, moving
+// on by step/2^32 of a payload for each pair of inputs that it reads from the panel.
 //
 //go:noescape
-func pack(panel *byte, in [][]byte, at int)
+func multiplyPanel(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, add bool, panel *byte, pack bool, ahead *[]byte, aheadAt int, step uint64)
 
 // spread8 adds coeffs[i]·in to each out[i]. in has one or more whole vectors.
 //
 //go:noescape
 func spread8(table *[256]uint64, out [][]byte, coeffs *uint16, in []byte)
+
+// mulEach8 sets dst[i] = a[i]·b[i] for n elements, one or more. VGF2P8MULB has the polynomial
+// 0x11B, so maps[0] takes the elements to that field and maps[1] brings them back.
+//
+//go:noescape
+func mulEach8(maps *[2]uint64, dst *uint16, a *uint16, b *uint16, n int)
 
 // gather16 sets out to Σ coeffs[i]·in[i][inAt:], or adds that sum to it. out has whole vectors.
 //

@@ -4,50 +4,47 @@
 
 #include "textflag.h"
 
-// func multiply1(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool, ahead [][]byte, aheadAt int, share int)
+// func multiply1(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool)
 // Requires: AVX, AVX512BW, AVX512F, BMI2, GFNI
-TEXT ·multiply1(SB), NOSPLIT, $0-144
+TEXT ·multiply1(SB), NOSPLIT, $0-97
 	MOVQ table+0(FP), AX
-	MOVQ inAt+80(FP), CX
-	MOVQ outAt+48(FP), DX
-	MOVQ stride+16(FP), BX
-	ADDQ BX, BX
+	MOVQ outAt+48(FP), CX
+	MOVQ stride+16(FP), DX
+	ADDQ DX, DX
+	MOVQ inAt+80(FP), DX
 
 four:
 	CMPQ n+88(FP), $0x00000100
 	JL   four_done
 
-	// 1 outputs by 256 bytes at a time
-	MOVQ coeffs+8(FP), SI
-	MOVQ out_base+24(FP), DI
-	MOVQ out_len+32(FP), R8
-
-four_outputs:
+	// 256 bytes at a time
+	MOVQ      coeffs+8(FP), BX
+	MOVQ      out_base+24(FP), SI
+	MOVQ      in_base+56(FP), DI
 	VPXORQ    Z0, Z0, Z0
 	VPXORQ    Z1, Z1, Z1
 	VPXORQ    Z2, Z2, Z2
 	VPXORQ    Z3, Z3, Z3
 	CMPB      add+96(FP), $0x00
 	JE        four_sum
-	MOVQ      (DI), R9
-	VMOVDQU64 (R9)(DX*1), Z0
-	VMOVDQU64 64(R9)(DX*1), Z1
-	VMOVDQU64 128(R9)(DX*1), Z2
-	VMOVDQU64 192(R9)(DX*1), Z3
+	MOVQ      (SI), R8
+	VMOVDQU64 (R8)(CX*1), Z0
+	VMOVDQU64 64(R8)(CX*1), Z1
+	VMOVDQU64 128(R8)(CX*1), Z2
+	VMOVDQU64 192(R8)(CX*1), Z3
 
 four_sum:
-	MOVQ           in_base+56(FP), R9
-	MOVQ           in_len+64(FP), R10
-	MOVQ           SI, R11
-	SHRQ           $0x01, R10
+	MOVQ           in_len+64(FP), R8
+	SHRQ           $0x01, R8
 	JCC            four_even
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z4
-	VMOVDQU64      64(R12)(CX*1), Z5
-	VMOVDQU64      128(R12)(CX*1), Z6
-	VMOVDQU64      192(R12)(CX*1), Z7
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z8
+	MOVQ           (DI), R9
+	VMOVDQU64      (R9)(DX*1), Z4
+	VMOVDQU64      64(R9)(DX*1), Z5
+	VMOVDQU64      128(R9)(DX*1), Z6
+	VMOVDQU64      192(R9)(DX*1), Z7
+	ADDQ           $0x18, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z8
 	VGF2P8AFFINEQB $0x00, Z8, Z4, Z4
 	VPXORQ         Z4, Z0, Z0
 	VGF2P8AFFINEQB $0x00, Z8, Z5, Z4
@@ -56,28 +53,28 @@ four_sum:
 	VPXORQ         Z4, Z2, Z2
 	VGF2P8AFFINEQB $0x00, Z8, Z7, Z4
 	VPXORQ         Z4, Z3, Z3
-	ADDQ           $0x18, R9
-	ADDQ           $0x02, R11
+	ADDQ           $0x02, BX
 
 four_even:
-	TESTQ R10, R10
+	TESTQ R8, R8
 	JZ    four_pairs_done
 
 four_pairs:
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z4
-	VMOVDQU64      64(R12)(CX*1), Z5
-	VMOVDQU64      128(R12)(CX*1), Z6
-	VMOVDQU64      192(R12)(CX*1), Z7
-	MOVQ           24(R9), R12
-	VMOVDQU64      (R12)(CX*1), Z8
-	VMOVDQU64      64(R12)(CX*1), Z9
-	VMOVDQU64      128(R12)(CX*1), Z10
-	VMOVDQU64      192(R12)(CX*1), Z11
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z12
-	MOVBQZX        2(R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z13
+	MOVQ           (DI), R9
+	VMOVDQU64      (R9)(DX*1), Z4
+	VMOVDQU64      64(R9)(DX*1), Z5
+	VMOVDQU64      128(R9)(DX*1), Z6
+	VMOVDQU64      192(R9)(DX*1), Z7
+	MOVQ           24(DI), R9
+	VMOVDQU64      (R9)(DX*1), Z8
+	VMOVDQU64      64(R9)(DX*1), Z9
+	VMOVDQU64      128(R9)(DX*1), Z10
+	VMOVDQU64      192(R9)(DX*1), Z11
+	ADDQ           $0x30, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z12
+	MOVBQZX        2(BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z13
 	VGF2P8AFFINEQB $0x00, Z12, Z4, Z4
 	VGF2P8AFFINEQB $0x00, Z13, Z8, Z8
 	VPTERNLOGQ     $0x96, Z4, Z8, Z0
@@ -90,23 +87,138 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z12, Z7, Z4
 	VGF2P8AFFINEQB $0x00, Z13, Z11, Z5
 	VPTERNLOGQ     $0x96, Z4, Z5, Z3
-	ADDQ           $0x30, R9
-	ADDQ           $0x04, R11
-	DECQ           R10
+	ADDQ           $0x04, BX
+	DECQ           R8
+	JZ             four_pairs_done
+	MOVQ           (DI), R9
+	VMOVDQU64      (R9)(DX*1), Z4
+	VMOVDQU64      64(R9)(DX*1), Z5
+	VMOVDQU64      128(R9)(DX*1), Z6
+	VMOVDQU64      192(R9)(DX*1), Z7
+	MOVQ           24(DI), R9
+	VMOVDQU64      (R9)(DX*1), Z8
+	VMOVDQU64      64(R9)(DX*1), Z9
+	VMOVDQU64      128(R9)(DX*1), Z10
+	VMOVDQU64      192(R9)(DX*1), Z11
+	ADDQ           $0x30, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z12
+	MOVBQZX        2(BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z13
+	VGF2P8AFFINEQB $0x00, Z12, Z4, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z8, Z8
+	VPTERNLOGQ     $0x96, Z4, Z8, Z0
+	VGF2P8AFFINEQB $0x00, Z12, Z5, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z9, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z1
+	VGF2P8AFFINEQB $0x00, Z12, Z6, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z10, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z2
+	VGF2P8AFFINEQB $0x00, Z12, Z7, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z11, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z3
+	ADDQ           $0x04, BX
+	DECQ           R8
+	JZ             four_pairs_done
+	MOVQ           (DI), R9
+	VMOVDQU64      (R9)(DX*1), Z4
+	VMOVDQU64      64(R9)(DX*1), Z5
+	VMOVDQU64      128(R9)(DX*1), Z6
+	VMOVDQU64      192(R9)(DX*1), Z7
+	MOVQ           24(DI), R9
+	VMOVDQU64      (R9)(DX*1), Z8
+	VMOVDQU64      64(R9)(DX*1), Z9
+	VMOVDQU64      128(R9)(DX*1), Z10
+	VMOVDQU64      192(R9)(DX*1), Z11
+	ADDQ           $0x30, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z12
+	MOVBQZX        2(BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z13
+	VGF2P8AFFINEQB $0x00, Z12, Z4, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z8, Z8
+	VPTERNLOGQ     $0x96, Z4, Z8, Z0
+	VGF2P8AFFINEQB $0x00, Z12, Z5, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z9, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z1
+	VGF2P8AFFINEQB $0x00, Z12, Z6, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z10, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z2
+	VGF2P8AFFINEQB $0x00, Z12, Z7, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z11, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z3
+	ADDQ           $0x04, BX
+	DECQ           R8
+	JZ             four_pairs_done
+	MOVQ           (DI), R9
+	VMOVDQU64      (R9)(DX*1), Z4
+	VMOVDQU64      64(R9)(DX*1), Z5
+	VMOVDQU64      128(R9)(DX*1), Z6
+	VMOVDQU64      192(R9)(DX*1), Z7
+	MOVQ           24(DI), R9
+	VMOVDQU64      (R9)(DX*1), Z8
+	VMOVDQU64      64(R9)(DX*1), Z9
+	VMOVDQU64      128(R9)(DX*1), Z10
+	VMOVDQU64      192(R9)(DX*1), Z11
+	ADDQ           $0x30, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z12
+	MOVBQZX        2(BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z13
+	VGF2P8AFFINEQB $0x00, Z12, Z4, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z8, Z8
+	VPTERNLOGQ     $0x96, Z4, Z8, Z0
+	VGF2P8AFFINEQB $0x00, Z12, Z5, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z9, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z1
+	VGF2P8AFFINEQB $0x00, Z12, Z6, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z10, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z2
+	VGF2P8AFFINEQB $0x00, Z12, Z7, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z11, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z3
+	ADDQ           $0x04, BX
+	DECQ           R8
+	JZ             four_pairs_done
+	MOVQ           (DI), R9
+	VMOVDQU64      (R9)(DX*1), Z4
+	VMOVDQU64      64(R9)(DX*1), Z5
+	VMOVDQU64      128(R9)(DX*1), Z6
+	VMOVDQU64      192(R9)(DX*1), Z7
+	MOVQ           24(DI), R9
+	VMOVDQU64      (R9)(DX*1), Z8
+	VMOVDQU64      64(R9)(DX*1), Z9
+	VMOVDQU64      128(R9)(DX*1), Z10
+	VMOVDQU64      192(R9)(DX*1), Z11
+	ADDQ           $0x30, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z12
+	MOVBQZX        2(BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z13
+	VGF2P8AFFINEQB $0x00, Z12, Z4, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z8, Z8
+	VPTERNLOGQ     $0x96, Z4, Z8, Z0
+	VGF2P8AFFINEQB $0x00, Z12, Z5, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z9, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z1
+	VGF2P8AFFINEQB $0x00, Z12, Z6, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z10, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z2
+	VGF2P8AFFINEQB $0x00, Z12, Z7, Z4
+	VGF2P8AFFINEQB $0x00, Z13, Z11, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z3
+	ADDQ           $0x04, BX
+	DECQ           R8
 	JNZ            four_pairs
 
 four_pairs_done:
-	MOVQ      (DI), R9
-	VMOVDQU64 Z0, (R9)(DX*1)
-	VMOVDQU64 Z1, 64(R9)(DX*1)
-	VMOVDQU64 Z2, 128(R9)(DX*1)
-	VMOVDQU64 Z3, 192(R9)(DX*1)
-	ADDQ      BX, SI
-	ADDQ      $0x18, DI
-	SUBQ      $0x01, R8
-	JG        four_outputs
-	ADDQ      $0x00000100, CX
+	MOVQ      (SI), BX
+	VMOVDQU64 Z0, (BX)(CX*1)
+	VMOVDQU64 Z1, 64(BX)(CX*1)
+	VMOVDQU64 Z2, 128(BX)(CX*1)
+	VMOVDQU64 Z3, 192(BX)(CX*1)
 	ADDQ      $0x00000100, DX
+	ADDQ      $0x00000100, CX
 	SUBQ      $0x00000100, n+88(FP)
 	JMP       four
 
@@ -115,74 +227,66 @@ two:
 	CMPQ n+88(FP), $0x00000080
 	JL   two_done
 
-	// 1 outputs by 128 bytes at a time
-	MOVQ coeffs+8(FP), SI
-	MOVQ out_base+24(FP), DI
-	MOVQ out_len+32(FP), R8
-
-two_outputs:
+	// 128 bytes at a time
+	MOVQ      coeffs+8(FP), BX
+	MOVQ      out_base+24(FP), SI
+	MOVQ      in_base+56(FP), DI
 	VPXORQ    Z0, Z0, Z0
 	VPXORQ    Z1, Z1, Z1
 	CMPB      add+96(FP), $0x00
 	JE        two_sum
-	MOVQ      (DI), R9
-	VMOVDQU64 (R9)(DX*1), Z0
-	VMOVDQU64 64(R9)(DX*1), Z1
+	MOVQ      (SI), R8
+	VMOVDQU64 (R8)(CX*1), Z0
+	VMOVDQU64 64(R8)(CX*1), Z1
 
 two_sum:
-	MOVQ           in_base+56(FP), R9
-	MOVQ           in_len+64(FP), R10
-	MOVQ           SI, R11
-	SHRQ           $0x01, R10
+	MOVQ           in_len+64(FP), R8
+	SHRQ           $0x01, R8
 	JCC            two_even
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z2
-	VMOVDQU64      64(R12)(CX*1), Z3
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z4
+	MOVQ           (DI), R9
+	VMOVDQU64      (R9)(DX*1), Z2
+	VMOVDQU64      64(R9)(DX*1), Z3
+	ADDQ           $0x18, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z4
 	VGF2P8AFFINEQB $0x00, Z4, Z2, Z2
 	VPXORQ         Z2, Z0, Z0
 	VGF2P8AFFINEQB $0x00, Z4, Z3, Z2
 	VPXORQ         Z2, Z1, Z1
-	ADDQ           $0x18, R9
-	ADDQ           $0x02, R11
+	ADDQ           $0x02, BX
 
 two_even:
-	TESTQ R10, R10
+	TESTQ R8, R8
 	JZ    two_pairs_done
 
 two_pairs:
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z2
-	VMOVDQU64      64(R12)(CX*1), Z3
-	MOVQ           24(R9), R12
-	VMOVDQU64      (R12)(CX*1), Z4
-	VMOVDQU64      64(R12)(CX*1), Z5
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z6
-	MOVBQZX        2(R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z7
+	MOVQ           (DI), R9
+	VMOVDQU64      (R9)(DX*1), Z2
+	VMOVDQU64      64(R9)(DX*1), Z3
+	MOVQ           24(DI), R9
+	VMOVDQU64      (R9)(DX*1), Z4
+	VMOVDQU64      64(R9)(DX*1), Z5
+	ADDQ           $0x30, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z6
+	MOVBQZX        2(BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z7
 	VGF2P8AFFINEQB $0x00, Z6, Z2, Z2
 	VGF2P8AFFINEQB $0x00, Z7, Z4, Z4
 	VPTERNLOGQ     $0x96, Z2, Z4, Z0
 	VGF2P8AFFINEQB $0x00, Z6, Z3, Z2
 	VGF2P8AFFINEQB $0x00, Z7, Z5, Z3
 	VPTERNLOGQ     $0x96, Z2, Z3, Z1
-	ADDQ           $0x30, R9
-	ADDQ           $0x04, R11
-	DECQ           R10
+	ADDQ           $0x04, BX
+	DECQ           R8
 	JNZ            two_pairs
 
 two_pairs_done:
-	MOVQ      (DI), R9
-	VMOVDQU64 Z0, (R9)(DX*1)
-	VMOVDQU64 Z1, 64(R9)(DX*1)
-	ADDQ      BX, SI
-	ADDQ      $0x18, DI
-	SUBQ      $0x01, R8
-	JG        two_outputs
-	ADDQ      $0x00000080, CX
+	MOVQ      (SI), BX
+	VMOVDQU64 Z0, (BX)(CX*1)
+	VMOVDQU64 Z1, 64(BX)(CX*1)
 	ADDQ      $0x00000080, DX
+	ADDQ      $0x00000080, CX
 	SUBQ      $0x00000080, n+88(FP)
 	JMP       two
 
@@ -190,68 +294,60 @@ two_done:
 one:
 	CMPQ  n+88(FP), $0x00
 	JLE   done
-	MOVQ  $-1, SI
-	MOVQ  n+88(FP), DI
-	BZHIQ DI, SI, SI
-	KMOVQ SI, K1
+	MOVQ  $-1, BX
+	MOVQ  n+88(FP), SI
+	BZHIQ SI, BX, BX
+	KMOVQ BX, K1
 
-	// 1 outputs by 64 bytes at a time
-	MOVQ coeffs+8(FP), SI
-	MOVQ out_base+24(FP), DI
-	MOVQ out_len+32(FP), R8
-
-one_outputs:
+	// 64 bytes at a time
+	MOVQ       coeffs+8(FP), BX
+	MOVQ       out_base+24(FP), SI
+	MOVQ       in_base+56(FP), DI
 	VPXORQ     Z0, Z0, Z0
 	CMPB       add+96(FP), $0x00
 	JE         one_sum
-	MOVQ       (DI), R9
-	VMOVDQU8.Z (R9)(DX*1), K1, Z0
+	MOVQ       (SI), R8
+	VMOVDQU8.Z (R8)(CX*1), K1, Z0
 
 one_sum:
-	MOVQ           in_base+56(FP), R9
-	MOVQ           in_len+64(FP), R10
-	MOVQ           SI, R11
-	SHRQ           $0x01, R10
+	MOVQ           in_len+64(FP), R8
+	SHRQ           $0x01, R8
 	JCC            one_even
-	MOVQ           (R9), R12
-	VMOVDQU8.Z     (R12)(CX*1), K1, Z1
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z2
+	MOVQ           (DI), R9
+	VMOVDQU8.Z     (R9)(DX*1), K1, Z1
+	ADDQ           $0x18, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z2
 	VGF2P8AFFINEQB $0x00, Z2, Z1, Z1
 	VPXORQ         Z1, Z0, Z0
-	ADDQ           $0x18, R9
-	ADDQ           $0x02, R11
+	ADDQ           $0x02, BX
 
 one_even:
-	TESTQ R10, R10
+	TESTQ R8, R8
 	JZ    one_pairs_done
 
 one_pairs:
-	MOVQ           (R9), R12
-	VMOVDQU8.Z     (R12)(CX*1), K1, Z1
-	MOVQ           24(R9), R12
-	VMOVDQU8.Z     (R12)(CX*1), K1, Z2
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z3
-	MOVBQZX        2(R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z4
+	MOVQ           (DI), R9
+	VMOVDQU8.Z     (R9)(DX*1), K1, Z1
+	MOVQ           24(DI), R9
+	VMOVDQU8.Z     (R9)(DX*1), K1, Z2
+	ADDQ           $0x30, DI
+	MOVBQZX        (BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z3
+	MOVBQZX        2(BX), R9
+	VPBROADCASTQ   (AX)(R9*8), Z4
 	VGF2P8AFFINEQB $0x00, Z3, Z1, Z1
 	VGF2P8AFFINEQB $0x00, Z4, Z2, Z2
 	VPTERNLOGQ     $0x96, Z1, Z2, Z0
-	ADDQ           $0x30, R9
-	ADDQ           $0x04, R11
-	DECQ           R10
+	ADDQ           $0x04, BX
+	DECQ           R8
 	JNZ            one_pairs
 
 one_pairs_done:
-	MOVQ     (DI), R9
-	VMOVDQU8 Z0, K1, (R9)(DX*1)
-	ADDQ     BX, SI
-	ADDQ     $0x18, DI
-	SUBQ     $0x01, R8
-	JG       one_outputs
-	ADDQ     $0x00000040, CX
+	MOVQ     (SI), BX
+	VMOVDQU8 Z0, K1, (BX)(CX*1)
 	ADDQ     $0x00000040, DX
+	ADDQ     $0x00000040, CX
 	SUBQ     $0x40, n+88(FP)
 	JMP      one
 
@@ -259,25 +355,23 @@ done:
 	VZEROUPPER
 	RET
 
-// func multiply2(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool, ahead [][]byte, aheadAt int, share int)
+// func multiply2(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool)
 // Requires: AVX, AVX512BW, AVX512F, BMI2, GFNI
-TEXT ·multiply2(SB), NOSPLIT, $0-144
+TEXT ·multiply2(SB), NOSPLIT, $0-97
 	MOVQ table+0(FP), AX
-	MOVQ inAt+80(FP), CX
-	MOVQ outAt+48(FP), DX
-	MOVQ stride+16(FP), BX
-	ADDQ BX, BX
+	MOVQ outAt+48(FP), CX
+	MOVQ stride+16(FP), DX
+	ADDQ DX, DX
+	MOVQ inAt+80(FP), BX
 
 four:
 	CMPQ n+88(FP), $0x00000100
 	JL   four_done
 
-	// 2 outputs by 256 bytes at a time
-	MOVQ coeffs+8(FP), SI
-	MOVQ out_base+24(FP), DI
-	MOVQ out_len+32(FP), R8
-
-four_outputs:
+	// 256 bytes at a time
+	MOVQ      coeffs+8(FP), SI
+	MOVQ      out_base+24(FP), DI
+	MOVQ      in_base+56(FP), R8
 	VPXORQ    Z0, Z0, Z0
 	VPXORQ    Z1, Z1, Z1
 	VPXORQ    Z2, Z2, Z2
@@ -289,29 +383,28 @@ four_outputs:
 	CMPB      add+96(FP), $0x00
 	JE        four_sum
 	MOVQ      (DI), R9
-	VMOVDQU64 (R9)(DX*1), Z0
-	VMOVDQU64 64(R9)(DX*1), Z1
-	VMOVDQU64 128(R9)(DX*1), Z2
-	VMOVDQU64 192(R9)(DX*1), Z3
+	VMOVDQU64 (R9)(CX*1), Z0
+	VMOVDQU64 64(R9)(CX*1), Z1
+	VMOVDQU64 128(R9)(CX*1), Z2
+	VMOVDQU64 192(R9)(CX*1), Z3
 	MOVQ      24(DI), R9
-	VMOVDQU64 (R9)(DX*1), Z4
-	VMOVDQU64 64(R9)(DX*1), Z5
-	VMOVDQU64 128(R9)(DX*1), Z6
-	VMOVDQU64 192(R9)(DX*1), Z7
+	VMOVDQU64 (R9)(CX*1), Z4
+	VMOVDQU64 64(R9)(CX*1), Z5
+	VMOVDQU64 128(R9)(CX*1), Z6
+	VMOVDQU64 192(R9)(CX*1), Z7
 
 four_sum:
-	MOVQ           in_base+56(FP), R9
-	MOVQ           in_len+64(FP), R10
-	MOVQ           SI, R11
-	SHRQ           $0x01, R10
+	MOVQ           in_len+64(FP), R9
+	SHRQ           $0x01, R9
 	JCC            four_even
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z8
-	VMOVDQU64      64(R12)(CX*1), Z9
-	VMOVDQU64      128(R12)(CX*1), Z10
-	VMOVDQU64      192(R12)(CX*1), Z11
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z12
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z8
+	VMOVDQU64      64(R10)(BX*1), Z9
+	VMOVDQU64      128(R10)(BX*1), Z10
+	VMOVDQU64      192(R10)(BX*1), Z11
+	ADDQ           $0x18, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z12
 	VGF2P8AFFINEQB $0x00, Z12, Z8, Z13
 	VPXORQ         Z13, Z0, Z0
 	VGF2P8AFFINEQB $0x00, Z12, Z9, Z13
@@ -320,8 +413,8 @@ four_sum:
 	VPXORQ         Z13, Z2, Z2
 	VGF2P8AFFINEQB $0x00, Z12, Z11, Z12
 	VPXORQ         Z12, Z3, Z3
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z12
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z12
 	VGF2P8AFFINEQB $0x00, Z12, Z8, Z8
 	VPXORQ         Z8, Z4, Z4
 	VGF2P8AFFINEQB $0x00, Z12, Z9, Z8
@@ -330,28 +423,28 @@ four_sum:
 	VPXORQ         Z8, Z6, Z6
 	VGF2P8AFFINEQB $0x00, Z12, Z11, Z8
 	VPXORQ         Z8, Z7, Z7
-	ADDQ           $0x18, R9
-	ADDQ           $0x02, R11
+	ADDQ           $0x02, SI
 
 four_even:
-	TESTQ R10, R10
+	TESTQ R9, R9
 	JZ    four_pairs_done
 
 four_pairs:
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z8
-	VMOVDQU64      64(R12)(CX*1), Z9
-	VMOVDQU64      128(R12)(CX*1), Z10
-	VMOVDQU64      192(R12)(CX*1), Z11
-	MOVQ           24(R9), R12
-	VMOVDQU64      (R12)(CX*1), Z12
-	VMOVDQU64      64(R12)(CX*1), Z13
-	VMOVDQU64      128(R12)(CX*1), Z14
-	VMOVDQU64      192(R12)(CX*1), Z15
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z16
-	MOVBQZX        2(R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z17
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z8
+	VMOVDQU64      64(R10)(BX*1), Z9
+	VMOVDQU64      128(R10)(BX*1), Z10
+	VMOVDQU64      192(R10)(BX*1), Z11
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
 	VGF2P8AFFINEQB $0x00, Z16, Z8, Z18
 	VGF2P8AFFINEQB $0x00, Z17, Z12, Z19
 	VPTERNLOGQ     $0x96, Z18, Z19, Z0
@@ -364,10 +457,10 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z16, Z11, Z16
 	VGF2P8AFFINEQB $0x00, Z17, Z15, Z17
 	VPTERNLOGQ     $0x96, Z16, Z17, Z3
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z16
-	MOVBQZX        2(R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z17
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
 	VGF2P8AFFINEQB $0x00, Z16, Z8, Z8
 	VGF2P8AFFINEQB $0x00, Z17, Z12, Z12
 	VPTERNLOGQ     $0x96, Z8, Z12, Z4
@@ -380,134 +473,211 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z16, Z11, Z8
 	VGF2P8AFFINEQB $0x00, Z17, Z15, Z9
 	VPTERNLOGQ     $0x96, Z8, Z9, Z7
-	ADDQ           $0x30, R9
-	ADDQ           $0x04, R11
-	DECQ           R10
+	ADDQ           $0x04, SI
+	DECQ           R9
+	JZ             four_pairs_done
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z8
+	VMOVDQU64      64(R10)(BX*1), Z9
+	VMOVDQU64      128(R10)(BX*1), Z10
+	VMOVDQU64      192(R10)(BX*1), Z11
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
+	VGF2P8AFFINEQB $0x00, Z16, Z8, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z12, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z0
+	VGF2P8AFFINEQB $0x00, Z16, Z9, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z13, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z1
+	VGF2P8AFFINEQB $0x00, Z16, Z10, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z14, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z2
+	VGF2P8AFFINEQB $0x00, Z16, Z11, Z16
+	VGF2P8AFFINEQB $0x00, Z17, Z15, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z3
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
+	VGF2P8AFFINEQB $0x00, Z16, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z12, Z12
+	VPTERNLOGQ     $0x96, Z8, Z12, Z4
+	VGF2P8AFFINEQB $0x00, Z16, Z9, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z13, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z5
+	VGF2P8AFFINEQB $0x00, Z16, Z10, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z14, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z6
+	VGF2P8AFFINEQB $0x00, Z16, Z11, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z15, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z7
+	ADDQ           $0x04, SI
+	DECQ           R9
+	JZ             four_pairs_done
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z8
+	VMOVDQU64      64(R10)(BX*1), Z9
+	VMOVDQU64      128(R10)(BX*1), Z10
+	VMOVDQU64      192(R10)(BX*1), Z11
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
+	VGF2P8AFFINEQB $0x00, Z16, Z8, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z12, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z0
+	VGF2P8AFFINEQB $0x00, Z16, Z9, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z13, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z1
+	VGF2P8AFFINEQB $0x00, Z16, Z10, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z14, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z2
+	VGF2P8AFFINEQB $0x00, Z16, Z11, Z16
+	VGF2P8AFFINEQB $0x00, Z17, Z15, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z3
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
+	VGF2P8AFFINEQB $0x00, Z16, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z12, Z12
+	VPTERNLOGQ     $0x96, Z8, Z12, Z4
+	VGF2P8AFFINEQB $0x00, Z16, Z9, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z13, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z5
+	VGF2P8AFFINEQB $0x00, Z16, Z10, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z14, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z6
+	VGF2P8AFFINEQB $0x00, Z16, Z11, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z15, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z7
+	ADDQ           $0x04, SI
+	DECQ           R9
+	JZ             four_pairs_done
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z8
+	VMOVDQU64      64(R10)(BX*1), Z9
+	VMOVDQU64      128(R10)(BX*1), Z10
+	VMOVDQU64      192(R10)(BX*1), Z11
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
+	VGF2P8AFFINEQB $0x00, Z16, Z8, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z12, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z0
+	VGF2P8AFFINEQB $0x00, Z16, Z9, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z13, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z1
+	VGF2P8AFFINEQB $0x00, Z16, Z10, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z14, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z2
+	VGF2P8AFFINEQB $0x00, Z16, Z11, Z16
+	VGF2P8AFFINEQB $0x00, Z17, Z15, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z3
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
+	VGF2P8AFFINEQB $0x00, Z16, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z12, Z12
+	VPTERNLOGQ     $0x96, Z8, Z12, Z4
+	VGF2P8AFFINEQB $0x00, Z16, Z9, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z13, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z5
+	VGF2P8AFFINEQB $0x00, Z16, Z10, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z14, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z6
+	VGF2P8AFFINEQB $0x00, Z16, Z11, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z15, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z7
+	ADDQ           $0x04, SI
+	DECQ           R9
+	JZ             four_pairs_done
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z8
+	VMOVDQU64      64(R10)(BX*1), Z9
+	VMOVDQU64      128(R10)(BX*1), Z10
+	VMOVDQU64      192(R10)(BX*1), Z11
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
+	VGF2P8AFFINEQB $0x00, Z16, Z8, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z12, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z0
+	VGF2P8AFFINEQB $0x00, Z16, Z9, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z13, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z1
+	VGF2P8AFFINEQB $0x00, Z16, Z10, Z18
+	VGF2P8AFFINEQB $0x00, Z17, Z14, Z19
+	VPTERNLOGQ     $0x96, Z18, Z19, Z2
+	VGF2P8AFFINEQB $0x00, Z16, Z11, Z16
+	VGF2P8AFFINEQB $0x00, Z17, Z15, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z3
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z17
+	VGF2P8AFFINEQB $0x00, Z16, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z12, Z12
+	VPTERNLOGQ     $0x96, Z8, Z12, Z4
+	VGF2P8AFFINEQB $0x00, Z16, Z9, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z13, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z5
+	VGF2P8AFFINEQB $0x00, Z16, Z10, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z14, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z6
+	VGF2P8AFFINEQB $0x00, Z16, Z11, Z8
+	VGF2P8AFFINEQB $0x00, Z17, Z15, Z9
+	VPTERNLOGQ     $0x96, Z8, Z9, Z7
+	ADDQ           $0x04, SI
+	DECQ           R9
 	JNZ            four_pairs
 
 four_pairs_done:
-	MOVQ      (DI), R9
-	VMOVDQU64 Z0, (R9)(DX*1)
-	VMOVDQU64 Z1, 64(R9)(DX*1)
-	VMOVDQU64 Z2, 128(R9)(DX*1)
-	VMOVDQU64 Z3, 192(R9)(DX*1)
-	MOVQ      24(DI), R9
-	VMOVDQU64 Z4, (R9)(DX*1)
-	VMOVDQU64 Z5, 64(R9)(DX*1)
-	VMOVDQU64 Z6, 128(R9)(DX*1)
-	VMOVDQU64 Z7, 192(R9)(DX*1)
-	ADDQ      BX, SI
-	ADDQ      BX, SI
-	ADDQ      $0x30, DI
-	SUBQ      $0x02, R8
-	JG        four_outputs
+	MOVQ      (DI), SI
+	VMOVDQU64 Z0, (SI)(CX*1)
+	VMOVDQU64 Z1, 64(SI)(CX*1)
+	VMOVDQU64 Z2, 128(SI)(CX*1)
+	VMOVDQU64 Z3, 192(SI)(CX*1)
+	MOVQ      24(DI), SI
+	VMOVDQU64 Z4, (SI)(CX*1)
+	VMOVDQU64 Z5, 64(SI)(CX*1)
+	VMOVDQU64 Z6, 128(SI)(CX*1)
+	VMOVDQU64 Z7, 192(SI)(CX*1)
+	ADDQ      $0x00000100, BX
 	ADDQ      $0x00000100, CX
-	ADDQ      $0x00000100, DX
 	SUBQ      $0x00000100, n+88(FP)
 	JMP       four
 
 four_done:
-two:
-	CMPQ n+88(FP), $0x00000080
-	JL   two_done
-
-	// 2 outputs by 128 bytes at a time
-	MOVQ coeffs+8(FP), SI
-	MOVQ out_base+24(FP), DI
-	MOVQ out_len+32(FP), R8
-
-two_outputs:
-	VPXORQ    Z0, Z0, Z0
-	VPXORQ    Z1, Z1, Z1
-	VPXORQ    Z2, Z2, Z2
-	VPXORQ    Z3, Z3, Z3
-	CMPB      add+96(FP), $0x00
-	JE        two_sum
-	MOVQ      (DI), R9
-	VMOVDQU64 (R9)(DX*1), Z0
-	VMOVDQU64 64(R9)(DX*1), Z1
-	MOVQ      24(DI), R9
-	VMOVDQU64 (R9)(DX*1), Z2
-	VMOVDQU64 64(R9)(DX*1), Z3
-
-two_sum:
-	MOVQ           in_base+56(FP), R9
-	MOVQ           in_len+64(FP), R10
-	MOVQ           SI, R11
-	SHRQ           $0x01, R10
-	JCC            two_even
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z4
-	VMOVDQU64      64(R12)(CX*1), Z5
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z6
-	VGF2P8AFFINEQB $0x00, Z6, Z4, Z7
-	VPXORQ         Z7, Z0, Z0
-	VGF2P8AFFINEQB $0x00, Z6, Z5, Z6
-	VPXORQ         Z6, Z1, Z1
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z6
-	VGF2P8AFFINEQB $0x00, Z6, Z4, Z4
-	VPXORQ         Z4, Z2, Z2
-	VGF2P8AFFINEQB $0x00, Z6, Z5, Z4
-	VPXORQ         Z4, Z3, Z3
-	ADDQ           $0x18, R9
-	ADDQ           $0x02, R11
-
-two_even:
-	TESTQ R10, R10
-	JZ    two_pairs_done
-
-two_pairs:
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z4
-	VMOVDQU64      64(R12)(CX*1), Z5
-	MOVQ           24(R9), R12
-	VMOVDQU64      (R12)(CX*1), Z6
-	VMOVDQU64      64(R12)(CX*1), Z7
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z8
-	MOVBQZX        2(R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z9
-	VGF2P8AFFINEQB $0x00, Z8, Z4, Z10
-	VGF2P8AFFINEQB $0x00, Z9, Z6, Z11
-	VPTERNLOGQ     $0x96, Z10, Z11, Z0
-	VGF2P8AFFINEQB $0x00, Z8, Z5, Z8
-	VGF2P8AFFINEQB $0x00, Z9, Z7, Z9
-	VPTERNLOGQ     $0x96, Z8, Z9, Z1
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z8
-	MOVBQZX        2(R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z9
-	VGF2P8AFFINEQB $0x00, Z8, Z4, Z4
-	VGF2P8AFFINEQB $0x00, Z9, Z6, Z6
-	VPTERNLOGQ     $0x96, Z4, Z6, Z2
-	VGF2P8AFFINEQB $0x00, Z8, Z5, Z4
-	VGF2P8AFFINEQB $0x00, Z9, Z7, Z5
-	VPTERNLOGQ     $0x96, Z4, Z5, Z3
-	ADDQ           $0x30, R9
-	ADDQ           $0x04, R11
-	DECQ           R10
-	JNZ            two_pairs
-
-two_pairs_done:
-	MOVQ      (DI), R9
-	VMOVDQU64 Z0, (R9)(DX*1)
-	VMOVDQU64 Z1, 64(R9)(DX*1)
-	MOVQ      24(DI), R9
-	VMOVDQU64 Z2, (R9)(DX*1)
-	VMOVDQU64 Z3, 64(R9)(DX*1)
-	ADDQ      BX, SI
-	ADDQ      BX, SI
-	ADDQ      $0x30, DI
-	SUBQ      $0x02, R8
-	JG        two_outputs
-	ADDQ      $0x00000080, CX
-	ADDQ      $0x00000080, DX
-	SUBQ      $0x00000080, n+88(FP)
-	JMP       two
-
-two_done:
 one:
 	CMPQ  n+88(FP), $0x00
 	JLE   done
@@ -516,80 +686,71 @@ one:
 	BZHIQ DI, SI, SI
 	KMOVQ SI, K1
 
-	// 2 outputs by 64 bytes at a time
-	MOVQ coeffs+8(FP), SI
-	MOVQ out_base+24(FP), DI
-	MOVQ out_len+32(FP), R8
-
-one_outputs:
+	// 64 bytes at a time
+	MOVQ       coeffs+8(FP), SI
+	MOVQ       out_base+24(FP), DI
+	MOVQ       in_base+56(FP), R8
 	VPXORQ     Z0, Z0, Z0
 	VPXORQ     Z1, Z1, Z1
 	CMPB       add+96(FP), $0x00
 	JE         one_sum
 	MOVQ       (DI), R9
-	VMOVDQU8.Z (R9)(DX*1), K1, Z0
+	VMOVDQU8.Z (R9)(CX*1), K1, Z0
 	MOVQ       24(DI), R9
-	VMOVDQU8.Z (R9)(DX*1), K1, Z1
+	VMOVDQU8.Z (R9)(CX*1), K1, Z1
 
 one_sum:
-	MOVQ           in_base+56(FP), R9
-	MOVQ           in_len+64(FP), R10
-	MOVQ           SI, R11
-	SHRQ           $0x01, R10
+	MOVQ           in_len+64(FP), R9
+	SHRQ           $0x01, R9
 	JCC            one_even
-	MOVQ           (R9), R12
-	VMOVDQU8.Z     (R12)(CX*1), K1, Z2
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z3
+	MOVQ           (R8), R10
+	VMOVDQU8.Z     (R10)(BX*1), K1, Z2
+	ADDQ           $0x18, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z3
 	VGF2P8AFFINEQB $0x00, Z3, Z2, Z3
 	VPXORQ         Z3, Z0, Z0
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z3
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z3
 	VGF2P8AFFINEQB $0x00, Z3, Z2, Z2
 	VPXORQ         Z2, Z1, Z1
-	ADDQ           $0x18, R9
-	ADDQ           $0x02, R11
+	ADDQ           $0x02, SI
 
 one_even:
-	TESTQ R10, R10
+	TESTQ R9, R9
 	JZ    one_pairs_done
 
 one_pairs:
-	MOVQ           (R9), R12
-	VMOVDQU8.Z     (R12)(CX*1), K1, Z2
-	MOVQ           24(R9), R12
-	VMOVDQU8.Z     (R12)(CX*1), K1, Z3
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z4
-	MOVBQZX        2(R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z5
+	MOVQ           (R8), R10
+	VMOVDQU8.Z     (R10)(BX*1), K1, Z2
+	MOVQ           24(R8), R10
+	VMOVDQU8.Z     (R10)(BX*1), K1, Z3
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z4
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z5
 	VGF2P8AFFINEQB $0x00, Z4, Z2, Z4
 	VGF2P8AFFINEQB $0x00, Z5, Z3, Z5
 	VPTERNLOGQ     $0x96, Z4, Z5, Z0
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z4
-	MOVBQZX        2(R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z5
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z4
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z5
 	VGF2P8AFFINEQB $0x00, Z4, Z2, Z2
 	VGF2P8AFFINEQB $0x00, Z5, Z3, Z3
 	VPTERNLOGQ     $0x96, Z2, Z3, Z1
-	ADDQ           $0x30, R9
-	ADDQ           $0x04, R11
-	DECQ           R10
+	ADDQ           $0x04, SI
+	DECQ           R9
 	JNZ            one_pairs
 
 one_pairs_done:
-	MOVQ     (DI), R9
-	VMOVDQU8 Z0, K1, (R9)(DX*1)
-	MOVQ     24(DI), R9
-	VMOVDQU8 Z1, K1, (R9)(DX*1)
-	ADDQ     BX, SI
-	ADDQ     BX, SI
-	ADDQ     $0x30, DI
-	SUBQ     $0x02, R8
-	JG       one_outputs
+	MOVQ     (DI), SI
+	VMOVDQU8 Z0, K1, (SI)(CX*1)
+	MOVQ     24(DI), SI
+	VMOVDQU8 Z1, K1, (SI)(CX*1)
+	ADDQ     $0x00000040, BX
 	ADDQ     $0x00000040, CX
-	ADDQ     $0x00000040, DX
 	SUBQ     $0x40, n+88(FP)
 	JMP      one
 
@@ -597,25 +758,23 @@ done:
 	VZEROUPPER
 	RET
 
-// func multiply3(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool, ahead [][]byte, aheadAt int, share int)
+// func multiply3(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool)
 // Requires: AVX, AVX512BW, AVX512F, BMI2, GFNI
-TEXT ·multiply3(SB), NOSPLIT, $0-144
+TEXT ·multiply3(SB), NOSPLIT, $0-97
 	MOVQ table+0(FP), AX
-	MOVQ inAt+80(FP), CX
-	MOVQ outAt+48(FP), DX
-	MOVQ stride+16(FP), BX
-	ADDQ BX, BX
+	MOVQ outAt+48(FP), CX
+	MOVQ stride+16(FP), DX
+	ADDQ DX, DX
+	MOVQ inAt+80(FP), BX
 
 four:
 	CMPQ n+88(FP), $0x00000100
 	JL   four_done
 
-	// 3 outputs by 256 bytes at a time
-	MOVQ coeffs+8(FP), SI
-	MOVQ out_base+24(FP), DI
-	MOVQ out_len+32(FP), R8
-
-four_outputs:
+	// 256 bytes at a time
+	MOVQ      coeffs+8(FP), SI
+	MOVQ      out_base+24(FP), DI
+	MOVQ      in_base+56(FP), R8
 	VPXORQ    Z0, Z0, Z0
 	VPXORQ    Z1, Z1, Z1
 	VPXORQ    Z2, Z2, Z2
@@ -631,34 +790,33 @@ four_outputs:
 	CMPB      add+96(FP), $0x00
 	JE        four_sum
 	MOVQ      (DI), R9
-	VMOVDQU64 (R9)(DX*1), Z0
-	VMOVDQU64 64(R9)(DX*1), Z1
-	VMOVDQU64 128(R9)(DX*1), Z2
-	VMOVDQU64 192(R9)(DX*1), Z3
+	VMOVDQU64 (R9)(CX*1), Z0
+	VMOVDQU64 64(R9)(CX*1), Z1
+	VMOVDQU64 128(R9)(CX*1), Z2
+	VMOVDQU64 192(R9)(CX*1), Z3
 	MOVQ      24(DI), R9
-	VMOVDQU64 (R9)(DX*1), Z4
-	VMOVDQU64 64(R9)(DX*1), Z5
-	VMOVDQU64 128(R9)(DX*1), Z6
-	VMOVDQU64 192(R9)(DX*1), Z7
+	VMOVDQU64 (R9)(CX*1), Z4
+	VMOVDQU64 64(R9)(CX*1), Z5
+	VMOVDQU64 128(R9)(CX*1), Z6
+	VMOVDQU64 192(R9)(CX*1), Z7
 	MOVQ      48(DI), R9
-	VMOVDQU64 (R9)(DX*1), Z8
-	VMOVDQU64 64(R9)(DX*1), Z9
-	VMOVDQU64 128(R9)(DX*1), Z10
-	VMOVDQU64 192(R9)(DX*1), Z11
+	VMOVDQU64 (R9)(CX*1), Z8
+	VMOVDQU64 64(R9)(CX*1), Z9
+	VMOVDQU64 128(R9)(CX*1), Z10
+	VMOVDQU64 192(R9)(CX*1), Z11
 
 four_sum:
-	MOVQ           in_base+56(FP), R9
-	MOVQ           in_len+64(FP), R10
-	MOVQ           SI, R11
-	SHRQ           $0x01, R10
+	MOVQ           in_len+64(FP), R9
+	SHRQ           $0x01, R9
 	JCC            four_even
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z12
-	VMOVDQU64      64(R12)(CX*1), Z13
-	VMOVDQU64      128(R12)(CX*1), Z14
-	VMOVDQU64      192(R12)(CX*1), Z15
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z16
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	ADDQ           $0x18, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
 	VGF2P8AFFINEQB $0x00, Z16, Z12, Z17
 	VPXORQ         Z17, Z0, Z0
 	VGF2P8AFFINEQB $0x00, Z16, Z13, Z17
@@ -667,8 +825,8 @@ four_sum:
 	VPXORQ         Z17, Z2, Z2
 	VGF2P8AFFINEQB $0x00, Z16, Z15, Z16
 	VPXORQ         Z16, Z3, Z3
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z16
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
 	VGF2P8AFFINEQB $0x00, Z16, Z12, Z17
 	VPXORQ         Z17, Z4, Z4
 	VGF2P8AFFINEQB $0x00, Z16, Z13, Z17
@@ -677,8 +835,8 @@ four_sum:
 	VPXORQ         Z17, Z6, Z6
 	VGF2P8AFFINEQB $0x00, Z16, Z15, Z16
 	VPXORQ         Z16, Z7, Z7
-	MOVBQZX        (R11)(BX*2), R12
-	VPBROADCASTQ   (AX)(R12*8), Z16
+	MOVBQZX        (SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z16
 	VGF2P8AFFINEQB $0x00, Z16, Z12, Z12
 	VPXORQ         Z12, Z8, Z8
 	VGF2P8AFFINEQB $0x00, Z16, Z13, Z12
@@ -687,28 +845,28 @@ four_sum:
 	VPXORQ         Z12, Z10, Z10
 	VGF2P8AFFINEQB $0x00, Z16, Z15, Z12
 	VPXORQ         Z12, Z11, Z11
-	ADDQ           $0x18, R9
-	ADDQ           $0x02, R11
+	ADDQ           $0x02, SI
 
 four_even:
-	TESTQ R10, R10
+	TESTQ R9, R9
 	JZ    four_pairs_done
 
 four_pairs:
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z12
-	VMOVDQU64      64(R12)(CX*1), Z13
-	VMOVDQU64      128(R12)(CX*1), Z14
-	VMOVDQU64      192(R12)(CX*1), Z15
-	MOVQ           24(R9), R12
-	VMOVDQU64      (R12)(CX*1), Z16
-	VMOVDQU64      64(R12)(CX*1), Z17
-	VMOVDQU64      128(R12)(CX*1), Z18
-	VMOVDQU64      192(R12)(CX*1), Z19
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z20
-	MOVBQZX        2(R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z21
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z16
+	VMOVDQU64      64(R10)(BX*1), Z17
+	VMOVDQU64      128(R10)(BX*1), Z18
+	VMOVDQU64      192(R10)(BX*1), Z19
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
 	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
 	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
 	VPTERNLOGQ     $0x96, Z22, Z23, Z0
@@ -721,10 +879,10 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
 	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
 	VPTERNLOGQ     $0x96, Z20, Z21, Z3
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z20
-	MOVBQZX        2(R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z21
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
 	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
 	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
 	VPTERNLOGQ     $0x96, Z22, Z23, Z4
@@ -737,10 +895,10 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
 	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
 	VPTERNLOGQ     $0x96, Z20, Z21, Z7
-	MOVBQZX        (R11)(BX*2), R12
-	VPBROADCASTQ   (AX)(R12*8), Z20
-	MOVBQZX        2(R11)(BX*2), R12
-	VPBROADCASTQ   (AX)(R12*8), Z21
+	MOVBQZX        (SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
 	VGF2P8AFFINEQB $0x00, Z20, Z12, Z12
 	VGF2P8AFFINEQB $0x00, Z21, Z16, Z16
 	VPTERNLOGQ     $0x96, Z12, Z16, Z8
@@ -753,165 +911,280 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z20, Z15, Z12
 	VGF2P8AFFINEQB $0x00, Z21, Z19, Z13
 	VPTERNLOGQ     $0x96, Z12, Z13, Z11
-	ADDQ           $0x30, R9
-	ADDQ           $0x04, R11
-	DECQ           R10
+	ADDQ           $0x04, SI
+	DECQ           R9
+	JZ             four_pairs_done
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z16
+	VMOVDQU64      64(R10)(BX*1), Z17
+	VMOVDQU64      128(R10)(BX*1), Z18
+	VMOVDQU64      192(R10)(BX*1), Z19
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z0
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z1
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z2
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
+	VPTERNLOGQ     $0x96, Z20, Z21, Z3
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z4
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z5
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z6
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
+	VPTERNLOGQ     $0x96, Z20, Z21, Z7
+	MOVBQZX        (SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z16
+	VPTERNLOGQ     $0x96, Z12, Z16, Z8
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z9
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z10
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z11
+	ADDQ           $0x04, SI
+	DECQ           R9
+	JZ             four_pairs_done
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z16
+	VMOVDQU64      64(R10)(BX*1), Z17
+	VMOVDQU64      128(R10)(BX*1), Z18
+	VMOVDQU64      192(R10)(BX*1), Z19
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z0
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z1
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z2
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
+	VPTERNLOGQ     $0x96, Z20, Z21, Z3
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z4
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z5
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z6
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
+	VPTERNLOGQ     $0x96, Z20, Z21, Z7
+	MOVBQZX        (SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z16
+	VPTERNLOGQ     $0x96, Z12, Z16, Z8
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z9
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z10
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z11
+	ADDQ           $0x04, SI
+	DECQ           R9
+	JZ             four_pairs_done
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z16
+	VMOVDQU64      64(R10)(BX*1), Z17
+	VMOVDQU64      128(R10)(BX*1), Z18
+	VMOVDQU64      192(R10)(BX*1), Z19
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z0
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z1
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z2
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
+	VPTERNLOGQ     $0x96, Z20, Z21, Z3
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z4
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z5
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z6
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
+	VPTERNLOGQ     $0x96, Z20, Z21, Z7
+	MOVBQZX        (SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z16
+	VPTERNLOGQ     $0x96, Z12, Z16, Z8
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z9
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z10
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z11
+	ADDQ           $0x04, SI
+	DECQ           R9
+	JZ             four_pairs_done
+	MOVQ           (R8), R10
+	VMOVDQU64      (R10)(BX*1), Z12
+	VMOVDQU64      64(R10)(BX*1), Z13
+	VMOVDQU64      128(R10)(BX*1), Z14
+	VMOVDQU64      192(R10)(BX*1), Z15
+	MOVQ           24(R8), R10
+	VMOVDQU64      (R10)(BX*1), Z16
+	VMOVDQU64      64(R10)(BX*1), Z17
+	VMOVDQU64      128(R10)(BX*1), Z18
+	VMOVDQU64      192(R10)(BX*1), Z19
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z0
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z1
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z2
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
+	VPTERNLOGQ     $0x96, Z20, Z21, Z3
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z4
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z5
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z22
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z6
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z20
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z21
+	VPTERNLOGQ     $0x96, Z20, Z21, Z7
+	MOVBQZX        (SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z20
+	MOVBQZX        2(SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z21
+	VGF2P8AFFINEQB $0x00, Z20, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z16, Z16
+	VPTERNLOGQ     $0x96, Z12, Z16, Z8
+	VGF2P8AFFINEQB $0x00, Z20, Z13, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z17, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z9
+	VGF2P8AFFINEQB $0x00, Z20, Z14, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z18, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z10
+	VGF2P8AFFINEQB $0x00, Z20, Z15, Z12
+	VGF2P8AFFINEQB $0x00, Z21, Z19, Z13
+	VPTERNLOGQ     $0x96, Z12, Z13, Z11
+	ADDQ           $0x04, SI
+	DECQ           R9
 	JNZ            four_pairs
 
 four_pairs_done:
-	MOVQ      (DI), R9
-	VMOVDQU64 Z0, (R9)(DX*1)
-	VMOVDQU64 Z1, 64(R9)(DX*1)
-	VMOVDQU64 Z2, 128(R9)(DX*1)
-	VMOVDQU64 Z3, 192(R9)(DX*1)
-	MOVQ      24(DI), R9
-	VMOVDQU64 Z4, (R9)(DX*1)
-	VMOVDQU64 Z5, 64(R9)(DX*1)
-	VMOVDQU64 Z6, 128(R9)(DX*1)
-	VMOVDQU64 Z7, 192(R9)(DX*1)
-	MOVQ      48(DI), R9
-	VMOVDQU64 Z8, (R9)(DX*1)
-	VMOVDQU64 Z9, 64(R9)(DX*1)
-	VMOVDQU64 Z10, 128(R9)(DX*1)
-	VMOVDQU64 Z11, 192(R9)(DX*1)
-	ADDQ      BX, SI
-	ADDQ      BX, SI
-	ADDQ      BX, SI
-	ADDQ      $0x48, DI
-	SUBQ      $0x03, R8
-	JG        four_outputs
+	MOVQ      (DI), SI
+	VMOVDQU64 Z0, (SI)(CX*1)
+	VMOVDQU64 Z1, 64(SI)(CX*1)
+	VMOVDQU64 Z2, 128(SI)(CX*1)
+	VMOVDQU64 Z3, 192(SI)(CX*1)
+	MOVQ      24(DI), SI
+	VMOVDQU64 Z4, (SI)(CX*1)
+	VMOVDQU64 Z5, 64(SI)(CX*1)
+	VMOVDQU64 Z6, 128(SI)(CX*1)
+	VMOVDQU64 Z7, 192(SI)(CX*1)
+	MOVQ      48(DI), SI
+	VMOVDQU64 Z8, (SI)(CX*1)
+	VMOVDQU64 Z9, 64(SI)(CX*1)
+	VMOVDQU64 Z10, 128(SI)(CX*1)
+	VMOVDQU64 Z11, 192(SI)(CX*1)
+	ADDQ      $0x00000100, BX
 	ADDQ      $0x00000100, CX
-	ADDQ      $0x00000100, DX
 	SUBQ      $0x00000100, n+88(FP)
 	JMP       four
 
 four_done:
-two:
-	CMPQ n+88(FP), $0x00000080
-	JL   two_done
-
-	// 3 outputs by 128 bytes at a time
-	MOVQ coeffs+8(FP), SI
-	MOVQ out_base+24(FP), DI
-	MOVQ out_len+32(FP), R8
-
-two_outputs:
-	VPXORQ    Z0, Z0, Z0
-	VPXORQ    Z1, Z1, Z1
-	VPXORQ    Z2, Z2, Z2
-	VPXORQ    Z3, Z3, Z3
-	VPXORQ    Z4, Z4, Z4
-	VPXORQ    Z5, Z5, Z5
-	CMPB      add+96(FP), $0x00
-	JE        two_sum
-	MOVQ      (DI), R9
-	VMOVDQU64 (R9)(DX*1), Z0
-	VMOVDQU64 64(R9)(DX*1), Z1
-	MOVQ      24(DI), R9
-	VMOVDQU64 (R9)(DX*1), Z2
-	VMOVDQU64 64(R9)(DX*1), Z3
-	MOVQ      48(DI), R9
-	VMOVDQU64 (R9)(DX*1), Z4
-	VMOVDQU64 64(R9)(DX*1), Z5
-
-two_sum:
-	MOVQ           in_base+56(FP), R9
-	MOVQ           in_len+64(FP), R10
-	MOVQ           SI, R11
-	SHRQ           $0x01, R10
-	JCC            two_even
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z6
-	VMOVDQU64      64(R12)(CX*1), Z7
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z8
-	VGF2P8AFFINEQB $0x00, Z8, Z6, Z9
-	VPXORQ         Z9, Z0, Z0
-	VGF2P8AFFINEQB $0x00, Z8, Z7, Z8
-	VPXORQ         Z8, Z1, Z1
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z8
-	VGF2P8AFFINEQB $0x00, Z8, Z6, Z9
-	VPXORQ         Z9, Z2, Z2
-	VGF2P8AFFINEQB $0x00, Z8, Z7, Z8
-	VPXORQ         Z8, Z3, Z3
-	MOVBQZX        (R11)(BX*2), R12
-	VPBROADCASTQ   (AX)(R12*8), Z8
-	VGF2P8AFFINEQB $0x00, Z8, Z6, Z6
-	VPXORQ         Z6, Z4, Z4
-	VGF2P8AFFINEQB $0x00, Z8, Z7, Z6
-	VPXORQ         Z6, Z5, Z5
-	ADDQ           $0x18, R9
-	ADDQ           $0x02, R11
-
-two_even:
-	TESTQ R10, R10
-	JZ    two_pairs_done
-
-two_pairs:
-	MOVQ           (R9), R12
-	VMOVDQU64      (R12)(CX*1), Z6
-	VMOVDQU64      64(R12)(CX*1), Z7
-	MOVQ           24(R9), R12
-	VMOVDQU64      (R12)(CX*1), Z8
-	VMOVDQU64      64(R12)(CX*1), Z9
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z10
-	MOVBQZX        2(R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z11
-	VGF2P8AFFINEQB $0x00, Z10, Z6, Z12
-	VGF2P8AFFINEQB $0x00, Z11, Z8, Z13
-	VPTERNLOGQ     $0x96, Z12, Z13, Z0
-	VGF2P8AFFINEQB $0x00, Z10, Z7, Z10
-	VGF2P8AFFINEQB $0x00, Z11, Z9, Z11
-	VPTERNLOGQ     $0x96, Z10, Z11, Z1
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z10
-	MOVBQZX        2(R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z11
-	VGF2P8AFFINEQB $0x00, Z10, Z6, Z12
-	VGF2P8AFFINEQB $0x00, Z11, Z8, Z13
-	VPTERNLOGQ     $0x96, Z12, Z13, Z2
-	VGF2P8AFFINEQB $0x00, Z10, Z7, Z10
-	VGF2P8AFFINEQB $0x00, Z11, Z9, Z11
-	VPTERNLOGQ     $0x96, Z10, Z11, Z3
-	MOVBQZX        (R11)(BX*2), R12
-	VPBROADCASTQ   (AX)(R12*8), Z10
-	MOVBQZX        2(R11)(BX*2), R12
-	VPBROADCASTQ   (AX)(R12*8), Z11
-	VGF2P8AFFINEQB $0x00, Z10, Z6, Z6
-	VGF2P8AFFINEQB $0x00, Z11, Z8, Z8
-	VPTERNLOGQ     $0x96, Z6, Z8, Z4
-	VGF2P8AFFINEQB $0x00, Z10, Z7, Z6
-	VGF2P8AFFINEQB $0x00, Z11, Z9, Z7
-	VPTERNLOGQ     $0x96, Z6, Z7, Z5
-	ADDQ           $0x30, R9
-	ADDQ           $0x04, R11
-	DECQ           R10
-	JNZ            two_pairs
-
-two_pairs_done:
-	MOVQ      (DI), R9
-	VMOVDQU64 Z0, (R9)(DX*1)
-	VMOVDQU64 Z1, 64(R9)(DX*1)
-	MOVQ      24(DI), R9
-	VMOVDQU64 Z2, (R9)(DX*1)
-	VMOVDQU64 Z3, 64(R9)(DX*1)
-	MOVQ      48(DI), R9
-	VMOVDQU64 Z4, (R9)(DX*1)
-	VMOVDQU64 Z5, 64(R9)(DX*1)
-	ADDQ      BX, SI
-	ADDQ      BX, SI
-	ADDQ      BX, SI
-	ADDQ      $0x48, DI
-	SUBQ      $0x03, R8
-	JG        two_outputs
-	ADDQ      $0x00000080, CX
-	ADDQ      $0x00000080, DX
-	SUBQ      $0x00000080, n+88(FP)
-	JMP       two
-
-two_done:
 one:
 	CMPQ  n+88(FP), $0x00
 	JLE   done
@@ -920,97 +1193,87 @@ one:
 	BZHIQ DI, SI, SI
 	KMOVQ SI, K1
 
-	// 3 outputs by 64 bytes at a time
-	MOVQ coeffs+8(FP), SI
-	MOVQ out_base+24(FP), DI
-	MOVQ out_len+32(FP), R8
-
-one_outputs:
+	// 64 bytes at a time
+	MOVQ       coeffs+8(FP), SI
+	MOVQ       out_base+24(FP), DI
+	MOVQ       in_base+56(FP), R8
 	VPXORQ     Z0, Z0, Z0
 	VPXORQ     Z1, Z1, Z1
 	VPXORQ     Z2, Z2, Z2
 	CMPB       add+96(FP), $0x00
 	JE         one_sum
 	MOVQ       (DI), R9
-	VMOVDQU8.Z (R9)(DX*1), K1, Z0
+	VMOVDQU8.Z (R9)(CX*1), K1, Z0
 	MOVQ       24(DI), R9
-	VMOVDQU8.Z (R9)(DX*1), K1, Z1
+	VMOVDQU8.Z (R9)(CX*1), K1, Z1
 	MOVQ       48(DI), R9
-	VMOVDQU8.Z (R9)(DX*1), K1, Z2
+	VMOVDQU8.Z (R9)(CX*1), K1, Z2
 
 one_sum:
-	MOVQ           in_base+56(FP), R9
-	MOVQ           in_len+64(FP), R10
-	MOVQ           SI, R11
-	SHRQ           $0x01, R10
+	MOVQ           in_len+64(FP), R9
+	SHRQ           $0x01, R9
 	JCC            one_even
-	MOVQ           (R9), R12
-	VMOVDQU8.Z     (R12)(CX*1), K1, Z3
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z4
+	MOVQ           (R8), R10
+	VMOVDQU8.Z     (R10)(BX*1), K1, Z3
+	ADDQ           $0x18, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z4
 	VGF2P8AFFINEQB $0x00, Z4, Z3, Z4
 	VPXORQ         Z4, Z0, Z0
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z4
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z4
 	VGF2P8AFFINEQB $0x00, Z4, Z3, Z4
 	VPXORQ         Z4, Z1, Z1
-	MOVBQZX        (R11)(BX*2), R12
-	VPBROADCASTQ   (AX)(R12*8), Z4
+	MOVBQZX        (SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z4
 	VGF2P8AFFINEQB $0x00, Z4, Z3, Z3
 	VPXORQ         Z3, Z2, Z2
-	ADDQ           $0x18, R9
-	ADDQ           $0x02, R11
+	ADDQ           $0x02, SI
 
 one_even:
-	TESTQ R10, R10
+	TESTQ R9, R9
 	JZ    one_pairs_done
 
 one_pairs:
-	MOVQ           (R9), R12
-	VMOVDQU8.Z     (R12)(CX*1), K1, Z3
-	MOVQ           24(R9), R12
-	VMOVDQU8.Z     (R12)(CX*1), K1, Z4
-	MOVBQZX        (R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z5
-	MOVBQZX        2(R11), R12
-	VPBROADCASTQ   (AX)(R12*8), Z6
+	MOVQ           (R8), R10
+	VMOVDQU8.Z     (R10)(BX*1), K1, Z3
+	MOVQ           24(R8), R10
+	VMOVDQU8.Z     (R10)(BX*1), K1, Z4
+	ADDQ           $0x30, R8
+	MOVBQZX        (SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z5
+	MOVBQZX        2(SI), R10
+	VPBROADCASTQ   (AX)(R10*8), Z6
 	VGF2P8AFFINEQB $0x00, Z5, Z3, Z5
 	VGF2P8AFFINEQB $0x00, Z6, Z4, Z6
 	VPTERNLOGQ     $0x96, Z5, Z6, Z0
-	MOVBQZX        (R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z5
-	MOVBQZX        2(R11)(BX*1), R12
-	VPBROADCASTQ   (AX)(R12*8), Z6
+	MOVBQZX        (SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z5
+	MOVBQZX        2(SI)(DX*1), R10
+	VPBROADCASTQ   (AX)(R10*8), Z6
 	VGF2P8AFFINEQB $0x00, Z5, Z3, Z5
 	VGF2P8AFFINEQB $0x00, Z6, Z4, Z6
 	VPTERNLOGQ     $0x96, Z5, Z6, Z1
-	MOVBQZX        (R11)(BX*2), R12
-	VPBROADCASTQ   (AX)(R12*8), Z5
-	MOVBQZX        2(R11)(BX*2), R12
-	VPBROADCASTQ   (AX)(R12*8), Z6
+	MOVBQZX        (SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z5
+	MOVBQZX        2(SI)(DX*2), R10
+	VPBROADCASTQ   (AX)(R10*8), Z6
 	VGF2P8AFFINEQB $0x00, Z5, Z3, Z3
 	VGF2P8AFFINEQB $0x00, Z6, Z4, Z4
 	VPTERNLOGQ     $0x96, Z3, Z4, Z2
-	ADDQ           $0x30, R9
-	ADDQ           $0x04, R11
-	DECQ           R10
+	ADDQ           $0x04, SI
+	DECQ           R9
 	JNZ            one_pairs
 
 one_pairs_done:
-	MOVQ     (DI), R9
-	VMOVDQU8 Z0, K1, (R9)(DX*1)
-	MOVQ     24(DI), R9
-	VMOVDQU8 Z1, K1, (R9)(DX*1)
-	MOVQ     48(DI), R9
-	VMOVDQU8 Z2, K1, (R9)(DX*1)
-	ADDQ     BX, SI
-	ADDQ     BX, SI
-	ADDQ     BX, SI
-	ADDQ     $0x48, DI
-	SUBQ     $0x03, R8
-	JG       one_outputs
+	MOVQ     (DI), SI
+	VMOVDQU8 Z0, K1, (SI)(CX*1)
+	MOVQ     24(DI), SI
+	VMOVDQU8 Z1, K1, (SI)(CX*1)
+	MOVQ     48(DI), SI
+	VMOVDQU8 Z2, K1, (SI)(CX*1)
+	ADDQ     $0x00000040, BX
 	ADDQ     $0x00000040, CX
-	ADDQ     $0x00000040, DX
 	SUBQ     $0x40, n+88(FP)
 	JMP      one
 
@@ -1018,47 +1281,24 @@ done:
 	VZEROUPPER
 	RET
 
-// func multiply4(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool, ahead [][]byte, aheadAt int, share int)
-// Requires: AVX, AVX512BW, AVX512F, BMI2, CMOV, GFNI, MMX+
-TEXT ·multiply4(SB), NOSPLIT, $0-144
+// func multiply4(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt int, n int, add bool)
+// Requires: AVX, AVX512BW, AVX512F, BMI2, GFNI
+TEXT ·multiply4(SB), NOSPLIT, $0-97
 	MOVQ table+0(FP), AX
-	MOVQ inAt+80(FP), CX
-	MOVQ outAt+48(FP), DX
-	MOVQ stride+16(FP), BX
-	ADDQ BX, BX
-	LEAQ (BX)(BX*2), SI
+	MOVQ outAt+48(FP), CX
+	MOVQ stride+16(FP), DX
+	ADDQ DX, DX
+	LEAQ (DX)(DX*2), BX
+	MOVQ inAt+80(FP), SI
 
 four:
 	CMPQ n+88(FP), $0x00000100
 	JL   four_done
 
-	// 4 outputs by 256 bytes at a time
-	MOVQ coeffs+8(FP), DI
-	MOVQ out_base+24(FP), R8
-	MOVQ out_len+32(FP), R9
-
-four_outputs:
-	MOVQ    share+136(FP), R10
-	CMPQ    R10, ahead_len+112(FP)
-	CMOVQGT ahead_len+112(FP), R10
-	TESTQ   R10, R10
-	JZ      prefetch_done
-
-prefetch:
-	DECQ       ahead_len+112(FP)
-	MOVQ       ahead_len+112(FP), R11
-	IMUL3Q     $0x18, R11, R11
-	ADDQ       ahead_base+104(FP), R11
-	MOVQ       (R11), R11
-	ADDQ       aheadAt+128(FP), R11
-	PREFETCHT1 (R11)
-	PREFETCHT1 64(R11)
-	PREFETCHT1 128(R11)
-	PREFETCHT1 192(R11)
-	DECQ       R10
-	JNZ        prefetch
-
-prefetch_done:
+	// 256 bytes at a time
+	MOVQ      coeffs+8(FP), DI
+	MOVQ      out_base+24(FP), R8
+	MOVQ      in_base+56(FP), R9
 	VPXORQ    Z0, Z0, Z0
 	VPXORQ    Z1, Z1, Z1
 	VPXORQ    Z2, Z2, Z2
@@ -1078,39 +1318,38 @@ prefetch_done:
 	CMPB      add+96(FP), $0x00
 	JE        four_sum
 	MOVQ      (R8), R10
-	VMOVDQU64 (R10)(DX*1), Z0
-	VMOVDQU64 64(R10)(DX*1), Z1
-	VMOVDQU64 128(R10)(DX*1), Z2
-	VMOVDQU64 192(R10)(DX*1), Z3
+	VMOVDQU64 (R10)(CX*1), Z0
+	VMOVDQU64 64(R10)(CX*1), Z1
+	VMOVDQU64 128(R10)(CX*1), Z2
+	VMOVDQU64 192(R10)(CX*1), Z3
 	MOVQ      24(R8), R10
-	VMOVDQU64 (R10)(DX*1), Z4
-	VMOVDQU64 64(R10)(DX*1), Z5
-	VMOVDQU64 128(R10)(DX*1), Z6
-	VMOVDQU64 192(R10)(DX*1), Z7
+	VMOVDQU64 (R10)(CX*1), Z4
+	VMOVDQU64 64(R10)(CX*1), Z5
+	VMOVDQU64 128(R10)(CX*1), Z6
+	VMOVDQU64 192(R10)(CX*1), Z7
 	MOVQ      48(R8), R10
-	VMOVDQU64 (R10)(DX*1), Z8
-	VMOVDQU64 64(R10)(DX*1), Z9
-	VMOVDQU64 128(R10)(DX*1), Z10
-	VMOVDQU64 192(R10)(DX*1), Z11
+	VMOVDQU64 (R10)(CX*1), Z8
+	VMOVDQU64 64(R10)(CX*1), Z9
+	VMOVDQU64 128(R10)(CX*1), Z10
+	VMOVDQU64 192(R10)(CX*1), Z11
 	MOVQ      72(R8), R10
-	VMOVDQU64 (R10)(DX*1), Z12
-	VMOVDQU64 64(R10)(DX*1), Z13
-	VMOVDQU64 128(R10)(DX*1), Z14
-	VMOVDQU64 192(R10)(DX*1), Z15
+	VMOVDQU64 (R10)(CX*1), Z12
+	VMOVDQU64 64(R10)(CX*1), Z13
+	VMOVDQU64 128(R10)(CX*1), Z14
+	VMOVDQU64 192(R10)(CX*1), Z15
 
 four_sum:
-	MOVQ           in_base+56(FP), R10
-	MOVQ           in_len+64(FP), R11
-	MOVQ           DI, R12
-	SHRQ           $0x01, R11
+	MOVQ           in_len+64(FP), R10
+	SHRQ           $0x01, R10
 	JCC            four_even
-	MOVQ           (R10), R13
-	VMOVDQU64      (R13)(CX*1), Z16
-	VMOVDQU64      64(R13)(CX*1), Z17
-	VMOVDQU64      128(R13)(CX*1), Z18
-	VMOVDQU64      192(R13)(CX*1), Z19
-	MOVBQZX        (R12), R13
-	VPBROADCASTQ   (AX)(R13*8), Z20
+	MOVQ           (R9), R11
+	VMOVDQU64      (R11)(SI*1), Z16
+	VMOVDQU64      64(R11)(SI*1), Z17
+	VMOVDQU64      128(R11)(SI*1), Z18
+	VMOVDQU64      192(R11)(SI*1), Z19
+	ADDQ           $0x18, R9
+	MOVBQZX        (DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z20
 	VGF2P8AFFINEQB $0x00, Z20, Z16, Z21
 	VPXORQ         Z21, Z0, Z0
 	VGF2P8AFFINEQB $0x00, Z20, Z17, Z21
@@ -1119,8 +1358,8 @@ four_sum:
 	VPXORQ         Z21, Z2, Z2
 	VGF2P8AFFINEQB $0x00, Z20, Z19, Z20
 	VPXORQ         Z20, Z3, Z3
-	MOVBQZX        (R12)(BX*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z20
+	MOVBQZX        (DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z20
 	VGF2P8AFFINEQB $0x00, Z20, Z16, Z21
 	VPXORQ         Z21, Z4, Z4
 	VGF2P8AFFINEQB $0x00, Z20, Z17, Z21
@@ -1129,8 +1368,8 @@ four_sum:
 	VPXORQ         Z21, Z6, Z6
 	VGF2P8AFFINEQB $0x00, Z20, Z19, Z20
 	VPXORQ         Z20, Z7, Z7
-	MOVBQZX        (R12)(BX*2), R13
-	VPBROADCASTQ   (AX)(R13*8), Z20
+	MOVBQZX        (DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z20
 	VGF2P8AFFINEQB $0x00, Z20, Z16, Z21
 	VPXORQ         Z21, Z8, Z8
 	VGF2P8AFFINEQB $0x00, Z20, Z17, Z21
@@ -1139,8 +1378,8 @@ four_sum:
 	VPXORQ         Z21, Z10, Z10
 	VGF2P8AFFINEQB $0x00, Z20, Z19, Z20
 	VPXORQ         Z20, Z11, Z11
-	MOVBQZX        (R12)(SI*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z20
+	MOVBQZX        (DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z20
 	VGF2P8AFFINEQB $0x00, Z20, Z16, Z16
 	VPXORQ         Z16, Z12, Z12
 	VGF2P8AFFINEQB $0x00, Z20, Z17, Z16
@@ -1149,28 +1388,28 @@ four_sum:
 	VPXORQ         Z16, Z14, Z14
 	VGF2P8AFFINEQB $0x00, Z20, Z19, Z16
 	VPXORQ         Z16, Z15, Z15
-	ADDQ           $0x18, R10
-	ADDQ           $0x02, R12
+	ADDQ           $0x02, DI
 
 four_even:
-	TESTQ R11, R11
+	TESTQ R10, R10
 	JZ    four_pairs_done
 
 four_pairs:
-	MOVQ           (R10), R13
-	VMOVDQU64      (R13)(CX*1), Z16
-	VMOVDQU64      64(R13)(CX*1), Z17
-	VMOVDQU64      128(R13)(CX*1), Z18
-	VMOVDQU64      192(R13)(CX*1), Z19
-	MOVQ           24(R10), R13
-	VMOVDQU64      (R13)(CX*1), Z20
-	VMOVDQU64      64(R13)(CX*1), Z21
-	VMOVDQU64      128(R13)(CX*1), Z22
-	VMOVDQU64      192(R13)(CX*1), Z23
-	MOVBQZX        (R12), R13
-	VPBROADCASTQ   (AX)(R13*8), Z24
-	MOVBQZX        2(R12), R13
-	VPBROADCASTQ   (AX)(R13*8), Z25
+	MOVQ           (R9), R11
+	VMOVDQU64      (R11)(SI*1), Z16
+	VMOVDQU64      64(R11)(SI*1), Z17
+	VMOVDQU64      128(R11)(SI*1), Z18
+	VMOVDQU64      192(R11)(SI*1), Z19
+	MOVQ           24(R9), R11
+	VMOVDQU64      (R11)(SI*1), Z20
+	VMOVDQU64      64(R11)(SI*1), Z21
+	VMOVDQU64      128(R11)(SI*1), Z22
+	VMOVDQU64      192(R11)(SI*1), Z23
+	ADDQ           $0x30, R9
+	MOVBQZX        (DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
 	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
 	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
 	VPTERNLOGQ     $0x96, Z26, Z27, Z0
@@ -1183,10 +1422,10 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
 	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
 	VPTERNLOGQ     $0x96, Z24, Z25, Z3
-	MOVBQZX        (R12)(BX*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z24
-	MOVBQZX        2(R12)(BX*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z25
+	MOVBQZX        (DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
 	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
 	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
 	VPTERNLOGQ     $0x96, Z26, Z27, Z4
@@ -1199,10 +1438,10 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
 	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
 	VPTERNLOGQ     $0x96, Z24, Z25, Z7
-	MOVBQZX        (R12)(BX*2), R13
-	VPBROADCASTQ   (AX)(R13*8), Z24
-	MOVBQZX        2(R12)(BX*2), R13
-	VPBROADCASTQ   (AX)(R13*8), Z25
+	MOVBQZX        (DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
 	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
 	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
 	VPTERNLOGQ     $0x96, Z26, Z27, Z8
@@ -1215,10 +1454,10 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
 	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
 	VPTERNLOGQ     $0x96, Z24, Z25, Z11
-	MOVBQZX        (R12)(SI*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z24
-	MOVBQZX        2(R12)(SI*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z25
+	MOVBQZX        (DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
 	VGF2P8AFFINEQB $0x00, Z24, Z16, Z16
 	VGF2P8AFFINEQB $0x00, Z25, Z20, Z20
 	VPTERNLOGQ     $0x96, Z16, Z20, Z12
@@ -1231,196 +1470,349 @@ four_pairs:
 	VGF2P8AFFINEQB $0x00, Z24, Z19, Z16
 	VGF2P8AFFINEQB $0x00, Z25, Z23, Z17
 	VPTERNLOGQ     $0x96, Z16, Z17, Z15
-	ADDQ           $0x30, R10
-	ADDQ           $0x04, R12
-	DECQ           R11
+	ADDQ           $0x04, DI
+	DECQ           R10
+	JZ             four_pairs_done
+	MOVQ           (R9), R11
+	VMOVDQU64      (R11)(SI*1), Z16
+	VMOVDQU64      64(R11)(SI*1), Z17
+	VMOVDQU64      128(R11)(SI*1), Z18
+	VMOVDQU64      192(R11)(SI*1), Z19
+	MOVQ           24(R9), R11
+	VMOVDQU64      (R11)(SI*1), Z20
+	VMOVDQU64      64(R11)(SI*1), Z21
+	VMOVDQU64      128(R11)(SI*1), Z22
+	VMOVDQU64      192(R11)(SI*1), Z23
+	ADDQ           $0x30, R9
+	MOVBQZX        (DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z0
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z1
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z2
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z3
+	MOVBQZX        (DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z4
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z5
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z6
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z7
+	MOVBQZX        (DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z8
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z9
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z10
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z11
+	MOVBQZX        (DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z20
+	VPTERNLOGQ     $0x96, Z16, Z20, Z12
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z13
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z14
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z15
+	ADDQ           $0x04, DI
+	DECQ           R10
+	JZ             four_pairs_done
+	MOVQ           (R9), R11
+	VMOVDQU64      (R11)(SI*1), Z16
+	VMOVDQU64      64(R11)(SI*1), Z17
+	VMOVDQU64      128(R11)(SI*1), Z18
+	VMOVDQU64      192(R11)(SI*1), Z19
+	MOVQ           24(R9), R11
+	VMOVDQU64      (R11)(SI*1), Z20
+	VMOVDQU64      64(R11)(SI*1), Z21
+	VMOVDQU64      128(R11)(SI*1), Z22
+	VMOVDQU64      192(R11)(SI*1), Z23
+	ADDQ           $0x30, R9
+	MOVBQZX        (DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z0
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z1
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z2
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z3
+	MOVBQZX        (DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z4
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z5
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z6
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z7
+	MOVBQZX        (DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z8
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z9
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z10
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z11
+	MOVBQZX        (DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z20
+	VPTERNLOGQ     $0x96, Z16, Z20, Z12
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z13
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z14
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z15
+	ADDQ           $0x04, DI
+	DECQ           R10
+	JZ             four_pairs_done
+	MOVQ           (R9), R11
+	VMOVDQU64      (R11)(SI*1), Z16
+	VMOVDQU64      64(R11)(SI*1), Z17
+	VMOVDQU64      128(R11)(SI*1), Z18
+	VMOVDQU64      192(R11)(SI*1), Z19
+	MOVQ           24(R9), R11
+	VMOVDQU64      (R11)(SI*1), Z20
+	VMOVDQU64      64(R11)(SI*1), Z21
+	VMOVDQU64      128(R11)(SI*1), Z22
+	VMOVDQU64      192(R11)(SI*1), Z23
+	ADDQ           $0x30, R9
+	MOVBQZX        (DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z0
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z1
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z2
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z3
+	MOVBQZX        (DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z4
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z5
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z6
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z7
+	MOVBQZX        (DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z8
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z9
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z10
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z11
+	MOVBQZX        (DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z20
+	VPTERNLOGQ     $0x96, Z16, Z20, Z12
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z13
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z14
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z15
+	ADDQ           $0x04, DI
+	DECQ           R10
+	JZ             four_pairs_done
+	MOVQ           (R9), R11
+	VMOVDQU64      (R11)(SI*1), Z16
+	VMOVDQU64      64(R11)(SI*1), Z17
+	VMOVDQU64      128(R11)(SI*1), Z18
+	VMOVDQU64      192(R11)(SI*1), Z19
+	MOVQ           24(R9), R11
+	VMOVDQU64      (R11)(SI*1), Z20
+	VMOVDQU64      64(R11)(SI*1), Z21
+	VMOVDQU64      128(R11)(SI*1), Z22
+	VMOVDQU64      192(R11)(SI*1), Z23
+	ADDQ           $0x30, R9
+	MOVBQZX        (DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z0
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z1
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z2
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z3
+	MOVBQZX        (DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z4
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z5
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z6
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z7
+	MOVBQZX        (DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z8
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z9
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z10
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z11
+	MOVBQZX        (DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z24
+	MOVBQZX        2(DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z20
+	VPTERNLOGQ     $0x96, Z16, Z20, Z12
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z13
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z14
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z15
+	ADDQ           $0x04, DI
+	DECQ           R10
 	JNZ            four_pairs
 
 four_pairs_done:
-	MOVQ      (R8), R10
-	VMOVDQU64 Z0, (R10)(DX*1)
-	VMOVDQU64 Z1, 64(R10)(DX*1)
-	VMOVDQU64 Z2, 128(R10)(DX*1)
-	VMOVDQU64 Z3, 192(R10)(DX*1)
-	MOVQ      24(R8), R10
-	VMOVDQU64 Z4, (R10)(DX*1)
-	VMOVDQU64 Z5, 64(R10)(DX*1)
-	VMOVDQU64 Z6, 128(R10)(DX*1)
-	VMOVDQU64 Z7, 192(R10)(DX*1)
-	MOVQ      48(R8), R10
-	VMOVDQU64 Z8, (R10)(DX*1)
-	VMOVDQU64 Z9, 64(R10)(DX*1)
-	VMOVDQU64 Z10, 128(R10)(DX*1)
-	VMOVDQU64 Z11, 192(R10)(DX*1)
-	MOVQ      72(R8), R10
-	VMOVDQU64 Z12, (R10)(DX*1)
-	VMOVDQU64 Z13, 64(R10)(DX*1)
-	VMOVDQU64 Z14, 128(R10)(DX*1)
-	VMOVDQU64 Z15, 192(R10)(DX*1)
-	ADDQ      BX, DI
-	ADDQ      BX, DI
-	ADDQ      BX, DI
-	ADDQ      BX, DI
-	ADDQ      $0x60, R8
-	SUBQ      $0x04, R9
-	JG        four_outputs
+	MOVQ      (R8), DI
+	VMOVDQU64 Z0, (DI)(CX*1)
+	VMOVDQU64 Z1, 64(DI)(CX*1)
+	VMOVDQU64 Z2, 128(DI)(CX*1)
+	VMOVDQU64 Z3, 192(DI)(CX*1)
+	MOVQ      24(R8), DI
+	VMOVDQU64 Z4, (DI)(CX*1)
+	VMOVDQU64 Z5, 64(DI)(CX*1)
+	VMOVDQU64 Z6, 128(DI)(CX*1)
+	VMOVDQU64 Z7, 192(DI)(CX*1)
+	MOVQ      48(R8), DI
+	VMOVDQU64 Z8, (DI)(CX*1)
+	VMOVDQU64 Z9, 64(DI)(CX*1)
+	VMOVDQU64 Z10, 128(DI)(CX*1)
+	VMOVDQU64 Z11, 192(DI)(CX*1)
+	MOVQ      72(R8), DI
+	VMOVDQU64 Z12, (DI)(CX*1)
+	VMOVDQU64 Z13, 64(DI)(CX*1)
+	VMOVDQU64 Z14, 128(DI)(CX*1)
+	VMOVDQU64 Z15, 192(DI)(CX*1)
+	ADDQ      $0x00000100, SI
 	ADDQ      $0x00000100, CX
-	ADDQ      $0x00000100, DX
 	SUBQ      $0x00000100, n+88(FP)
 	JMP       four
 
 four_done:
-two:
-	CMPQ n+88(FP), $0x00000080
-	JL   two_done
-
-	// 4 outputs by 128 bytes at a time
-	MOVQ coeffs+8(FP), DI
-	MOVQ out_base+24(FP), R8
-	MOVQ out_len+32(FP), R9
-
-two_outputs:
-	VPXORQ    Z0, Z0, Z0
-	VPXORQ    Z1, Z1, Z1
-	VPXORQ    Z2, Z2, Z2
-	VPXORQ    Z3, Z3, Z3
-	VPXORQ    Z4, Z4, Z4
-	VPXORQ    Z5, Z5, Z5
-	VPXORQ    Z6, Z6, Z6
-	VPXORQ    Z7, Z7, Z7
-	CMPB      add+96(FP), $0x00
-	JE        two_sum
-	MOVQ      (R8), R10
-	VMOVDQU64 (R10)(DX*1), Z0
-	VMOVDQU64 64(R10)(DX*1), Z1
-	MOVQ      24(R8), R10
-	VMOVDQU64 (R10)(DX*1), Z2
-	VMOVDQU64 64(R10)(DX*1), Z3
-	MOVQ      48(R8), R10
-	VMOVDQU64 (R10)(DX*1), Z4
-	VMOVDQU64 64(R10)(DX*1), Z5
-	MOVQ      72(R8), R10
-	VMOVDQU64 (R10)(DX*1), Z6
-	VMOVDQU64 64(R10)(DX*1), Z7
-
-two_sum:
-	MOVQ           in_base+56(FP), R10
-	MOVQ           in_len+64(FP), R11
-	MOVQ           DI, R12
-	SHRQ           $0x01, R11
-	JCC            two_even
-	MOVQ           (R10), R13
-	VMOVDQU64      (R13)(CX*1), Z8
-	VMOVDQU64      64(R13)(CX*1), Z9
-	MOVBQZX        (R12), R13
-	VPBROADCASTQ   (AX)(R13*8), Z10
-	VGF2P8AFFINEQB $0x00, Z10, Z8, Z11
-	VPXORQ         Z11, Z0, Z0
-	VGF2P8AFFINEQB $0x00, Z10, Z9, Z10
-	VPXORQ         Z10, Z1, Z1
-	MOVBQZX        (R12)(BX*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z10
-	VGF2P8AFFINEQB $0x00, Z10, Z8, Z11
-	VPXORQ         Z11, Z2, Z2
-	VGF2P8AFFINEQB $0x00, Z10, Z9, Z10
-	VPXORQ         Z10, Z3, Z3
-	MOVBQZX        (R12)(BX*2), R13
-	VPBROADCASTQ   (AX)(R13*8), Z10
-	VGF2P8AFFINEQB $0x00, Z10, Z8, Z11
-	VPXORQ         Z11, Z4, Z4
-	VGF2P8AFFINEQB $0x00, Z10, Z9, Z10
-	VPXORQ         Z10, Z5, Z5
-	MOVBQZX        (R12)(SI*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z10
-	VGF2P8AFFINEQB $0x00, Z10, Z8, Z8
-	VPXORQ         Z8, Z6, Z6
-	VGF2P8AFFINEQB $0x00, Z10, Z9, Z8
-	VPXORQ         Z8, Z7, Z7
-	ADDQ           $0x18, R10
-	ADDQ           $0x02, R12
-
-two_even:
-	TESTQ R11, R11
-	JZ    two_pairs_done
-
-two_pairs:
-	MOVQ           (R10), R13
-	VMOVDQU64      (R13)(CX*1), Z8
-	VMOVDQU64      64(R13)(CX*1), Z9
-	MOVQ           24(R10), R13
-	VMOVDQU64      (R13)(CX*1), Z10
-	VMOVDQU64      64(R13)(CX*1), Z11
-	MOVBQZX        (R12), R13
-	VPBROADCASTQ   (AX)(R13*8), Z12
-	MOVBQZX        2(R12), R13
-	VPBROADCASTQ   (AX)(R13*8), Z13
-	VGF2P8AFFINEQB $0x00, Z12, Z8, Z14
-	VGF2P8AFFINEQB $0x00, Z13, Z10, Z15
-	VPTERNLOGQ     $0x96, Z14, Z15, Z0
-	VGF2P8AFFINEQB $0x00, Z12, Z9, Z12
-	VGF2P8AFFINEQB $0x00, Z13, Z11, Z13
-	VPTERNLOGQ     $0x96, Z12, Z13, Z1
-	MOVBQZX        (R12)(BX*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z12
-	MOVBQZX        2(R12)(BX*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z13
-	VGF2P8AFFINEQB $0x00, Z12, Z8, Z14
-	VGF2P8AFFINEQB $0x00, Z13, Z10, Z15
-	VPTERNLOGQ     $0x96, Z14, Z15, Z2
-	VGF2P8AFFINEQB $0x00, Z12, Z9, Z12
-	VGF2P8AFFINEQB $0x00, Z13, Z11, Z13
-	VPTERNLOGQ     $0x96, Z12, Z13, Z3
-	MOVBQZX        (R12)(BX*2), R13
-	VPBROADCASTQ   (AX)(R13*8), Z12
-	MOVBQZX        2(R12)(BX*2), R13
-	VPBROADCASTQ   (AX)(R13*8), Z13
-	VGF2P8AFFINEQB $0x00, Z12, Z8, Z14
-	VGF2P8AFFINEQB $0x00, Z13, Z10, Z15
-	VPTERNLOGQ     $0x96, Z14, Z15, Z4
-	VGF2P8AFFINEQB $0x00, Z12, Z9, Z12
-	VGF2P8AFFINEQB $0x00, Z13, Z11, Z13
-	VPTERNLOGQ     $0x96, Z12, Z13, Z5
-	MOVBQZX        (R12)(SI*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z12
-	MOVBQZX        2(R12)(SI*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z13
-	VGF2P8AFFINEQB $0x00, Z12, Z8, Z8
-	VGF2P8AFFINEQB $0x00, Z13, Z10, Z10
-	VPTERNLOGQ     $0x96, Z8, Z10, Z6
-	VGF2P8AFFINEQB $0x00, Z12, Z9, Z8
-	VGF2P8AFFINEQB $0x00, Z13, Z11, Z9
-	VPTERNLOGQ     $0x96, Z8, Z9, Z7
-	ADDQ           $0x30, R10
-	ADDQ           $0x04, R12
-	DECQ           R11
-	JNZ            two_pairs
-
-two_pairs_done:
-	MOVQ      (R8), R10
-	VMOVDQU64 Z0, (R10)(DX*1)
-	VMOVDQU64 Z1, 64(R10)(DX*1)
-	MOVQ      24(R8), R10
-	VMOVDQU64 Z2, (R10)(DX*1)
-	VMOVDQU64 Z3, 64(R10)(DX*1)
-	MOVQ      48(R8), R10
-	VMOVDQU64 Z4, (R10)(DX*1)
-	VMOVDQU64 Z5, 64(R10)(DX*1)
-	MOVQ      72(R8), R10
-	VMOVDQU64 Z6, (R10)(DX*1)
-	VMOVDQU64 Z7, 64(R10)(DX*1)
-	ADDQ      BX, DI
-	ADDQ      BX, DI
-	ADDQ      BX, DI
-	ADDQ      BX, DI
-	ADDQ      $0x60, R8
-	SUBQ      $0x04, R9
-	JG        two_outputs
-	ADDQ      $0x00000080, CX
-	ADDQ      $0x00000080, DX
-	SUBQ      $0x00000080, n+88(FP)
-	JMP       two
-
-two_done:
 one:
 	CMPQ  n+88(FP), $0x00
 	JLE   done
@@ -1429,12 +1821,10 @@ one:
 	BZHIQ R8, DI, DI
 	KMOVQ DI, K1
 
-	// 4 outputs by 64 bytes at a time
-	MOVQ coeffs+8(FP), DI
-	MOVQ out_base+24(FP), R8
-	MOVQ out_len+32(FP), R9
-
-one_outputs:
+	// 64 bytes at a time
+	MOVQ       coeffs+8(FP), DI
+	MOVQ       out_base+24(FP), R8
+	MOVQ       in_base+56(FP), R9
 	VPXORQ     Z0, Z0, Z0
 	VPXORQ     Z1, Z1, Z1
 	VPXORQ     Z2, Z2, Z2
@@ -1442,101 +1832,92 @@ one_outputs:
 	CMPB       add+96(FP), $0x00
 	JE         one_sum
 	MOVQ       (R8), R10
-	VMOVDQU8.Z (R10)(DX*1), K1, Z0
+	VMOVDQU8.Z (R10)(CX*1), K1, Z0
 	MOVQ       24(R8), R10
-	VMOVDQU8.Z (R10)(DX*1), K1, Z1
+	VMOVDQU8.Z (R10)(CX*1), K1, Z1
 	MOVQ       48(R8), R10
-	VMOVDQU8.Z (R10)(DX*1), K1, Z2
+	VMOVDQU8.Z (R10)(CX*1), K1, Z2
 	MOVQ       72(R8), R10
-	VMOVDQU8.Z (R10)(DX*1), K1, Z3
+	VMOVDQU8.Z (R10)(CX*1), K1, Z3
 
 one_sum:
-	MOVQ           in_base+56(FP), R10
-	MOVQ           in_len+64(FP), R11
-	MOVQ           DI, R12
-	SHRQ           $0x01, R11
+	MOVQ           in_len+64(FP), R10
+	SHRQ           $0x01, R10
 	JCC            one_even
-	MOVQ           (R10), R13
-	VMOVDQU8.Z     (R13)(CX*1), K1, Z4
-	MOVBQZX        (R12), R13
-	VPBROADCASTQ   (AX)(R13*8), Z5
+	MOVQ           (R9), R11
+	VMOVDQU8.Z     (R11)(SI*1), K1, Z4
+	ADDQ           $0x18, R9
+	MOVBQZX        (DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z5
 	VGF2P8AFFINEQB $0x00, Z5, Z4, Z5
 	VPXORQ         Z5, Z0, Z0
-	MOVBQZX        (R12)(BX*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z5
+	MOVBQZX        (DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z5
 	VGF2P8AFFINEQB $0x00, Z5, Z4, Z5
 	VPXORQ         Z5, Z1, Z1
-	MOVBQZX        (R12)(BX*2), R13
-	VPBROADCASTQ   (AX)(R13*8), Z5
+	MOVBQZX        (DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z5
 	VGF2P8AFFINEQB $0x00, Z5, Z4, Z5
 	VPXORQ         Z5, Z2, Z2
-	MOVBQZX        (R12)(SI*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z5
+	MOVBQZX        (DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z5
 	VGF2P8AFFINEQB $0x00, Z5, Z4, Z4
 	VPXORQ         Z4, Z3, Z3
-	ADDQ           $0x18, R10
-	ADDQ           $0x02, R12
+	ADDQ           $0x02, DI
 
 one_even:
-	TESTQ R11, R11
+	TESTQ R10, R10
 	JZ    one_pairs_done
 
 one_pairs:
-	MOVQ           (R10), R13
-	VMOVDQU8.Z     (R13)(CX*1), K1, Z4
-	MOVQ           24(R10), R13
-	VMOVDQU8.Z     (R13)(CX*1), K1, Z5
-	MOVBQZX        (R12), R13
-	VPBROADCASTQ   (AX)(R13*8), Z6
-	MOVBQZX        2(R12), R13
-	VPBROADCASTQ   (AX)(R13*8), Z7
+	MOVQ           (R9), R11
+	VMOVDQU8.Z     (R11)(SI*1), K1, Z4
+	MOVQ           24(R9), R11
+	VMOVDQU8.Z     (R11)(SI*1), K1, Z5
+	ADDQ           $0x30, R9
+	MOVBQZX        (DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z6
+	MOVBQZX        2(DI), R11
+	VPBROADCASTQ   (AX)(R11*8), Z7
 	VGF2P8AFFINEQB $0x00, Z6, Z4, Z6
 	VGF2P8AFFINEQB $0x00, Z7, Z5, Z7
 	VPTERNLOGQ     $0x96, Z6, Z7, Z0
-	MOVBQZX        (R12)(BX*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z6
-	MOVBQZX        2(R12)(BX*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z7
+	MOVBQZX        (DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z6
+	MOVBQZX        2(DI)(DX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z7
 	VGF2P8AFFINEQB $0x00, Z6, Z4, Z6
 	VGF2P8AFFINEQB $0x00, Z7, Z5, Z7
 	VPTERNLOGQ     $0x96, Z6, Z7, Z1
-	MOVBQZX        (R12)(BX*2), R13
-	VPBROADCASTQ   (AX)(R13*8), Z6
-	MOVBQZX        2(R12)(BX*2), R13
-	VPBROADCASTQ   (AX)(R13*8), Z7
+	MOVBQZX        (DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z6
+	MOVBQZX        2(DI)(DX*2), R11
+	VPBROADCASTQ   (AX)(R11*8), Z7
 	VGF2P8AFFINEQB $0x00, Z6, Z4, Z6
 	VGF2P8AFFINEQB $0x00, Z7, Z5, Z7
 	VPTERNLOGQ     $0x96, Z6, Z7, Z2
-	MOVBQZX        (R12)(SI*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z6
-	MOVBQZX        2(R12)(SI*1), R13
-	VPBROADCASTQ   (AX)(R13*8), Z7
+	MOVBQZX        (DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z6
+	MOVBQZX        2(DI)(BX*1), R11
+	VPBROADCASTQ   (AX)(R11*8), Z7
 	VGF2P8AFFINEQB $0x00, Z6, Z4, Z4
 	VGF2P8AFFINEQB $0x00, Z7, Z5, Z5
 	VPTERNLOGQ     $0x96, Z4, Z5, Z3
-	ADDQ           $0x30, R10
-	ADDQ           $0x04, R12
-	DECQ           R11
+	ADDQ           $0x04, DI
+	DECQ           R10
 	JNZ            one_pairs
 
 one_pairs_done:
-	MOVQ     (R8), R10
-	VMOVDQU8 Z0, K1, (R10)(DX*1)
-	MOVQ     24(R8), R10
-	VMOVDQU8 Z1, K1, (R10)(DX*1)
-	MOVQ     48(R8), R10
-	VMOVDQU8 Z2, K1, (R10)(DX*1)
-	MOVQ     72(R8), R10
-	VMOVDQU8 Z3, K1, (R10)(DX*1)
-	ADDQ     BX, DI
-	ADDQ     BX, DI
-	ADDQ     BX, DI
-	ADDQ     BX, DI
-	ADDQ     $0x60, R8
-	SUBQ     $0x04, R9
-	JG       one_outputs
+	MOVQ     (R8), DI
+	VMOVDQU8 Z0, K1, (DI)(CX*1)
+	MOVQ     24(R8), DI
+	VMOVDQU8 Z1, K1, (DI)(CX*1)
+	MOVQ     48(R8), DI
+	VMOVDQU8 Z2, K1, (DI)(CX*1)
+	MOVQ     72(R8), DI
+	VMOVDQU8 Z3, K1, (DI)(CX*1)
+	ADDQ     $0x00000040, SI
 	ADDQ     $0x00000040, CX
-	ADDQ     $0x00000040, DX
 	SUBQ     $0x40, n+88(FP)
 	JMP      one
 
@@ -1544,32 +1925,453 @@ done:
 	VZEROUPPER
 	RET
 
-// func pack(panel *byte, in [][]byte, at int)
-// Requires: AVX, AVX512F
-TEXT ·pack(SB), NOSPLIT, $0-40
-	MOVQ  panel+0(FP), AX
-	MOVQ  at+32(FP), CX
-	MOVQ  in_base+8(FP), DX
-	MOVQ  in_len+16(FP), BX
-	TESTQ BX, BX
-	JZ    inputs_done
+// func multiplyPanel(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, add bool, panel *byte, pack bool, ahead *[]byte, aheadAt int, step uint64)
+// Requires: AVX, AVX512F, GFNI, MMX+
+TEXT ·multiplyPanel(SB), NOSPLIT, $0-128
+	MOVQ      table+0(FP), AX
+	MOVQ      outAt+48(FP), CX
+	MOVQ      stride+16(FP), DX
+	ADDQ      DX, DX
+	LEAQ      (DX)(DX*2), BX
+	MOVQ      coeffs+8(FP), SI
+	MOVQ      out_base+24(FP), DI
+	CMPB      pack+96(FP), $0x00
+	JE        packed
+	MOVQ      panel+88(FP), R8
+	MOVQ      in_base+56(FP), R9
+	VPXORQ    Z0, Z0, Z0
+	VPXORQ    Z1, Z1, Z1
+	VPXORQ    Z2, Z2, Z2
+	VPXORQ    Z3, Z3, Z3
+	VPXORQ    Z4, Z4, Z4
+	VPXORQ    Z5, Z5, Z5
+	VPXORQ    Z6, Z6, Z6
+	VPXORQ    Z7, Z7, Z7
+	VPXORQ    Z8, Z8, Z8
+	VPXORQ    Z9, Z9, Z9
+	VPXORQ    Z10, Z10, Z10
+	VPXORQ    Z11, Z11, Z11
+	VPXORQ    Z12, Z12, Z12
+	VPXORQ    Z13, Z13, Z13
+	VPXORQ    Z14, Z14, Z14
+	VPXORQ    Z15, Z15, Z15
+	CMPB      add+80(FP), $0x00
+	JE        pack_sum
+	MOVQ      (DI), R10
+	VMOVDQU64 (R10)(CX*1), Z0
+	VMOVDQU64 64(R10)(CX*1), Z1
+	VMOVDQU64 128(R10)(CX*1), Z2
+	VMOVDQU64 192(R10)(CX*1), Z3
+	MOVQ      24(DI), R10
+	VMOVDQU64 (R10)(CX*1), Z4
+	VMOVDQU64 64(R10)(CX*1), Z5
+	VMOVDQU64 128(R10)(CX*1), Z6
+	VMOVDQU64 192(R10)(CX*1), Z7
+	MOVQ      48(DI), R10
+	VMOVDQU64 (R10)(CX*1), Z8
+	VMOVDQU64 64(R10)(CX*1), Z9
+	VMOVDQU64 128(R10)(CX*1), Z10
+	VMOVDQU64 192(R10)(CX*1), Z11
+	MOVQ      72(DI), R10
+	VMOVDQU64 (R10)(CX*1), Z12
+	VMOVDQU64 64(R10)(CX*1), Z13
+	VMOVDQU64 128(R10)(CX*1), Z14
+	VMOVDQU64 192(R10)(CX*1), Z15
 
-inputs:
-	MOVQ      (DX), SI
-	VMOVDQU64 (SI)(CX*1), Z0
-	VMOVDQU64 Z0, (AX)
-	VMOVDQU64 64(SI)(CX*1), Z0
-	VMOVDQU64 Z0, 64(AX)
-	VMOVDQU64 128(SI)(CX*1), Z0
-	VMOVDQU64 Z0, 128(AX)
-	VMOVDQU64 192(SI)(CX*1), Z0
-	VMOVDQU64 Z0, 192(AX)
-	ADDQ      $0x18, DX
-	ADDQ      $0x00000100, AX
-	DECQ      BX
-	JNZ       inputs
+pack_sum:
+	MOVQ           in_len+64(FP), R11
+	MOVQ           SI, R10
+	SHRQ           $0x01, R11
+	JCC            pack_even
+	MOVQ           (R9), R12
+	VMOVDQU64      (R12)(CX*1), Z16
+	VMOVDQU64      64(R12)(CX*1), Z17
+	VMOVDQU64      128(R12)(CX*1), Z18
+	VMOVDQU64      192(R12)(CX*1), Z19
+	ADDQ           $0x18, R9
+	VMOVDQU64      Z16, (R8)
+	VMOVDQU64      Z17, 64(R8)
+	VMOVDQU64      Z18, 128(R8)
+	VMOVDQU64      Z19, 192(R8)
+	ADDQ           $0x00000100, R8
+	MOVBQZX        (R10), R12
+	VPBROADCASTQ   (AX)(R12*8), Z20
+	VGF2P8AFFINEQB $0x00, Z20, Z16, Z21
+	VPXORQ         Z21, Z0, Z0
+	VGF2P8AFFINEQB $0x00, Z20, Z17, Z21
+	VPXORQ         Z21, Z1, Z1
+	VGF2P8AFFINEQB $0x00, Z20, Z18, Z21
+	VPXORQ         Z21, Z2, Z2
+	VGF2P8AFFINEQB $0x00, Z20, Z19, Z20
+	VPXORQ         Z20, Z3, Z3
+	MOVBQZX        (R10)(DX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z20
+	VGF2P8AFFINEQB $0x00, Z20, Z16, Z21
+	VPXORQ         Z21, Z4, Z4
+	VGF2P8AFFINEQB $0x00, Z20, Z17, Z21
+	VPXORQ         Z21, Z5, Z5
+	VGF2P8AFFINEQB $0x00, Z20, Z18, Z21
+	VPXORQ         Z21, Z6, Z6
+	VGF2P8AFFINEQB $0x00, Z20, Z19, Z20
+	VPXORQ         Z20, Z7, Z7
+	MOVBQZX        (R10)(DX*2), R12
+	VPBROADCASTQ   (AX)(R12*8), Z20
+	VGF2P8AFFINEQB $0x00, Z20, Z16, Z21
+	VPXORQ         Z21, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z20, Z17, Z21
+	VPXORQ         Z21, Z9, Z9
+	VGF2P8AFFINEQB $0x00, Z20, Z18, Z21
+	VPXORQ         Z21, Z10, Z10
+	VGF2P8AFFINEQB $0x00, Z20, Z19, Z20
+	VPXORQ         Z20, Z11, Z11
+	MOVBQZX        (R10)(BX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z20
+	VGF2P8AFFINEQB $0x00, Z20, Z16, Z16
+	VPXORQ         Z16, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z20, Z17, Z16
+	VPXORQ         Z16, Z13, Z13
+	VGF2P8AFFINEQB $0x00, Z20, Z18, Z16
+	VPXORQ         Z16, Z14, Z14
+	VGF2P8AFFINEQB $0x00, Z20, Z19, Z16
+	VPXORQ         Z16, Z15, Z15
+	ADDQ           $0x02, R10
 
-inputs_done:
+pack_even:
+	TESTQ R11, R11
+	JZ    pack_pairs_done
+
+pack_pairs:
+	MOVQ           (R9), R12
+	VMOVDQU64      (R12)(CX*1), Z16
+	VMOVDQU64      64(R12)(CX*1), Z17
+	VMOVDQU64      128(R12)(CX*1), Z18
+	VMOVDQU64      192(R12)(CX*1), Z19
+	MOVQ           24(R9), R12
+	VMOVDQU64      (R12)(CX*1), Z20
+	VMOVDQU64      64(R12)(CX*1), Z21
+	VMOVDQU64      128(R12)(CX*1), Z22
+	VMOVDQU64      192(R12)(CX*1), Z23
+	ADDQ           $0x30, R9
+	VMOVDQU64      Z16, (R8)
+	VMOVDQU64      Z17, 64(R8)
+	VMOVDQU64      Z18, 128(R8)
+	VMOVDQU64      Z19, 192(R8)
+	VMOVDQU64      Z20, 256(R8)
+	VMOVDQU64      Z21, 320(R8)
+	VMOVDQU64      Z22, 384(R8)
+	VMOVDQU64      Z23, 448(R8)
+	ADDQ           $0x00000200, R8
+	MOVBQZX        (R10), R12
+	VPBROADCASTQ   (AX)(R12*8), Z24
+	MOVBQZX        2(R10), R12
+	VPBROADCASTQ   (AX)(R12*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z0
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z1
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z2
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z3
+	MOVBQZX        (R10)(DX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z24
+	MOVBQZX        2(R10)(DX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z4
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z5
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z6
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z7
+	MOVBQZX        (R10)(DX*2), R12
+	VPBROADCASTQ   (AX)(R12*8), Z24
+	MOVBQZX        2(R10)(DX*2), R12
+	VPBROADCASTQ   (AX)(R12*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z8
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z9
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z10
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z11
+	MOVBQZX        (R10)(BX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z24
+	MOVBQZX        2(R10)(BX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z20
+	VPTERNLOGQ     $0x96, Z16, Z20, Z12
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z13
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z14
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z15
+	ADDQ           $0x04, R10
+	DECQ           R11
+	JNZ            pack_pairs
+
+pack_pairs_done:
+	MOVQ      (DI), R8
+	VMOVDQU64 Z0, (R8)(CX*1)
+	VMOVDQU64 Z1, 64(R8)(CX*1)
+	VMOVDQU64 Z2, 128(R8)(CX*1)
+	VMOVDQU64 Z3, 192(R8)(CX*1)
+	MOVQ      24(DI), R8
+	VMOVDQU64 Z4, (R8)(CX*1)
+	VMOVDQU64 Z5, 64(R8)(CX*1)
+	VMOVDQU64 Z6, 128(R8)(CX*1)
+	VMOVDQU64 Z7, 192(R8)(CX*1)
+	MOVQ      48(DI), R8
+	VMOVDQU64 Z8, (R8)(CX*1)
+	VMOVDQU64 Z9, 64(R8)(CX*1)
+	VMOVDQU64 Z10, 128(R8)(CX*1)
+	VMOVDQU64 Z11, 192(R8)(CX*1)
+	MOVQ      72(DI), R8
+	VMOVDQU64 Z12, (R8)(CX*1)
+	VMOVDQU64 Z13, 64(R8)(CX*1)
+	VMOVDQU64 Z14, 128(R8)(CX*1)
+	VMOVDQU64 Z15, 192(R8)(CX*1)
+	LEAQ      (SI)(DX*4), SI
+	ADDQ      $0x60, DI
+	SUBQ      $0x04, out_len+32(FP)
+
+packed:
+	XORQ R8, R8
+
+outputs:
+	CMPQ      out_len+32(FP), $0x00000004
+	JL        outputs_done
+	MOVQ      panel+88(FP), R9
+	VPXORQ    Z0, Z0, Z0
+	VPXORQ    Z1, Z1, Z1
+	VPXORQ    Z2, Z2, Z2
+	VPXORQ    Z3, Z3, Z3
+	VPXORQ    Z4, Z4, Z4
+	VPXORQ    Z5, Z5, Z5
+	VPXORQ    Z6, Z6, Z6
+	VPXORQ    Z7, Z7, Z7
+	VPXORQ    Z8, Z8, Z8
+	VPXORQ    Z9, Z9, Z9
+	VPXORQ    Z10, Z10, Z10
+	VPXORQ    Z11, Z11, Z11
+	VPXORQ    Z12, Z12, Z12
+	VPXORQ    Z13, Z13, Z13
+	VPXORQ    Z14, Z14, Z14
+	VPXORQ    Z15, Z15, Z15
+	CMPB      add+80(FP), $0x00
+	JE        outputs_sum
+	MOVQ      (DI), R10
+	VMOVDQU64 (R10)(CX*1), Z0
+	VMOVDQU64 64(R10)(CX*1), Z1
+	VMOVDQU64 128(R10)(CX*1), Z2
+	VMOVDQU64 192(R10)(CX*1), Z3
+	MOVQ      24(DI), R10
+	VMOVDQU64 (R10)(CX*1), Z4
+	VMOVDQU64 64(R10)(CX*1), Z5
+	VMOVDQU64 128(R10)(CX*1), Z6
+	VMOVDQU64 192(R10)(CX*1), Z7
+	MOVQ      48(DI), R10
+	VMOVDQU64 (R10)(CX*1), Z8
+	VMOVDQU64 64(R10)(CX*1), Z9
+	VMOVDQU64 128(R10)(CX*1), Z10
+	VMOVDQU64 192(R10)(CX*1), Z11
+	MOVQ      72(DI), R10
+	VMOVDQU64 (R10)(CX*1), Z12
+	VMOVDQU64 64(R10)(CX*1), Z13
+	VMOVDQU64 128(R10)(CX*1), Z14
+	VMOVDQU64 192(R10)(CX*1), Z15
+
+outputs_sum:
+	MOVQ           in_len+64(FP), R11
+	MOVQ           SI, R10
+	SHRQ           $0x01, R11
+	JCC            outputs_even
+	VMOVDQU64      (R9), Z16
+	VMOVDQU64      64(R9), Z17
+	VMOVDQU64      128(R9), Z18
+	VMOVDQU64      192(R9), Z19
+	ADDQ           $0x00000100, R9
+	MOVBQZX        (R10), R12
+	VPBROADCASTQ   (AX)(R12*8), Z20
+	VGF2P8AFFINEQB $0x00, Z20, Z16, Z21
+	VPXORQ         Z21, Z0, Z0
+	VGF2P8AFFINEQB $0x00, Z20, Z17, Z21
+	VPXORQ         Z21, Z1, Z1
+	VGF2P8AFFINEQB $0x00, Z20, Z18, Z21
+	VPXORQ         Z21, Z2, Z2
+	VGF2P8AFFINEQB $0x00, Z20, Z19, Z20
+	VPXORQ         Z20, Z3, Z3
+	MOVBQZX        (R10)(DX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z20
+	VGF2P8AFFINEQB $0x00, Z20, Z16, Z21
+	VPXORQ         Z21, Z4, Z4
+	VGF2P8AFFINEQB $0x00, Z20, Z17, Z21
+	VPXORQ         Z21, Z5, Z5
+	VGF2P8AFFINEQB $0x00, Z20, Z18, Z21
+	VPXORQ         Z21, Z6, Z6
+	VGF2P8AFFINEQB $0x00, Z20, Z19, Z20
+	VPXORQ         Z20, Z7, Z7
+	MOVBQZX        (R10)(DX*2), R12
+	VPBROADCASTQ   (AX)(R12*8), Z20
+	VGF2P8AFFINEQB $0x00, Z20, Z16, Z21
+	VPXORQ         Z21, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z20, Z17, Z21
+	VPXORQ         Z21, Z9, Z9
+	VGF2P8AFFINEQB $0x00, Z20, Z18, Z21
+	VPXORQ         Z21, Z10, Z10
+	VGF2P8AFFINEQB $0x00, Z20, Z19, Z20
+	VPXORQ         Z20, Z11, Z11
+	MOVBQZX        (R10)(BX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z20
+	VGF2P8AFFINEQB $0x00, Z20, Z16, Z16
+	VPXORQ         Z16, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z20, Z17, Z16
+	VPXORQ         Z16, Z13, Z13
+	VGF2P8AFFINEQB $0x00, Z20, Z18, Z16
+	VPXORQ         Z16, Z14, Z14
+	VGF2P8AFFINEQB $0x00, Z20, Z19, Z16
+	VPXORQ         Z16, Z15, Z15
+	ADDQ           $0x02, R10
+
+outputs_even:
+	TESTQ R11, R11
+	JZ    outputs_pairs_done
+
+outputs_pairs:
+	VMOVDQU64      (R9), Z16
+	VMOVDQU64      64(R9), Z17
+	VMOVDQU64      128(R9), Z18
+	VMOVDQU64      192(R9), Z19
+	VMOVDQU64      256(R9), Z20
+	VMOVDQU64      320(R9), Z21
+	VMOVDQU64      384(R9), Z22
+	VMOVDQU64      448(R9), Z23
+	ADDQ           $0x00000200, R9
+	MOVQ           R8, R12
+	SHRQ           $0x20, R12
+	IMUL3Q         $0x18, R12, R12
+	ADDQ           ahead+104(FP), R12
+	MOVQ           (R12), R12
+	ADDQ           aheadAt+112(FP), R12
+	PREFETCHT0     (R12)
+	PREFETCHT0     64(R12)
+	PREFETCHT0     128(R12)
+	PREFETCHT0     192(R12)
+	ADDQ           step+120(FP), R8
+	MOVBQZX        (R10), R12
+	VPBROADCASTQ   (AX)(R12*8), Z24
+	MOVBQZX        2(R10), R12
+	VPBROADCASTQ   (AX)(R12*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z0
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z1
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z2
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z3
+	MOVBQZX        (R10)(DX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z24
+	MOVBQZX        2(R10)(DX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z4
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z5
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z6
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z7
+	MOVBQZX        (R10)(DX*2), R12
+	VPBROADCASTQ   (AX)(R12*8), Z24
+	MOVBQZX        2(R10)(DX*2), R12
+	VPBROADCASTQ   (AX)(R12*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z8
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z9
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z26
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z27
+	VPTERNLOGQ     $0x96, Z26, Z27, Z10
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z24
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z25
+	VPTERNLOGQ     $0x96, Z24, Z25, Z11
+	MOVBQZX        (R10)(BX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z24
+	MOVBQZX        2(R10)(BX*1), R12
+	VPBROADCASTQ   (AX)(R12*8), Z25
+	VGF2P8AFFINEQB $0x00, Z24, Z16, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z20, Z20
+	VPTERNLOGQ     $0x96, Z16, Z20, Z12
+	VGF2P8AFFINEQB $0x00, Z24, Z17, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z21, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z13
+	VGF2P8AFFINEQB $0x00, Z24, Z18, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z22, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z14
+	VGF2P8AFFINEQB $0x00, Z24, Z19, Z16
+	VGF2P8AFFINEQB $0x00, Z25, Z23, Z17
+	VPTERNLOGQ     $0x96, Z16, Z17, Z15
+	ADDQ           $0x04, R10
+	DECQ           R11
+	JNZ            outputs_pairs
+
+outputs_pairs_done:
+	MOVQ      (DI), R9
+	VMOVDQU64 Z0, (R9)(CX*1)
+	VMOVDQU64 Z1, 64(R9)(CX*1)
+	VMOVDQU64 Z2, 128(R9)(CX*1)
+	VMOVDQU64 Z3, 192(R9)(CX*1)
+	MOVQ      24(DI), R9
+	VMOVDQU64 Z4, (R9)(CX*1)
+	VMOVDQU64 Z5, 64(R9)(CX*1)
+	VMOVDQU64 Z6, 128(R9)(CX*1)
+	VMOVDQU64 Z7, 192(R9)(CX*1)
+	MOVQ      48(DI), R9
+	VMOVDQU64 Z8, (R9)(CX*1)
+	VMOVDQU64 Z9, 64(R9)(CX*1)
+	VMOVDQU64 Z10, 128(R9)(CX*1)
+	VMOVDQU64 Z11, 192(R9)(CX*1)
+	MOVQ      72(DI), R9
+	VMOVDQU64 Z12, (R9)(CX*1)
+	VMOVDQU64 Z13, 64(R9)(CX*1)
+	VMOVDQU64 Z14, 128(R9)(CX*1)
+	VMOVDQU64 Z15, 192(R9)(CX*1)
+	LEAQ      (SI)(DX*4), SI
+	ADDQ      $0x60, DI
+	SUBQ      $0x00000004, out_len+32(FP)
+	JMP       outputs
+
+outputs_done:
 	VZEROUPPER
 	RET
 
@@ -1610,6 +2412,40 @@ next:
 	JNZ  outputs
 
 outputs_done:
+	VZEROUPPER
+	RET
+
+// func mulEach8(maps *[2]uint64, dst *uint16, a *uint16, b *uint16, n int)
+// Requires: AVX, AVX512BW, AVX512F, BMI2, CMOV, GFNI
+TEXT ·mulEach8(SB), NOSPLIT, $0-40
+	MOVQ         maps+0(FP), AX
+	VPBROADCASTQ (AX), Z0
+	VPBROADCASTQ 8(AX), Z1
+	MOVQ         dst+8(FP), AX
+	MOVQ         a+16(FP), CX
+	MOVQ         b+24(FP), DX
+	MOVQ         n+32(FP), BX
+
+vectors:
+	MOVQ           $0x00000020, SI
+	CMPQ           BX, SI
+	CMOVQLT        BX, SI
+	MOVQ           $-1, DI
+	MOVQ           SI, R8
+	BZHIQ          R8, DI, DI
+	KMOVQ          DI, K1
+	VMOVDQU16.Z    (CX), K1, Z2
+	VMOVDQU16.Z    (DX), K1, Z3
+	VGF2P8AFFINEQB $0x00, Z0, Z2, Z2
+	VGF2P8AFFINEQB $0x00, Z0, Z3, Z3
+	VGF2P8MULB     Z2, Z3, Z2
+	VGF2P8AFFINEQB $0x00, Z1, Z2, Z2
+	VMOVDQU16      Z2, K1, (AX)
+	ADDQ           $0x40, AX
+	ADDQ           $0x40, CX
+	ADDQ           $0x40, DX
+	SUBQ           SI, BX
+	JNZ            vectors
 	VZEROUPPER
 	RET
 

@@ -3,6 +3,7 @@
 package gf
 
 import (
+	"bytes"
 	"crypto/subtle"
 
 	"github.com/klauspost/cpuid/v2"
@@ -12,11 +13,10 @@ import (
 )
 
 const (
-	// fusedSide is the most inputs or outputs in one of reedsolomon's kernels.
-	fusedSide = 10
 	// fusedBytes is the shortest payload that pays for making an encoder.
 	fusedBytes = 256
-	// libraryChunk is the most bytes of each payload in one call.
+	// libraryChunk is how much of each payload goes into one call when that call
+	// needs scratch payloads, or does not block for the cache by itself.
 	libraryChunk = 64 << 10
 )
 
@@ -39,16 +39,22 @@ func (f Field) mulAddLibrary(path kernel.Path, out []byte, c Element, in []byte)
 	}
 }
 
+// encoderKey is all that an encoder is made from, but the coefficients.
+type encoderKey struct {
+	path       kernel.Path
+	rows, cols int
+	split      int // the payload length that it is tuned for, or 0 for any
+}
+
 // libraryTile is what reedsolomon needs to multiply by a tile.
 type libraryTile struct {
-	encoder reedsolomon.Encoder // for the current coefficients, or nil
-	split   int                 // the payload length that encoder is tuned for, or 0 for any
+	encoder reedsolomon.Encoder // the last one made, or nil
+	made    encoderKey
+	coeffs  []Element // those of encoder
 	shards  [][]byte
 	sums    [][]byte // receive a product that is to be added, as Encode only overwrites
 	eight   [8][]byte
 }
-
-func (l *libraryTile) forget() { l.encoder = nil }
 
 // multiply is tile.multiply on reedsolomon's fused kernels. It reports false,
 // having done nothing, if they would not pay.
@@ -61,11 +67,12 @@ func (l *libraryTile) multiply(t *tile, out, in [][]byte, add bool) bool {
 	if size < fusedBytes {
 		return false
 	}
-	for at, n := 0, 0; at < size; at += n {
-		if n = size - at; n > libraryChunk+libraryChunk/2 {
-			n = libraryChunk
-		}
-		l.encode(t, out, in, at, n, add)
+	chunk := size
+	if add || max(t.rows, t.cols) > fusedSide && !t.splits() {
+		chunk = libraryChunk
+	}
+	for at := 0; at < size; at += chunk {
+		l.encode(t, out, in, at, min(chunk, size-at), add)
 	}
 	return true
 }
@@ -91,21 +98,28 @@ func (l *libraryTile) encode(t *tile, out, in [][]byte, at, n int, add bool) {
 	clear(l.shards)
 }
 
+// splits reports whether reedsolomon must be told to split the work. Above
+// 10×10 it uses GFNI only then. A split size just under the payloads' length
+// makes that one goroutine, which the caller waits for.
+func (t *tile) splits() bool {
+	return t.path != kernel.AVX2 && max(t.rows, t.cols) > fusedSide && cpuid.CPU.Has(cpuid.GFNI)
+}
+
 // tune makes sure of an encoder for the tile that is at its best on n bytes.
 func (l *libraryTile) tune(t *tile, n int) {
-	// Above 10×10, reedsolomon uses GFNI only when it splits work among
-	// goroutines. A split size just under n makes that a single goroutine,
-	// which the caller waits for.
 	split := 0
-	if t.path != kernel.AVX2 && max(t.rows, t.cols) > fusedSide && cpuid.CPU.Has(cpuid.GFNI) {
+	if t.splits() {
 		split = n
 	}
-	if l.encoder != nil && l.split == split {
+	key := encoderKey{t.path, t.rows, t.cols, split}
+	if key == l.made && l.holds(t) {
 		return
 	}
+	l.coeffs = l.coeffs[:0]
 	matrix := newPayloads(t.rows, t.cols)
 	for r, row := range matrix {
 		GF8.toPayload(row, t.row(r))
+		l.coeffs = append(l.coeffs, t.row(r)...)
 	}
 	options := []reedsolomon.Option{
 		reedsolomon.WithCustomMatrix(matrix), reedsolomon.WithInversionCache(false), reedsolomon.WithMaxGoroutines(1),
@@ -118,7 +132,20 @@ func (l *libraryTile) tune(t *tile, n int) {
 	}
 	encoder, err := reedsolomon.New(t.cols, t.rows, options...)
 	must(err)
-	l.encoder, l.split = encoder, split
+	l.encoder, l.made = encoder, key
+}
+
+// holds reports whether the encoder, which has the tile's shape, has its coefficients.
+func (l *libraryTile) holds(t *tile) bool {
+	if t.stride == t.cols {
+		return bytes.Equal(bytesOf(t.coeffs[:len(l.coeffs)]), bytesOf(l.coeffs))
+	}
+	for r := range t.rows {
+		if !bytes.Equal(bytesOf(t.row(r)), bytesOf(l.coeffs[r*t.cols:][:t.cols])) {
+			return false
+		}
+	}
+	return true
 }
 
 // multiply16 adds each input to eight outputs at a time, in pieces that keep

@@ -8,8 +8,6 @@ import "example.com/quasicast/internal/kernel"
 
 type libraryTile struct{}
 
-func (*libraryTile) forget() {}
-
 func (*libraryTile) multiply(*tile, [][]byte, [][]byte, bool) bool { return false }
 
 func (f Field) mulAddLibrary(_ kernel.Path, out []byte, c Element, in []byte) {

@@ -1,6 +1,9 @@
 package gf
 
-import "unsafe"
+import (
+	"encoding/binary"
+	"unsafe"
+)
 
 // A GF(2^16) payload is made of groups: 32 low bytes, then 32 high bytes. A
 // group is also one vector, and one cache line.
@@ -65,6 +68,17 @@ func (f Field) column(dst []Element, rows [][]byte, i int) {
 
 // toPayload makes the elements the first symbols of payload.
 func (f Field) toPayload(payload []byte, elements []Element) {
+	for len(elements) >= halfGroup {
+		for i := 0; i < halfGroup; i += 4 {
+			four := (*[4]Element)(elements[i:])
+			lanes := uint64(four[0]) | uint64(four[1])<<16 | uint64(four[2])<<32 | uint64(four[3])<<48
+			binary.LittleEndian.PutUint32(payload[i:], lowBytes(lanes))
+			if f == GF16 {
+				binary.LittleEndian.PutUint32(payload[i+halfGroup:], lowBytes(lanes>>8))
+			}
+		}
+		elements, payload = elements[halfGroup:], payload[halfGroup*int(f/8):]
+	}
 	for i, e := range elements {
 		f.setSymbol(payload, i, e)
 	}
@@ -72,9 +86,33 @@ func (f Field) toPayload(payload []byte, elements []Element) {
 
 // toElements fills elements with the first symbols of payload.
 func (f Field) toElements(elements []Element, payload []byte) {
+	for len(elements) >= halfGroup {
+		for i := 0; i < halfGroup; i += 4 {
+			lanes := toLanes(binary.LittleEndian.Uint32(payload[i:]))
+			if f == GF16 {
+				lanes |= toLanes(binary.LittleEndian.Uint32(payload[i+halfGroup:])) << 8
+			}
+			four := (*[4]Element)(elements[i:])
+			four[0], four[1], four[2], four[3] = Element(lanes), Element(lanes>>16), Element(lanes>>32), Element(lanes>>48)
+		}
+		elements, payload = elements[halfGroup:], payload[halfGroup*int(f/8):]
+	}
 	for i := range elements {
 		elements[i] = f.symbol(payload, i)
 	}
+}
+
+// lowBytes returns the low bytes of four 16-bit lanes.
+func lowBytes(lanes uint64) uint32 {
+	lanes &= 0x00FF00FF00FF00FF
+	lanes = (lanes | lanes>>8) & 0x0000FFFF0000FFFF
+	return uint32(lanes | lanes>>16)
+}
+
+// toLanes puts four bytes into 16-bit lanes.
+func toLanes(bytes uint32) uint64 {
+	lanes := (uint64(bytes) | uint64(bytes)<<16) & 0x0000FFFF0000FFFF
+	return (lanes | lanes<<8) & 0x00FF00FF00FF00FF
 }
 
 // newPayloads returns count zeroed payloads, each at the start of a cache line.

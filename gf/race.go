@@ -21,4 +21,12 @@ func raceWrite[T byte | Element](s []T) {
 	}
 }
 
-const raceEnabled = true
+// touch notes that n bytes of each output are written, and of each input read.
+func touch(out, in [][]byte, n int) {
+	for _, b := range out {
+		raceWrite(b[:n])
+	}
+	for _, b := range in {
+		raceRead(b[:n])
+	}
+}

@@ -6,4 +6,4 @@ func raceRead[T byte | Element]([]T) {}
 
 func raceWrite[T byte | Element]([]T) {}
 
-const raceEnabled = false
+func touch(_, _ [][]byte, _ int) {}

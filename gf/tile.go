@@ -36,12 +36,6 @@ type tile struct {
 
 func (t *tile) row(r int) []Element { return t.coeffs[r*t.stride:][:t.cols] }
 
-// forget drops what the paths have derived from the coefficients.
-func (t *tile) forget() {
-	t.library.forget()
-	t.own.forget()
-}
-
 // run sets the bytes between from and to of the outputs to the tile times the
 // inputs, or adds that product to them.
 func (t *tile) run(from, to int, add bool) {

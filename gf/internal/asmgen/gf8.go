@@ -16,185 +16,216 @@ func matrixOf(table reg.Register, coeff Mem) reg.VecVirtual {
 	return broadcast(Mem{Base: table, Index: index, Scale: 8})
 }
 
-// multiplier holds the registers of a multiply kernel.
-type multiplier struct {
-	rows                   int
-	table, stride, stride3 reg.Register
-	inAt, outAt            reg.Register
+// block is the part of a matrix product that is held in registers: a few
+// vectors of a few outputs.
+type block struct {
+	rows, vectors          int
 	mask                   reg.Register // for a last, partial vector; otherwise nil
+	table, stride, stride3 reg.Register
+	coeffs, out, outAt     reg.Register
+	unroll                 int // copies of the loop over pairs of inputs
 }
 
-func multiply(rows int) {
-	function(fmt.Sprintf("multiply%d", rows),
-		"func(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt, n int, add bool, ahead [][]byte, aheadAt, share int)",
-		fmt.Sprintf("multiply%d is multiplyBytes for a number of outputs that is a multiple of %d, and not 0.", rows, rows))
-	m := multiplier{rows: rows, table: arg("table"), inAt: arg("inAt"), outAt: arg("outAt"), stride: arg("stride")}
-	ADDQ(m.stride, m.stride)
+func newBlock(rows int) block {
+	b := block{rows: rows, vectors: 4, unroll: 1, table: arg("table"), outAt: arg("outAt"), stride: arg("stride")}
+	ADDQ(b.stride, b.stride)
 	if rows == 4 {
-		m.stride3 = GP64()
-		LEAQ(Mem{Base: m.stride, Index: m.stride, Scale: 2}, m.stride3)
+		b.stride3 = GP64()
+		LEAQ(Mem{Base: b.stride, Index: b.stride, Scale: 2}, b.stride3)
 	}
-	n := variable("n")
-	while("four", n, 4*vector, func() { m.pass("four", 4) })
-	while("two", n, 2*vector, func() { m.pass("two", 2) })
-	Label("one")
-	CMPQ(n, U8(0))
-	JLE(LabelRef("done"))
-	m.mask = firstBits(n)
-	m.pass("one", 1)
-	SUBQ(U8(vector), n)
-	JMP(LabelRef("one"))
-	Label("done")
-	finish()
+	return b
 }
 
-// variable returns the place of an argument, for use as a variable.
-func variable(name string) Mem {
-	b, err := Param(name).Resolve()
-	if err != nil {
-		panic(err)
-	}
-	return b.Addr
-}
+// inputs emits the code that loads the block's part of the next len(x) inputs.
+type inputs func(x [][]reg.VecVirtual)
 
-// pass computes the next vectors of every output, m.rows outputs at a time.
-func (m multiplier) pass(label string, vectors int) {
-	Commentf("%d outputs by %d bytes at a time", m.rows, vectors*vector)
-	coeffs := arg("coeffs")
-	out, left := list("out")
-	Label(label + "_outputs")
-	if m.rows == 4 && vectors == 4 {
-		prefetch()
-	}
-	sums := make([][]reg.VecVirtual, m.rows)
+// compute emits the product for the b.rows outputs at b.out.
+func (b block) compute(label string, next inputs) {
+	sums := make([][]reg.VecVirtual, b.rows)
 	for r := range sums {
-		sums[r] = zeroed(vectors)
+		sums[r] = zeroed(b.vectors)
 	}
 	CMPB(variable("add"), U8(0))
 	JE(LabelRef(label + "_sum"))
 	for r := range sums {
-		m.load(sums[r], plus(payload(Mem{Base: out, Disp: r * sliceHeader}), m.outAt))
+		b.load(sums[r], b.output(r))
 	}
 	Label(label + "_sum")
-	m.sum(label, sums, coeffs)
-	for r := range sums {
-		m.store(sums[r], plus(payload(Mem{Base: out, Disp: r * sliceHeader}), m.outAt))
-	}
-	for range m.rows {
-		ADDQ(m.stride, coeffs)
-	}
-	ADDQ(U8(m.rows*sliceHeader), out)
-	SUBQ(U8(m.rows), left)
-	JG(LabelRef(label + "_outputs"))
-	ADDQ(U32(vectors*vector), m.inAt)
-	ADDQ(U32(vectors*vector), m.outAt)
-}
-
-// sum adds all inputs, times their coefficients, to sums. It takes them in
-// pairs, so that one VPTERNLOGQ adds two products.
-func (m multiplier) sum(label string, sums [][]reg.VecVirtual, coeffs reg.Register) {
-	in, count := list("in")
-	column := GP64()
-	MOVQ(coeffs, column)
-	step := func(inputs int) {
-		x := make([][]reg.VecVirtual, inputs)
-		for i := range x {
-			for range sums[0] {
-				x[i] = append(x[i], ZMM())
-			}
-			m.load(x[i], plus(payload(Mem{Base: in, Disp: i * sliceHeader}), m.inAt))
-		}
-		for r := range sums {
-			a := matrixOf(m.table, m.coeff(column, r))
-			if inputs == 1 {
-				for v, sum := range sums[r] {
-					VPXORQ(affine(a, x[0][v]), sum, sum)
-				}
-				continue
-			}
-			b := matrixOf(m.table, m.coeff(column, r).Offset(2))
-			for v, sum := range sums[r] {
-				VPTERNLOGQ(xor3, affine(a, x[0][v]), affine(b, x[1][v]), sum)
-			}
-		}
-		ADDQ(U8(inputs*sliceHeader), in)
-		ADDQ(U8(inputs*2), column)
-	}
+	column, count := GP64(), Load(Param("in").Len(), GP64())
+	MOVQ(b.coeffs, column)
 	SHRQ(U8(1), count)
 	JCC(LabelRef(label + "_even"))
-	step(1)
+	b.addInputs(sums, column, 1, next)
 	Label(label + "_even")
-	repeat(label+"_pairs", count, func() { step(2) })
+	repeat(label+"_pairs", count, func() {
+		for range b.unroll - 1 {
+			b.addInputs(sums, column, 2, next)
+			DECQ(count)
+			JZ(LabelRef(label + "_pairs_done"))
+		}
+		b.addInputs(sums, column, 2, next)
+	})
+	for r := range sums {
+		b.store(sums[r], b.output(r))
+	}
+}
+
+// addInputs adds one or two inputs, times their coefficients, to sums. With
+// two, one VPTERNLOGQ adds both products.
+func (b block) addInputs(sums [][]reg.VecVirtual, column reg.Register, count int, next inputs) {
+	x := make([][]reg.VecVirtual, count)
+	for i := range x {
+		for range b.vectors {
+			x[i] = append(x[i], ZMM())
+		}
+	}
+	next(x)
+	for r := range sums {
+		first := matrixOf(b.table, b.coeff(column, r))
+		if count == 1 {
+			for v, sum := range sums[r] {
+				VPXORQ(affine(first, x[0][v]), sum, sum)
+			}
+			continue
+		}
+		second := matrixOf(b.table, b.coeff(column, r).Offset(2))
+		for v, sum := range sums[r] {
+			VPTERNLOGQ(xor3, affine(first, x[0][v]), affine(second, x[1][v]), sum)
+		}
+	}
+	ADDQ(U8(count*2), column)
+}
+
+func (b block) output(r int) Mem {
+	return plus(payload(Mem{Base: b.out, Disp: r * sliceHeader}), b.outAt)
 }
 
 // coeff returns the place of the coefficient r rows below column.
-func (m multiplier) coeff(column reg.Register, r int) Mem {
+func (b block) coeff(column reg.Register, r int) Mem {
 	switch r {
 	case 0:
 		return Mem{Base: column}
 	case 3:
-		return Mem{Base: column, Index: m.stride3, Scale: 1}
+		return Mem{Base: column, Index: b.stride3, Scale: 1}
 	}
-	return Mem{Base: column, Index: m.stride, Scale: uint8(r)}
+	return Mem{Base: column, Index: b.stride, Scale: uint8(r)}
 }
 
-func (m multiplier) load(vectors []reg.VecVirtual, from Mem) {
+func (b block) load(vectors []reg.VecVirtual, from Mem) {
 	for v, x := range vectors {
-		if m.mask != nil {
-			VMOVDQU8_Z(from, m.mask, x)
+		if b.mask != nil {
+			VMOVDQU8_Z(from, b.mask, x)
 		} else {
 			VMOVDQU64(from.Offset(v*vector), x)
 		}
 	}
 }
 
-func (m multiplier) store(vectors []reg.VecVirtual, to Mem) {
+func (b block) store(vectors []reg.VecVirtual, to Mem) {
 	for v, x := range vectors {
-		if m.mask != nil {
-			VMOVDQU8(x, m.mask, to)
+		if b.mask != nil {
+			VMOVDQU8(x, b.mask, to)
 		} else {
 			VMOVDQU64(x, to.Offset(v*vector))
 		}
 	}
 }
 
-// prefetch asks for a strip of the last share payloads of ahead, and drops
-// them from it. This spreads the memory traffic evenly over the arithmetic.
-func prefetch() {
-	length, err := Param("ahead").Len().Resolve()
-	if err != nil {
-		panic(err)
-	}
-	count := arg("share")
-	CMPQ(count, length.Addr)
-	CMOVQGT(length.Addr, count)
-	repeat("prefetch", count, func() {
-		header := GP64()
-		DECQ(length.Addr)
-		MOVQ(length.Addr, header)
-		IMUL3Q(U8(sliceHeader), header, header)
-		base, _ := Param("ahead").Base().Resolve()
-		ADDQ(base.Addr, header)
-		from := payload(Mem{Base: header})
-		ADDQ(variable("aheadAt"), from.Base)
-		for line := 0; line < strip; line += vector {
-			PREFETCHT1(from.Offset(line))
+// inPlace reads the inputs where they lie, from the offset at.
+func (b block) inPlace(at reg.Register) inputs {
+	in := Load(Param("in").Base(), GP64())
+	return func(x [][]reg.VecVirtual) {
+		for i := range x {
+			b.load(x[i], plus(payload(Mem{Base: in, Disp: i * sliceHeader}), at))
 		}
-	})
+		ADDQ(U8(len(x)*sliceHeader), in)
+	}
 }
 
-func pack() {
-	function("pack", "func(panel *byte, in [][]byte, at int)",
-		"pack copies the strip at the offset at of each input to panel, one after another.")
-	panel, at := arg("panel"), arg("at")
-	in, count := list("in")
-	repeat("inputs", count, func() {
-		from := plus(payload(Mem{Base: in}), at)
-		for offset := 0; offset < strip; offset += vector {
-			VMOVDQU64(load(from.Offset(offset)), Mem{Base: panel, Disp: offset})
+func multiply(rows int) {
+	function(fmt.Sprintf("multiply%d", rows),
+		"func(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt, n int, add bool)",
+		fmt.Sprintf("multiply%d is bytePlane.multiplyBlock for a block of height %d.", rows, rows))
+	b, inAt, n := newBlock(rows), arg("inAt"), variable("n")
+	pass := func(label string, vectors, unroll int) {
+		Commentf("%d bytes at a time", vectors*vector)
+		b.vectors, b.unroll = vectors, unroll
+		b.coeffs, b.out = arg("coeffs"), Load(Param("out").Base(), GP64())
+		b.compute(label, b.inPlace(inAt))
+		ADDQ(U32(vectors*vector), inAt)
+		ADDQ(U32(vectors*vector), b.outAt)
+	}
+	// The processor's prefetcher follows one stream for each load instruction,
+	// so the first ten inputs get instructions of their own.
+	while("four", n, 4*vector, func() { pass("four", 4, 5) })
+	if rows == 1 { // elimination has many rows of a few vectors
+		while("two", n, 2*vector, func() { pass("two", 2, 1) })
+	}
+	Label("one")
+	CMPQ(n, U8(0))
+	JLE(LabelRef("done"))
+	b.mask = firstBits(n)
+	pass("one", 1, 1)
+	SUBQ(U8(vector), n)
+	JMP(LabelRef("one"))
+	Label("done")
+	finish()
+}
+
+func multiplyPanel() {
+	function("multiplyPanel",
+		"func(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, add bool, panel *byte, pack bool, ahead *[]byte, aheadAt int, step uint64)",
+		"multiplyPanel computes one strip of 4n outputs, from the inputs' strips side by side in panel.",
+		"With pack, it copies them there from the offset outAt while it computes the first outputs.",
+		"Meanwhile it prefetches the strips at aheadAt of the payloads that start at ahead, moving",
+		"on by step/2^32 of a payload for each pair of inputs that it reads from the panel.")
+	b := newBlock(4)
+	b.coeffs, b.out = arg("coeffs"), Load(Param("out").Base(), GP64())
+	left := place(Param("out").Len())
+	nextOutputs := func() {
+		LEAQ(Mem{Base: b.coeffs, Index: b.stride, Scale: 4}, b.coeffs)
+		ADDQ(U8(4*sliceHeader), b.out)
+	}
+
+	CMPB(variable("pack"), U8(0))
+	JE(LabelRef("packed"))
+	panel, inPlace := arg("panel"), b.inPlace(b.outAt)
+	b.compute("pack", func(x [][]reg.VecVirtual) {
+		inPlace(x)
+		for i := range x {
+			b.store(x[i], Mem{Base: panel, Disp: i * strip})
 		}
-		ADDQ(U8(sliceHeader), in)
-		ADDQ(U32(strip), panel)
+		ADDQ(U32(len(x)*strip), panel)
+	})
+	nextOutputs()
+	SUBQ(U8(4), left)
+	Label("packed")
+
+	position := GP64()
+	XORQ(position, position)
+	while("outputs", left, 4, func() {
+		panel := arg("panel")
+		b.compute("outputs", func(x [][]reg.VecVirtual) {
+			for i := range x {
+				b.load(x[i], Mem{Base: panel, Disp: i * strip})
+			}
+			ADDQ(U32(len(x)*strip), panel)
+			if len(x) == 1 {
+				return
+			}
+			address := GP64()
+			MOVQ(position, address)
+			SHRQ(U8(32), address)
+			IMUL3Q(U8(sliceHeader), address, address)
+			ADDQ(variable("ahead"), address)
+			MOVQ(Mem{Base: address}, address)
+			ADDQ(variable("aheadAt"), address)
+			for line := 0; line < strip; line += vector {
+				PREFETCHT0(Mem{Base: address, Disp: line})
+			}
+			ADDQ(variable("step"), position)
+		})
+		nextOutputs()
 	})
 	finish()
 }
@@ -234,6 +265,31 @@ func spread8() {
 		matrix := matrixOf(table, coeff)
 		return func(x, sum reg.VecVirtual) { VPXORQ(affine(matrix, x), sum, sum) }
 	})
+}
+
+func mulEach8() {
+	function("mulEach8", "func(maps *[2]uint64, dst, a, b *uint16, n int)",
+		"mulEach8 sets dst[i] = a[i]·b[i] for n elements, one or more. VGF2P8MULB has the polynomial",
+		"0x11B, so maps[0] takes the elements to that field and maps[1] brings them back.")
+	maps := Mem{Base: arg("maps")}
+	there, back := broadcast(maps), broadcast(maps.Offset(8))
+	dst, a, b, n := arg("dst"), arg("a"), arg("b"), arg("n")
+	Label("vectors")
+	count, x, y := GP64(), ZMM(), ZMM()
+	MOVQ(U32(vector/2), count)
+	CMPQ(n, count)
+	CMOVQLT(n, count)
+	mask := firstBits(count)
+	VMOVDQU16_Z(Mem{Base: a}, mask, x)
+	VMOVDQU16_Z(Mem{Base: b}, mask, y)
+	VGF2P8MULB(affine(there, x), affine(there, y), x)
+	VMOVDQU16(affine(back, x), mask, Mem{Base: dst})
+	for _, pointer := range []reg.Register{dst, a, b} {
+		ADDQ(U8(vector), pointer)
+	}
+	SUBQ(count, n)
+	JNZ(LabelRef("vectors"))
+	finish()
 }
 
 func limit() {

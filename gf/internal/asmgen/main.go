@@ -6,7 +6,8 @@
 package main
 
 import (
-	. "github.com/mmcloughlin/avo/build"   //nolint:revive,staticcheck // avo reads as assembly this way
+	. "github.com/mmcloughlin/avo/build" //nolint:revive,staticcheck // avo reads as assembly this way
+	"github.com/mmcloughlin/avo/gotypes"
 	. "github.com/mmcloughlin/avo/operand" //nolint:revive,staticcheck // likewise
 	"github.com/mmcloughlin/avo/reg"
 	"github.com/mmcloughlin/avo/x86"
@@ -24,8 +25,9 @@ func main() {
 	for rows := 1; rows <= 4; rows++ {
 		multiply(rows)
 	}
-	pack()
+	multiplyPanel()
 	spread8()
+	mulEach8()
 	gather16()
 	spread16()
 	split()
@@ -48,6 +50,17 @@ func finish() {
 
 // arg loads a word-sized argument.
 func arg(name string) reg.Register { return Load(Param(name), GP64()) }
+
+// variable returns the place of an argument, for use as a variable.
+func variable(name string) Mem { return place(Param(name)) }
+
+func place(c gotypes.Component) Mem {
+	b, err := c.Resolve()
+	if err != nil {
+		panic(err)
+	}
+	return b.Addr
+}
 
 // list loads the address and the length of a slice argument.
 func list(name string) (base, length reg.Register) {

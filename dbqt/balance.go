@@ -2,20 +2,13 @@ package dbqt
 
 import "slices"
 
-// A shape is an aim for cutting a pool in two: the size of the first half, and
-// the gain of each.
-type shape struct {
-	size  int
-	gains [2]int
-}
-
 // A balancer deals a pool into two halves of a given shape.
 //
 // A half attains its gain if it has enough links under every partition. The
 // balancer watches a few of them, each in a column: one for every user against
 // the rest, and those that it is given. It swaps segments between the halves to
 // bring each column to its fair share. The search is a tabu search on weighted
-// squared errors, in which a column that is out of bounds grows heavier.
+// squared errors, with a growing penalty on the columns that stay out of bounds.
 type balancer struct {
 	graph
 	random  random
@@ -25,6 +18,8 @@ type balancer struct {
 	size    int
 	columns []column
 	terms   []term
+	// margins has two entries a column: the cost of a link more, and of one less.
+	margins []int64
 	items   []item // by stock
 	excess  int64  // the sum of the columns' distances from their bounds
 	step    int32
@@ -34,11 +29,11 @@ type balancer struct {
 
 // A column counts the links that the first half makes under one partition.
 type column struct {
-	slope, curve int64 // adding x links changes the cost by x·(slope + x·curve)
-	value        int64
-	low, high    int64 // the values at which both halves have enough
-	target       int64 // the fair value, times fraction
-	weight       int64 // what the column weighs at first
+	penalty   int64 // the cost of each link out of bounds
+	value     int64
+	low, high int64 // the values at which both halves have enough
+	target    int64 // the fair value, times fraction
+	weight    int64 // what the column weighs at first
 
 	total, need int64 // the links of the whole pool, and those that a gain of 1 takes
 	// usual is what most segments add. Terms leave it out, which keeps them few,
@@ -47,7 +42,21 @@ type column struct {
 }
 
 // A term is what a segment adds to a column beyond the usual.
-type term struct{ column, links int32 }
+type term struct {
+	margin int32 // twice the column, plus one if it adds less than usual
+	links  int32 // how many more or less
+}
+
+func newTerm(column int, links int64) term {
+	if links < 0 {
+		return term{int32(2*column + 1), int32(-links)}
+	}
+	return term{int32(2 * column), int32(links)}
+}
+
+func (t term) column() int32 { return t.margin >> 1 }
+
+func (t term) signed() int64 { return int64(t.links) * int64(1-2*(t.margin&1)) }
 
 type item struct {
 	start, end int32    // its terms
@@ -59,6 +68,9 @@ const (
 	fraction   = 16   // targets are kept to this fraction of a link
 	fullWeight = 1024 // of a column with no slack
 	sample     = 512  // stocks looked at for one move
+	polish     = 7    // swaps that may fail to improve on a deal within bounds
+	// surcharge is added to the penalty of a column that stays out of bounds.
+	surcharge = fullWeight * fraction * fraction / 16
 )
 
 // load starts on a pool and the partitions to watch.
@@ -81,7 +93,7 @@ func (b *balancer) load(p pool, watched []partition) {
 			usual: int64(b.counter.links(by, b.holders(p[len(p)/2]))),
 		})
 	}
-	b.terms = b.terms[:0]
+	b.terms, b.margins = b.terms[:0], zeroed(b.margins, 2*len(b.columns))
 	for i, s := range p {
 		b.items[i].start = int32(len(b.terms))
 		b.addUserTerms(b.holders(s))
@@ -89,7 +101,7 @@ func (b *balancer) load(p pool, watched []partition) {
 			c, links := &b.columns[b.users+j], int64(b.counter.links(by, b.holders(s)))
 			c.total += links * int64(s.count)
 			if links != c.usual {
-				b.terms = append(b.terms, term{int32(b.users + j), int32(links - c.usual)})
+				b.terms = append(b.terms, newTerm(b.users+j, links-c.usual))
 			}
 		}
 		b.items[i].end = int32(len(b.terms))
@@ -102,16 +114,16 @@ func (b *balancer) addUserTerms(holders []int) {
 	common := b.common
 	for _, v := range holders {
 		for ; len(common) > 0 && common[0] < v; common = common[1:] {
-			b.terms = append(b.terms, term{int32(common[0]), -1})
+			b.terms = append(b.terms, newTerm(common[0], -1))
 		}
 		if len(common) > 0 && common[0] == v {
 			common = common[1:]
 		} else {
-			b.terms = append(b.terms, term{int32(v), 1})
+			b.terms = append(b.terms, newTerm(v, 1))
 		}
 	}
 	for _, v := range common {
-		b.terms = append(b.terms, term{int32(v), -1})
+		b.terms = append(b.terms, newTerm(v, -1))
 	}
 }
 
@@ -126,19 +138,19 @@ func (b *balancer) aim(to shape) bool {
 		slack := c.high - c.low
 		c.target = fraction*c.low + fraction*slack*size/int64(b.size)
 		c.weight = 1 + fullWeight/(1+max(0, slack))
-		c.curve = fraction * c.weight
+		c.penalty = 0
 	}
 	// What the terms could add or take at most, with all of them on one side.
 	reach := make([][2]int64, len(b.columns))
 	for i, s := range b.pool {
 		for _, t := range b.terms[b.items[i].start:b.items[i].end] {
-			links := int64(t.links) * int64(s.count)
-			reach[t.column][0] += min(0, links)
-			reach[t.column][1] += max(0, links)
+			links := t.signed() * int64(s.count)
+			reach[t.column()][0] += min(0, links)
+			reach[t.column()][1] += max(0, links)
 		}
 	}
 	for i, c := range b.columns {
-		if c.value+reach[i][1] < c.low || c.value+reach[i][0] > c.high {
+		if c.high < c.low || c.value+reach[i][1] < c.low || c.value+reach[i][0] > c.high {
 			return false
 		}
 	}
@@ -167,14 +179,14 @@ func (b *balancer) search(first []int32, patience int) bool {
 		it := &b.items[i]
 		it.count, it.tabu = [2]int32{first[i], s.count - first[i]}, [2]int32{}
 		for _, t := range b.terms[it.start:it.end] {
-			b.columns[t.column].value += int64(t.links) * int64(first[i])
+			b.columns[t.column()].value += t.signed() * int64(first[i])
 		}
 	}
 	for i := range b.columns {
-		b.columns[i].settle()
+		b.settle(int32(i))
 		b.excess += b.columns[i].excess()
 	}
-	for closest, stale := b.excess, 0; ; stale++ {
+	for closest, stale, idle := b.excess, 0, 0; idle <= min(polish, len(first)/16); stale++ {
 		if b.excess < closest {
 			closest, stale = b.excess, 0
 		}
@@ -182,7 +194,7 @@ func (b *balancer) search(first []int32, patience int) bool {
 			return false
 		}
 		if !b.swap() && b.excess == 0 {
-			break
+			idle++
 		}
 	}
 	for i := range first {
@@ -197,45 +209,48 @@ func (b *balancer) swap() bool {
 	b.step++
 	within := b.excess == 0
 	from := int(b.step & 1)
-	out, cost := b.best(from)
+	out := b.best(from)
 	if out < 0 {
 		return false
 	}
-	b.move(out, from)
-	back, more := b.best(1 - from)
-	if back < 0 || within && cost+more >= 0 {
+	cost := b.move(out, from)
+	back := b.best(1 - from)
+	if back < 0 {
 		b.move(out, 1-from)
 		return false
 	}
-	b.move(back, 1-from)
-	if within && b.excess > 0 {
+	cost += b.move(back, 1-from)
+	if within && (b.excess > 0 || cost >= 0) {
 		b.move(back, from)
 		b.move(out, 1-from)
 		return false
 	}
-	if b.excess > 0 && cost+more >= 0 {
+	if b.excess > 0 && cost >= 0 {
 		for i := range b.columns {
 			if c := &b.columns[i]; c.excess() > 0 {
-				c.curve += fraction * c.weight
-				c.settle()
+				c.penalty += surcharge
+				b.settle(int32(i))
 			}
 		}
 	}
 	return true
 }
 
-// best returns the stock whose segment is cheapest to move out of a half, or -1,
-// and the change in cost.
-func (b *balancer) best(from int) (int, int64) {
-	n, sign := len(b.items), int64(2*from-1)
+// best returns the stock whose segment is cheapest to move out of a half, or -1.
+func (b *balancer) best(from int) int {
+	n, flip, margins := len(b.items), int32(1-from), b.margins
 	best, least := -1, int64(0)
 	i, stride := b.random.below(n), 1+n/sample
 	for seen := 0; seen < n; seen += stride {
 		if it := &b.items[i]; it.count[from] > 0 && it.tabu[from] <= b.step {
 			var cost int64
 			for _, t := range b.terms[it.start:it.end] {
-				c, x := &b.columns[t.column], sign*int64(t.links)
-				cost += x * (c.slope + x*c.curve)
+				if t.links == 1 {
+					cost += margins[t.margin^flip]
+				} else {
+					c := &b.columns[t.column()]
+					cost += c.cost(c.value+int64(2*from-1)*t.signed()) - c.cost(c.value)
+				}
 			}
 			if best < 0 || cost < least {
 				best, least = i, cost
@@ -245,28 +260,41 @@ func (b *balancer) best(from int) (int, int64) {
 			i -= n
 		}
 	}
-	return best, least
+	return best
 }
 
 // move takes a segment of stock i out of a half, and bars its return for a while.
-func (b *balancer) move(i, from int) {
+// It returns the change in cost.
+func (b *balancer) move(i, from int) (cost int64) {
 	it := &b.items[i]
 	it.count[from]--
 	it.count[1-from]++
-	it.tabu[1-from] = b.step + 1 + int32(b.random.below(1+min(len(b.items)/4, 8)))
+	it.tabu[1-from] = b.step + 1 + int32(b.random.below(2))
 	for _, t := range b.terms[it.start:it.end] {
-		c := &b.columns[t.column]
+		c := &b.columns[t.column()]
 		b.excess -= c.excess()
-		c.value += int64(2*from-1) * int64(t.links)
+		cost -= c.cost(c.value)
+		c.value += int64(2*from-1) * t.signed()
+		cost += c.cost(c.value)
 		b.excess += c.excess()
-		c.settle()
+		b.settle(t.column())
 	}
+	return cost
 }
 
-// settle sets the slope of the cost, (value - target)²·curve, at the present value.
-func (c *column) settle() { c.slope = 2 * (fraction*c.value - c.target) * (c.curve / fraction) }
+// settle brings a column's margins up to date.
+func (b *balancer) settle(i int32) {
+	c := &b.columns[i]
+	cost := c.cost(c.value)
+	b.margins[2*i], b.margins[2*i+1] = c.cost(c.value+1)-cost, c.cost(c.value-1)-cost
+}
 
-func (c *column) excess() int64 { return max(0, c.low-c.value) + max(0, c.value-c.high) }
+func (c *column) cost(value int64) int64 {
+	off := fraction*value - c.target
+	return c.weight*off*off + c.penalty*max(0, c.low-value, value-c.high)
+}
+
+func (c *column) excess() int64 { return max(0, c.low-c.value, c.value-c.high) }
 
 // halves returns the two pools that the counts of the first make.
 func (b *balancer) halves(first []int32) [2]pool {

@@ -5,6 +5,7 @@ package dbqt
 // Stocks are known here by their index in the pool.
 type flow struct {
 	holding [][]int32 // by user, the stocks that it may take from
+	held    []int     // by user, the segments in them
 	arena   []int32   // the memory of holding
 	// claims begins with the first claim on each stock. More follow as needed.
 	claims     []claim
@@ -30,6 +31,7 @@ type searchState struct {
 
 // load starts on a pool, with nothing assigned.
 func (f *flow) load(g graph, p pool) {
+	f.held = zeroed(f.held, g.users)
 	f.holding = zeroed(f.holding, g.users)
 	f.search = zeroed(f.search, g.users)
 	f.claims = zeroed(f.claims, len(p))
@@ -41,6 +43,7 @@ func (f *flow) load(g graph, p pool) {
 		total += len(g.holders(s))
 		for _, v := range g.holders(s) {
 			degree[v].freeAt++
+			f.held[v] += int(s.count)
 		}
 	}
 	f.arena = zeroed(f.arena, total)

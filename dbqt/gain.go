@@ -24,7 +24,6 @@ type solver struct {
 	counter linkCounter
 	joined  components
 	alone   partition
-	held    []int      // by user
 	rows    []int      // by user
 	full    []bool     // by user: whether it is in a set whose inequality is tight
 	tight   components // those sets, merged where they overlap
@@ -34,7 +33,7 @@ type solver struct {
 func newSolver(ctx context.Context, g graph) *solver {
 	return &solver{
 		graph: g, ctx: ctx, alone: singletons(g.users),
-		held: make([]int, g.users), rows: make([]int, g.users), full: make([]bool, g.users),
+		rows: make([]int, g.users), full: make([]bool, g.users),
 	}
 }
 
@@ -57,9 +56,10 @@ func (s *solver) estimate(p pool) (int, partition) {
 		return 0, s.joined.partition()
 	}
 	k, proof := s.counter.bound(s.graph, p, s.alone), s.alone
-	s.holdings(s.held, p)
-	if least := slices.Min(s.held); least <= k {
-		k, proof = least, isolating(s.users, slices.Index(s.held, least))
+	held := make([]int, s.users)
+	s.holdings(held, p)
+	if least := slices.Min(held); least <= k {
+		k, proof = least, isolating(s.users, slices.Index(held, least))
 	}
 	lightest := slices.Index(p, slices.MinFunc(p, func(a, b stock) int { return cmp.Compare(a.count, b.count) }))
 	if !s.spans(slices.Concat(p[:lightest], p[lightest+1:]), 1) && int(p[lightest].count) < k {
@@ -79,8 +79,8 @@ func (s *solver) gain(p pool, most int) (int, partition) {
 	}
 	s.load(p)
 	k, proof := most, partition{}
-	if least := slices.Min(s.held); least < k {
-		k, proof = least, isolating(s.users, slices.Index(s.held, least))
+	if least := slices.Min(s.flow.held); least < k {
+		k, proof = least, isolating(s.users, slices.Index(s.flow.held, least))
 	}
 	if bound := s.counter.bound(s.graph, p, s.alone); bound < k {
 		k, proof = bound, s.alone
@@ -121,7 +121,6 @@ func (s *solver) bottleneck(p pool) int {
 // load starts on a pool, with no rows.
 func (s *solver) load(p pool) {
 	s.flow.load(s.graph, p)
-	s.holdings(s.held, p)
 	clear(s.rows)
 }
 
@@ -130,7 +129,7 @@ func (s *solver) saturate(k int) bool {
 	clear(s.full)
 	s.tight.reset(s.users)
 	for v := 0; v < s.users && s.ctx.Err() == nil; v++ {
-		s.raise(v, k, s.held[v])
+		s.raise(v, k, s.flow.held[v])
 	}
 	return s.flow.unassigned == k
 }
@@ -140,7 +139,7 @@ func (s *solver) room(v, k int) int {
 	if s.full[v] {
 		return 0
 	}
-	return min(s.held[v]-s.rows[v], s.flow.unassigned) - k
+	return min(s.flow.held[v]-s.rows[v], s.flow.unassigned) - k
 }
 
 // raise adds as many rows to v's as the gain k allows, up to most.
@@ -198,7 +197,7 @@ func (s *solver) spread(p pool, k int, sent []int) {
 // The segments are then in s.flow.holding.
 func (s *solver) narrow(k int) {
 	for v, rows := range s.rows {
-		if rows > 0 && k+rows < s.held[v] && s.ctx.Err() == nil {
+		if rows > 0 && k+rows < s.flow.held[v] && s.ctx.Err() == nil {
 			s.flow.gather(v, k)
 			s.flow.confine(v)
 			s.flow.release(v, k)

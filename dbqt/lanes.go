@@ -1,17 +1,14 @@
 package dbqt
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // spanning takes count segments from each of a few stocks that connect all
 // users, and returns them and the rest. The pool must have such stocks.
 func (s *solver) spanning(p pool, count int, r *random) (tree, rest pool) {
-	// In their own order, the stocks would make a star of the first user, who
-	// would then have to send every XOR.
-	rest = slices.Clone(p)
-	for i := range rest {
-		j := r.below(i + 1)
-		rest[i], rest[j] = rest[j], rest[i]
-	}
+	rest = s.quietFirst(p, r)
 	s.joined.reset(s.users)
 	var roots []int32
 	// Stocks that close no cycle go first, as fewer of those are needed.
@@ -34,6 +31,32 @@ func (s *solver) spanning(p pool, count int, r *random) (tree, rest pool) {
 		}
 	}
 	return tree, slices.DeleteFunc(rest, func(s stock) bool { return s.count == 0 })
+}
+
+// quietFirst returns the stocks in the order of their busiest holders, and
+// otherwise at random. Whoever is at the centre of a star must send all its XORs,
+// and in this order few stars form.
+func (s *solver) quietFirst(p pool, r *random) pool {
+	held := make([]int, s.users)
+	s.holdings(held, p)
+	type ranked struct {
+		stock
+		rank int64
+	}
+	order := make([]ranked, len(p))
+	for i, st := range p {
+		busiest := 0
+		for _, v := range s.holders(st) {
+			busiest = max(busiest, held[v])
+		}
+		order[i] = ranked{st, int64(busiest)<<16 | int64(r.below(1<<16))}
+	}
+	slices.SortStableFunc(order, func(a, b ranked) int { return cmp.Compare(a.rank, b.rank) })
+	out := make(pool, len(p))
+	for i, o := range order {
+		out[i] = o.stock
+	}
+	return out
 }
 
 // lanes schedules a connected generation as XORs. A lane has one segment of

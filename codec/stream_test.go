@@ -1,0 +1,88 @@
+package codec_test
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"slices"
+	"testing"
+	"testing/iotest"
+
+	"github.com/stretchr/testify/require"
+
+	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt"
+	"example.com/quasicast/gf"
+	"example.com/quasicast/hypergraph"
+)
+
+func TestStreamGoesOnAfterDamage(t *testing.T) {
+	for _, size := range []int{30, 5000} {
+		f := phase(t, gf.GF8, 4, 1, size)
+		packets, foreign := f.packets(), phase(t, gf.GF8, 4, 1, 3*size).packets()[0]
+		check := func(damage []byte, wrap func(io.Reader) io.Reader, foreigners int) {
+			t.Helper()
+			store := f.store(1)
+			d := f.decoder(store, codec.DecoderOptions{})
+			stream := slices.Concat(damage, packets[0], damage, packets[1], packets[1], packets[2], damage)
+			require.NoError(t, d.ReadPackets(t.Context(), wrap(bytes.NewReader(stream))))
+			f.requireWhole(d, store)
+			require.Equal(t, codec.Progress{Segments: 4, Total: 4, Rank: 4, New: 3, Redundant: 1, Invalid: 3, Foreign: foreigners}, d.Progress())
+		}
+		for at := 1; at < len(packets[2]); at += 1 + at/70*611 {
+			flipped := bytes.Clone(packets[2])
+			flipped[at] ^= 0x10
+			check(flipped, iotest.DataErrReader, 0)
+			check(packets[2][:at], iotest.HalfReader, 0)
+			check(packets[2][at:], iotest.OneByteReader, 0)
+		}
+		check(foreign, iotest.HalfReader, 3)
+		check(foreign[:40], iotest.HalfReader, 3)
+		check(bytes.Repeat([]byte("QCP"), 3000), iotest.HalfReader, 0)
+	}
+}
+
+func TestStreamsAreReadSideBySide(t *testing.T) {
+	placement := must(hypergraph.Generator{Users: 4, Segments: 600}.Replicated(3))
+	f := planned(t, placement, dbqt.Options{Generation: 30}, sized(1024))
+	var streams []io.Reader
+	for user := range f.holdings {
+		var packets [][]byte
+		require.NoError(t, f.encoder(user).Encode(t.Context(), collect(&packets)))
+		streams = append(streams, bytes.NewReader(bytes.Join(packets, nil)))
+	}
+	store, spill := f.store(0), tempSpill(t)
+	d := f.decoder(store, codec.DecoderOptions{Spill: spill, Memory: 30 << 10, Workers: 1})
+	require.NoError(t, d.ReadPackets(t.Context(), streams...))
+	f.requireWhole(d, store)
+	info, err := spill.Stat()
+	require.NoError(t, err)
+	require.Zero(t, info.Size(), "no more than a block waited")
+}
+
+func TestStreamErrors(t *testing.T) {
+	f := phase(t, gf.GF8, 4, 1, 100)
+	packets := f.packets()
+	read := func(ctx context.Context, r io.Reader) (*codec.Decoder, error) {
+		d := f.decoder(f.store(1), codec.DecoderOptions{Workers: 1})
+		return d, d.ReadPackets(ctx, r)
+	}
+	for _, n := range []int{0, 10, 60} {
+		_, err := read(t.Context(), io.MultiReader(bytes.NewReader(packets[0][:n]), iotest.ErrReader(errFull)))
+		require.ErrorIs(t, err, errFull)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	_, err := read(ctx, bytes.NewReader(packets[0]))
+	require.ErrorIs(t, err, context.Canceled)
+	require.ErrorIs(t, f.encoder(0).Encode(ctx, nil), context.Canceled)
+
+	forged := bytes.Clone(packets[0])
+	forged[50]++
+	wrong := slices.Concat(reseal(forged), packets[1], packets[2])
+	_, err = read(t.Context(), bytes.NewReader(wrong))
+	require.ErrorIs(t, err, codec.ErrMismatch)
+	d, err := read(t.Context(), bytes.NewReader(slices.Concat(wrong, bytes.Join(packets, nil))))
+	require.NoError(t, err)
+	require.True(t, d.Done())
+}

@@ -1,0 +1,131 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt"
+	"example.com/quasicast/internal/testdir"
+)
+
+// A fixture is some folders with a plan, which has been through its format.
+type fixture struct {
+	*testing.T
+	top   string
+	plan  *Plan
+	union testdir.Tree
+}
+
+func newFixture(t *testing.T, trees map[string]testdir.Tree) *fixture {
+	f := &fixture{T: t, top: t.TempDir(), union: make(testdir.Tree)}
+	for user, tree := range trees {
+		testdir.Write(t, f.dir(user), tree)
+		maps.Copy(f.union, tree)
+	}
+	return f
+}
+
+// triangle gives each file to two of the users a, b and c.
+func triangle(sizes ...int) map[string]testdir.Tree {
+	trees := map[string]testdir.Tree{"a": {}, "b": {}, "c": {}}
+	for i, size := range sizes {
+		name, content := fmt.Sprintf("d%d/f%d", i%2, i), testdir.Random(i, size)
+		trees["abc"[i%3:][:1]][name], trees["bca"[i%3:][:1]][name] = content, content
+	}
+	return trees
+}
+
+func (f *fixture) dir(user string) string { return filepath.Join(f.top, user) }
+
+func (f *fixture) scan(user string) *Inventory {
+	inv, err := Scan(f.Context(), f.dir(user), user, nil)
+	require.NoError(f, err)
+	data, err := inv.MarshalBinary()
+	require.NoError(f, err)
+	inv, err = ParseInventory(data)
+	require.NoError(f, err)
+	return inv
+}
+
+func (f *fixture) tryPlan(opts dbqt.Options) error {
+	dirs, err := filepath.Glob(filepath.Join(f.top, "*"))
+	require.NoError(f, err)
+	var inventories []*Inventory
+	for _, dir := range dirs {
+		inventories = append(inventories, f.scan(filepath.Base(dir)))
+	}
+	plan, err := NewPlan(f.Context(), inventories, opts)
+	if err != nil {
+		return err
+	}
+	data, err := plan.MarshalBinary()
+	require.NoError(f, err)
+	f.plan, err = ParsePlan(data)
+	return err
+}
+
+func (f *fixture) open(user string) *Folder {
+	folder, err := Open(f.Context(), f.dir(user), user, f.plan)
+	require.NoError(f, err)
+	f.Cleanup(func() { folder.Close() })
+	return folder
+}
+
+func (f *fixture) encode(user string, out *bytes.Buffer) error {
+	e, err := codec.NewEncoder(f.plan.code, user, f.open(user))
+	require.NoError(f, err)
+	return e.Encode(f.Context(), func(packet []byte) error {
+		_, err := out.Write(packet)
+		return err
+	})
+}
+
+// packets plans, and returns what all users send.
+func (f *fixture) packets(opts dbqt.Options) []byte {
+	require.NoError(f, f.tryPlan(opts))
+	var out bytes.Buffer
+	for _, user := range f.plan.code.Users() {
+		require.NoError(f, f.encode(user, &out))
+	}
+	return out.Bytes()
+}
+
+// decode runs a decoder that spills much, and closes the folder.
+func (f *fixture) decode(folder *Folder, packets []byte) error {
+	d, err := codec.NewDecoder(f.plan.code, folder, codec.DecoderOptions{Spill: folder.Spill(), Memory: 70000})
+	require.NoError(f, err)
+	if err = d.ReadPackets(f.Context(), bytes.NewReader(packets)); err == nil {
+		err = folder.Finish(f.Context())
+	}
+	return errors.Join(err, folder.Close())
+}
+
+func (f *fixture) requireExchange(packets []byte) {
+	for _, user := range f.plan.code.Users() {
+		require.NoError(f, f.decode(f.open(user), packets))
+		testdir.Equal(f, f.union, f.dir(user))
+	}
+}
+
+// requireOnlyRightFiles checks that a folder has kept its own files, and has
+// nothing that is not in the union.
+func (f *fixture) requireOnlyRightFiles(user string, own testdir.Tree) testdir.Tree {
+	got := testdir.Read(f, f.dir(user))
+	for name, content := range got {
+		if name[len(name)-1] != '/' || name[0] == '.' {
+			require.Contains(f, f.union, name)
+			require.True(f, content == f.union[name], name)
+		}
+	}
+	for name := range own {
+		require.Contains(f, got, name)
+	}
+	return got
+}

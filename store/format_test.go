@@ -1,0 +1,110 @@
+package store
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"example.com/quasicast/dbqt"
+	"example.com/quasicast/internal/testdir"
+)
+
+func TestGoldenFiles(t *testing.T) {
+	trees := triangle(700, 1, 0, 4500, 300, 66000, 2000, 1000, 30)
+	trees["a"]["empty/"] = ""
+	f := newFixture(t, trees)
+	testdir.Write(t, f.dir("a"), testdir.Tree{".quasicast-notes": ""})
+	when := time.Unix(1700000000, 0)
+	require.NoError(t, os.Chtimes(filepath.Join(f.dir("a"), "d0/f0"), when, when))
+
+	fresh := f.scan("a")
+	data, err := fresh.MarshalBinary()
+	require.NoError(t, err)
+	stored, err := ParseInventory(testdir.Golden(t, "v1.inventory", data))
+	require.NoError(t, err)
+	require.Equal(t, "a", stored.User())
+	require.Len(t, stored.entries, len(fresh.entries))
+	for i, e := range stored.entries {
+		require.Equal(t, fresh.entries[i].path, e.path)
+		require.Empty(t, difference("stored", &e, "fresh", &fresh.entries[i]))
+	}
+	require.NoError(t, os.Remove(filepath.Join(f.dir("a"), ".quasicast-notes")))
+
+	// A stored plan and its packets complete the folders, whatever the planner does today.
+	packets := testdir.Golden(t, "v1.packets", f.packets(dbqt.Options{}))
+	data, err = f.plan.MarshalBinary()
+	require.NoError(t, err)
+	f.plan, err = ParsePlan(testdir.Golden(t, "v1.plan", data))
+	require.NoError(t, err)
+	f.requireExchange(packets)
+	info, err := os.Stat(filepath.Join(f.dir("c"), "d0/f0"))
+	require.NoError(t, err)
+	require.True(t, when.Equal(info.ModTime()))
+}
+
+func TestPlanDoesNotDependOnTheOrderOfInventories(t *testing.T) {
+	f := newFixture(t, triangle(awkwardSizes...))
+	inventories := []*Inventory{f.scan("a"), f.scan("b"), f.scan("c")}
+	var plans [2][]byte
+	for i := range plans {
+		plan, err := NewPlan(t.Context(), inventories, dbqt.Options{})
+		require.NoError(t, err)
+		plans[i], err = plan.MarshalBinary()
+		require.NoError(t, err)
+		slices.Reverse(inventories)
+	}
+	require.Equal(t, plans[0], plans[1])
+	_, err := NewPlan(t.Context(), append(inventories, inventories[1]), dbqt.Options{})
+	require.ErrorContains(t, err, `two inventories have the user name "b"`)
+}
+
+func TestHostileEntriesAreRefused(t *testing.T) {
+	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "data"}, "b": {}})
+	require.NoError(t, f.tryPlan(dbqt.Options{}))
+	good := f.plan.entries[0]
+	refused := func(e entry, want string) {
+		t.Helper()
+		f.plan.entries[0] = e
+		data, err := f.plan.MarshalBinary()
+		require.NoError(t, err)
+		_, err = ParsePlan(data)
+		require.ErrorContains(t, err, want)
+		data, err = (&Inventory{"a", []entry{e}}).MarshalBinary()
+		require.NoError(t, err)
+		_, err = ParseInventory(data)
+		require.ErrorContains(t, err, want)
+	}
+	for path, want := range map[string]string{
+		"../x": "not a plain path", "/etc/x": "not a plain path", "..": "not a plain path", ".": "not a plain path",
+		"": "not a plain path", "a//b": "not a plain path", "a/../../b": "not a plain path", "x\x00": "not a plain path",
+		"link/x": "not in a listed folder", stagePrefix + "x": "reserved",
+	} {
+		e := good
+		e.path = path
+		refused(e, want)
+	}
+	for size, want := range map[int64]string{-1: "limit", MaxBytes + 1: "limit", MaxBytes: "invalid"} {
+		e := good
+		e.size = size
+		refused(e, want)
+	}
+	e := good
+	e.mode = 0o4755
+	refused(e, "permission bits")
+}
+
+func TestPlanMustCoverEachPieceOnce(t *testing.T) {
+	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "data", "y": "more"}, "b": {}})
+	require.NoError(t, f.tryPlan(dbqt.Options{}))
+	for want, wrong := range map[string]part{"does not fit": {0, 0}, "no file has": {1, 1}} {
+		f.plan.segments[0][1] = wrong
+		data, err := f.plan.MarshalBinary()
+		require.NoError(t, err)
+		_, err = ParsePlan(data)
+		require.ErrorContains(t, err, want)
+	}
+}

@@ -44,6 +44,7 @@ type job struct {
 	bytes        int64
 	uncodedBytes int64
 	skipped      []string
+	names        []string // of the segments, if they have any
 	store        codec.Store
 	spill        codec.Spill
 	finish       func(context.Context) error // makes the store durable; may be nil

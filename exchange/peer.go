@@ -75,6 +75,14 @@ func (p *peer) work(ctx context.Context) {
 	}
 }
 
+// fail ends the exchange. It calls a segment what the user calls it, not by its number in the plan.
+func (p *peer) fail(err error) {
+	if e, ok := errors.AsType[*codec.SegmentError](err); ok && p.job.names != nil {
+		err = fmt.Errorf("segment %q: %w", p.job.names[e.Segment], e.Err)
+	}
+	p.session.fail(err)
+}
+
 func (p *peer) perform(ctx context.Context) error {
 	for _, step := range []func(context.Context) error{p.prepare, p.send, p.store} {
 		if err := step(ctx); err != nil {

@@ -99,7 +99,7 @@ func (n *named) open(_ context.Context, user string, document []byte) (*job, err
 	for _, segment := range c.placement.Holding(self) {
 		s.has[segment].Store(true)
 	}
-	j := &job{plan: c.plan, placement: c.placement, objects: len(c.names), store: s}
+	j := &job{plan: c.plan, placement: c.placement, objects: len(c.names), names: c.names, store: s}
 	for segment := range c.names {
 		size := int64(c.plan.Digest(segment).Size())
 		if j.bytes += size; len(c.placement.Holders(segment)) < len(c.placement.Users()) {
@@ -119,17 +119,12 @@ type numbered struct {
 func (s *numbered) Has(segment int) bool { return s.has[segment].Load() }
 
 func (s *numbered) Read(segment int, buf []byte) ([]byte, error) {
-	name := s.names[segment]
-	data, err := s.store.Read(name, buf)
-	if err != nil {
-		return nil, fmt.Errorf("reading %q: %w", name, err)
-	}
-	return data, nil
+	return s.store.Read(s.names[segment], buf)
 }
 
 func (s *numbered) Write(segment int, data []byte) error {
 	if err := s.store.Write(s.names[segment], data); err != nil {
-		return fmt.Errorf("writing %q: %w", s.names[segment], err)
+		return err
 	}
 	s.has[segment].Store(true)
 	return nil

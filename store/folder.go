@@ -224,7 +224,7 @@ func (f *Folder) Read(segment int, buf []byte) ([]byte, error) {
 			_, err := file.ReadAt(piece, offset)
 			return err
 		})
-		if err != nil && err != io.EOF && !errors.Is(err, fs.ErrNotExist) {
+		if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, fs.ErrNotExist) {
 			return nil, f.wrap(err)
 		}
 		if err != nil || xxhash.Sum64(piece) != e.hashes[p.piece] {

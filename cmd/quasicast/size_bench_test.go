@@ -43,7 +43,7 @@ func (s *site) shuffle(to string, from ...string) {
 	for _, name := range from {
 		file, err := os.Open(s.path(name))
 		require.NoError(s, err)
-		defer file.Close() //nolint:gocritic // all are read below
+		defer file.Close()
 		var length [4]byte
 		for offset := int64(0); ; {
 			if _, err := file.ReadAt(length[:], offset+20); err != nil {

@@ -110,7 +110,7 @@ func (j *Job) ReadHoldings(ctx context.Context, paths []string) (*hypergraph.Pla
 			return nil, nil, err
 		}
 		if len(paths) == 1 && !in.startsWith(wire.InventoryMagic) {
-			defer in.close() //nolint:gocritic // this is the only round
+			defer in.close()
 			if in.startsWith(wire.PlanMagic) {
 				return nil, nil, fmt.Errorf("%s is a plan, where a placement or an inventory is expected", in.name)
 			}

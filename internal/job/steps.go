@@ -143,7 +143,7 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 		if err != nil {
 			return nil, err
 		}
-		defer in.close() //nolint:gocritic // all stay open to the end
+		defer in.close()
 		if in.size < 0 {
 			batches = append(batches, []io.Reader{in})
 		} else {

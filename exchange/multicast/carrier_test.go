@@ -289,3 +289,29 @@ func TestUnusableInterface(t *testing.T) {
 		require.EqualError(t, err, `multicast: peer "peer1" cannot join 239.255.77.1:7777 on interface "lab0": `+want)
 	}
 }
+
+// BenchmarkCarry measures the carrier alone: five peers on five test hosts, all
+// in this process, with no coding of packets and no files.
+func BenchmarkCarry(b *testing.B) {
+	const total = 100 * mib
+	for _, c := range []struct{ channel, loss int }{{0, 0}, {0, 5}, {0, 30}, {100, 0}, {100, 5}} {
+		b.Run(fmt.Sprintf("Mbit=%d/loss=%d", c.channel, c.loss), func(b *testing.B) {
+			lab := netlab.New(b, 5)
+			if c.channel > 0 {
+				lab.Throttle(c.channel * 1e6)
+			}
+			for _, h := range lab.Hosts {
+				if c.loss > 0 {
+					h.Lose(c.loss, netlab.UDP)
+				}
+			}
+			b.SetBytes(total)
+			config := Config{Group: netip.MustParseAddrPort("239.255.77.1:7777"), Token: "secret"}
+			for b.Loop() {
+				_, err := carryOn(b.Context(), newParty(1, even(5, total)...), config, lab.Hosts...)
+				require.NoError(b, err)
+			}
+			b.ReportMetric(float64(lab.Sent())/float64(b.N)/total, "wire/load")
+		})
+	}
+}

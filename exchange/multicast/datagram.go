@@ -33,7 +33,8 @@ const (
 	flagBeacon   = 1 << iota // the payload is a set of peers who should report, not a symbol
 	flagLast                 // the stream ends with this window (in a beacon: before it)
 	flagFinished             // every peer has the sender's whole stream
-	flagsKnown   = flagBeacon | flagLast | flagFinished
+	flagReport               // the payload is a report that the transport is slow to deliver
+	flagsKnown   = flagBeacon | flagLast | flagFinished | flagReport
 )
 
 var (
@@ -41,20 +42,22 @@ var (
 	errForged  = errors.New("multicast: forged or damaged datagram")
 )
 
-// A datagram carries one symbol of its sender's stream, or is a beacon.
+// A datagram carries one symbol of its sender's stream, a beacon or a report.
 type datagram struct {
 	sender   int
 	sequence uint64 // counts the sender's datagrams from 1
 	flags    byte
 	advice   rateCode // the rate at which the sender can receive
 	pace     rateCode // the group's rate when this was sent
-	window   int      // in a beacon: how many windows have been sent
+	window   int      // in a beacon: how many windows have been sent; in a report: whom it is for
 	symbol   int      // in a beacon: the round of polling
 	count    int      // source symbols in the window
 	payload  []byte
 }
 
 func (d *datagram) is(flag byte) bool { return d.flags&flag != 0 }
+
+func (d *datagram) isSymbol() bool { return !d.is(flagBeacon | flagReport) }
 
 // exchangeName is what datagrams call the exchange with this identity.
 func exchangeName(id [16]byte) uint64 { return xxhash.Sum64(id[:]) }
@@ -142,7 +145,7 @@ func (s *seal) decode(b []byte) (datagram, error) {
 	if d.sequence == 0 || d.flags&^flagsKnown != 0 || window > maxWindow || d.count > parity.Window {
 		return datagram{}, errForged
 	}
-	if !d.is(flagBeacon) && (d.count == 0 || d.symbol >= d.count && d.symbol < parity.Window) {
+	if d.isSymbol() && (d.count == 0 || d.symbol >= d.count && d.symbol < parity.Window) {
 		return datagram{}, errForged
 	}
 	return d, nil

@@ -51,6 +51,7 @@ func FuzzDatagram(f *testing.F) {
 		{flags: flagBeacon | flagLast | flagFinished, window: 1, payload: []byte{1}},
 		{flags: flagLast, count: 1, payload: []byte{0, 0, 0, 2, 7}},
 		{flags: flagLast, count: 1, symbol: 200, advice: 0xffff},
+		{flags: flagReport, payload: encodeNote(&report{sequence: 4, windows: make([]holding, 1)})},
 		{window: 3, count: 128, symbol: 127, pace: 0xffff},
 	} {
 		b := plain.encode(nil, 0, &d)
@@ -67,7 +68,7 @@ func FuzzDatagram(f *testing.F) {
 		for i, body := range bytes.SplitN(data, []byte("|"), 16) {
 			b := s.encode(nil, m.name, &datagram{sender: 1, sequence: uint64(1 + i*i*i)})
 			b = append(b[:headerSize], body...)
-			if size := fieldsSize + m.layout.symbolSize; len(body) >= fieldsSize && len(body) < size && body[0]&flagBeacon == 0 {
+			if size := fieldsSize + m.layout.symbolSize; len(body) >= fieldsSize && len(body) < size && body[0]&(flagBeacon|flagReport) == 0 {
 				b = append(b, make([]byte, size-len(body))...)
 			}
 			b = binary.BigEndian.AppendUint64(b, xxhash.Sum64(b)^s.mask)
@@ -87,7 +88,7 @@ func FuzzNote(f *testing.F) {
 	f.Add(encodeNote(&hello{size: minDatagram, load: maxLoad, rate: 1, group: "group"}))
 	f.Add(encodeNote(&echo{1}))
 	f.Add(encodeNote(&report{sequence: 4, base: 1, whole: 1}))
-	f.Add(encodeNote(&report{sequence: 4, loss: 255, query: 1, windows: []holding{{symbols: parity.Set{5}}, {complete: true}}}))
+	f.Add(encodeNote(&report{sequence: 4, loss: 255, query: 1, windows: []holding{{symbols: parity.Set{5}}, {settled: true}}}))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		n, err := parseNote(data)
 		if err == nil {

@@ -18,7 +18,7 @@ const (
 	linger = 2 * time.Second
 	// patience is how long a peer may say nothing at all. The exchange notices
 	// a dead peer by itself; this only makes sure that Carry ends.
-	patience = time.Minute
+	patience = 5 * time.Minute
 )
 
 // A machine is one peer's side of the protocol. It does no I/O and reads no
@@ -33,6 +33,7 @@ type machine struct {
 	layout  *layout // nil until all have said hello
 	pool    windowPool
 	out     outbound
+	relays  []int // senders who are to get a report by multicast
 	advisor advisor
 	stats   Stats
 	err     error
@@ -207,8 +208,8 @@ func (m *machine) receive(now time.Duration, b []byte) {
 // fits reports whether a datagram keeps to the layout.
 func (m *machine) fits(d *datagram) bool {
 	l := m.layout
-	if d.is(flagBeacon) {
-		return len(d.payload) >= pollSize(len(m.peers))
+	if !d.isSymbol() {
+		return d.is(flagReport) || len(d.payload) >= pollSize(len(m.peers))
 	}
 	return len(d.payload) == l.symbolSize && (d.count == l.symbols || d.count < l.symbols && d.is(flagLast))
 }
@@ -228,10 +229,13 @@ func (m *machine) accept(now time.Duration, d *datagram, size int) {
 	case d.sequence > previous:
 		m.follow(now, d, size, d.sequence-previous-1)
 	}
-	if d.is(flagBeacon) {
-		m.receiveBeacon(now, d)
-	} else {
+	switch {
+	case d.isSymbol():
 		m.receiveSymbol(now, d)
+	case !d.is(flagReport):
+		m.receiveBeacon(now, d)
+	case d.window == m.self:
+		m.relayed(now, d)
 	}
 }
 
@@ -245,7 +249,7 @@ func (m *machine) follow(now time.Duration, d *datagram, size int, lost uint64) 
 	this, before := sighting{now, d.pace.rate() * m.advisor.share}, p.in.heard
 	p.in.heard = this
 	// The beacons of an idle group are no sample, but one can show a gap.
-	if (lost > 0 || !d.is(flagBeacon)) && this.paced > 0 && m.advisor.observe(this, before, size+m.framing, lost) {
+	if (lost > 0 || d.isSymbol()) && this.paced > 0 && m.advisor.observe(this, before, size+m.framing, lost) {
 		m.peers[m.self].advice, changed = codeOf(m.advisor.advice), true
 		m.out.announce(now)
 	}

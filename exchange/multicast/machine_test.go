@@ -165,6 +165,16 @@ func TestOutageOfFiveSeconds(t *testing.T) {
 	}
 }
 
+func TestStalledTransportDoesNotStallRepair(t *testing.T) {
+	// So many windows are incomplete that a report must be cut to fit a datagram.
+	s := simulate(t, scenario{
+		loads: []int{3 * mib, 0, 0}, mtu: 576, loss: 0.3,
+		dropsNote: func(now time.Duration, _, _ int) bool { return now > 0 },
+	}).verified()
+	assert.Less(t, s.elapsed(), 10.0)
+	assert.Less(t, float64(s.wire)/s.load(), 1.9)
+}
+
 func TestUnreachablePeerIsNamed(t *testing.T) {
 	for name, c := range map[string]struct {
 		drops   func(now time.Duration, size int) bool

@@ -99,7 +99,7 @@ func (h *hello) read(r *wire.Reader) {
 // A report tells a sender what a receiver has of its stream.
 type report struct {
 	sequence uint64    // the highest that it has heard; 0 if none
-	base     int       // windows that its decoder has taken
+	base     int       // windows that its decoder has taken, at least
 	whole    int       // windows before the first incomplete one
 	loss     int       // scattered loss, in 256ths
 	query    int       // if not 0, it hears nothing and wants this echoed
@@ -108,8 +108,8 @@ type report struct {
 
 // A holding is what a receiver has of one window.
 type holding struct {
-	complete bool
-	symbols  parity.Set // when not complete
+	settled bool       // it asks for nothing
+	symbols parity.Set // when not settled
 }
 
 func (p *report) write(w *wire.Writer) {
@@ -121,8 +121,8 @@ func (p *report) write(w *wire.Writer) {
 	w.Int(p.query)
 	w.Int(len(p.windows))
 	for _, h := range p.windows {
-		writeBool(w, h.complete)
-		if !h.complete {
+		writeBool(w, h.settled)
+		if !h.settled {
 			for _, word := range h.symbols {
 				w.Fixed(word)
 			}
@@ -139,7 +139,7 @@ func (p *report) read(r *wire.Reader) {
 	p.windows = make([]holding, r.Count("windows", maxSpan, 1))
 	for i := range p.windows {
 		h := &p.windows[i]
-		if h.complete = readBool(r); !h.complete {
+		if h.settled = readBool(r); !h.settled {
 			for k := range h.symbols {
 				h.symbols[k] = r.Fixed()
 			}

@@ -2,8 +2,14 @@ package multicast
 
 import (
 	"fmt"
+	"slices"
 	"time"
+
+	"example.com/quasicast/internal/parity"
 )
+
+// overdue is when a sender that still polls seems not to have got a report.
+const overdue = 20 * time.Millisecond
 
 // A peer that hears nothing from a sender queries it over the transport, once
 // in each period of retry. Every echo shows that the sender is there and that
@@ -42,7 +48,7 @@ type inbound struct {
 	scatter float64
 
 	reportedAt    time.Duration
-	reportedBase  int
+	reportedBase  int // follows base in strides, so that the sender goes on in strides
 	reportedRound int
 	unreported    int // symbols
 
@@ -112,21 +118,47 @@ func (m *machine) receiveBeacon(now time.Duration, d *datagram) {
 	if in.whole >= in.frontier || len(d.payload) == m.layout.symbolSize {
 		in.quietSince, in.echoes = now, 0
 	}
-	polled := d.payload[m.self/8]>>(m.self%8)&1 != 0
-	if polled && (d.symbol != in.reportedRound || now-in.reportedAt >= retry/2) {
+	switch {
+	case d.payload[m.self/8]>>(m.self%8)&1 == 0: // not polled
+	case d.symbol != in.reportedRound || now-in.reportedAt >= retry:
 		in.reportedRound = d.symbol
 		m.report(now, d.sender, 0)
+	case now-in.reportedAt >= overdue && !slices.Contains(m.relays, d.sender):
+		m.relays = append(m.relays, d.sender)
 	}
 }
 
 func (m *machine) report(now time.Duration, to, query int) {
 	in := &m.peers[to].in
-	r := report{
+	r := in.state()
+	r.query = query
+	in.reportedAt, in.unreported = now, 0
+	m.tell(to, encodeNote(r))
+}
+
+// fillReport repeats a report by multicast. Heavy loss stalls the transport's TCP
+// for seconds, just when reports are needed most.
+func (m *machine) fillReport(d *datagram) {
+	d.flags, d.window, m.relays = flagReport, m.relays[0], m.relays[1:]
+	r := m.peers[d.window].in.state()
+	// The windows that do not fit wait for the next report.
+	const fixedSize, setSize = 32, parity.Symbols / 8
+	room := (m.layout.symbolSize - fixedSize - len(r.windows)) / setSize
+	for i := range r.windows {
+		if h := &r.windows[i]; !h.settled {
+			h.settled = room <= 0
+			room--
+		}
+	}
+	d.payload = encodeNote(r)
+}
+
+func (in *inbound) state() *report {
+	r := &report{
 		sequence: in.replay.highest,
-		base:     in.base,
+		base:     in.reportedBase,
 		whole:    in.whole,
 		loss:     min(int(in.scatter*256), 255),
-		query:    query,
 		windows:  make([]holding, max(in.top-in.whole, 0)),
 	}
 	for i := range r.windows {
@@ -134,8 +166,7 @@ func (m *machine) report(now time.Duration, to, query int) {
 			r.windows[i] = holding{(*slot).complete(), (*slot).held}
 		}
 	}
-	in.reportedAt, in.reportedBase, in.unreported = now, in.base, 0
-	m.tell(to, encodeNote(&r))
+	return r
 }
 
 // next returns the window of a stream that its decoder should read, if that has
@@ -155,6 +186,7 @@ func (m *machine) consume(now time.Duration, from int) {
 	*slot = nil
 	in.base++
 	if !in.received() && in.base-in.reportedBase >= max(len(in.windows)/3, 1) {
+		in.reportedBase = in.base
 		m.report(now, from, 0)
 	}
 }

@@ -146,7 +146,7 @@ func simulate(t testing.TB, sc scenario) *simulation {
 	for len(s.agenda) > 0 {
 		e := heap.Pop(&s.agenda).(event)
 		s.now = e.at
-		if s.now > 10*time.Minute {
+		if s.now > 2*patience {
 			require.FailNow(t, "the exchange hangs")
 		}
 		e.run()

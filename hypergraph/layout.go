@@ -68,8 +68,8 @@ func findLayout(text string, hint rune) (layout, error) {
 		best = hint
 	} else if len(fits) > 1 {
 		return layout{}, locate(firstLine, invalidf(
-			"either %q or %q could separate the columns; add the header node%csegment with the right one",
-			fits[0], fits[1], fits[0]))
+			"either %q or %q could separate the columns; add the header %q with the right one",
+			fits[0], fits[1], plainHeader(fits[0])))
 	}
 	return layout{separator: best, user: 0, segment: 1, width: 2}, nil
 }
@@ -78,6 +78,9 @@ func findLayout(text string, hint rune) (layout, error) {
 func isSeparatorLine(r row) bool {
 	return r.line == 1 && r.width == 2 && len(r.cells) == 1 && r.cells[0] == "sep="
 }
+
+// plainHeader is the header that messages suggest.
+func plainHeader(separator rune) string { return userWords[0] + string(separator) + segmentWords[0] }
 
 func isHeader(r row) bool {
 	return len(r.cells) >= 2 && len(columns(r, userWords)) > 0 && len(columns(r, segmentWords)) > 0

@@ -185,6 +185,7 @@ func TestBadAndAmbiguousFilesNameTheLineAndTheCause(t *testing.T) {
 		{"p.csv", "node,segments\na,x y\n", 2, "looks like a list"},
 		{"p.csv", "a,x,1\n", 1, "no header"},
 		{"p.csv", "a,b;x\n", 1, "could separate the columns"},
+		{"p.tsv", "a\tx\nb\n", 2, `above a header "node\tsegment"`},
 		{"p.csv", "a x\n", 1, "lacks a ','"},
 		{"p.csv", "Pool\na,x\n", 1, "a title must stand above a header"},
 		{"p.csv", "Knoten;Stück\na;x\nb;x\n", 1, "could be a header or data"},

@@ -37,8 +37,8 @@ func (t *tableReader) checkFirstRow(p *Placement) error {
 	if !couldHead(t.list.users.names) || !couldHead(t.list.segments.names) {
 		return nil
 	}
-	return locate(e.line, invalidf("%s and %s could be a header or data; put the header node%csegment in their place, or above them",
-		quoted(e.user), quoted(e.segment), t.separator))
+	return locate(e.line, invalidf("%s and %s could be a header or data; put the header %q in their place, or above them",
+		quoted(e.user), quoted(e.segment), plainHeader(t.separator)))
 }
 
 // couldHead reports whether the first of a column's names could be its heading.

@@ -90,8 +90,8 @@ func (t *tableReader) checkShape(r row, e entry) error {
 	case len(r.cells) > t.width:
 		return invalidf("%d values, but no header that says which are node and segment; add one", len(r.cells))
 	case r.width <= max(t.user, t.segment):
-		return invalidf("%s lacks a %q: a row needs a node and a segment, which may be empty; a title must stand above a header node%csegment",
-			quoted(strings.Join(r.cells, string(t.separator))), t.separator, t.separator)
+		return invalidf("%s lacks a %q: a row needs a node and a segment, which may be empty; a title must stand above a header %q",
+			quoted(strings.Join(r.cells, string(t.separator))), t.separator, plainHeader(t.separator))
 	case e.user == "":
 		return invalidf("the node is empty; name it on every row")
 	case slices.Contains(missingValues, e.segment):
@@ -101,8 +101,8 @@ func (t *tableReader) checkShape(r row, e entry) error {
 	}
 	for _, column := range t.lists {
 		if strings.ContainsAny(r.cell(column), separators+" ") {
-			return invalidf("%s under %s looks like a list; give each copy a row of its own, under the header node%csegment",
-				quoted(r.cell(column)), quoted(t.header.cell(column)), t.separator)
+			return invalidf("%s under %s looks like a list; give each copy a row of its own, under the header %q",
+				quoted(r.cell(column)), quoted(t.header.cell(column)), plainHeader(t.separator))
 		}
 	}
 	return nil

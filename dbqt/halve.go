@@ -61,15 +61,18 @@ func (l *layout) halve(p pool, gain int, watched *[]partition) (halves [2]pool, 
 	return halves, gains, false
 }
 
-// trusted reports whether a half is so large that it is only balanced, and not
-// checked by a flow. That keeps the time linear. A fault then shows when the
-// half is cut in turn.
-func (l *layout) trusted(half pool) bool { return half.size() > max(l.limit, 2048) }
+// trusted reports whether a half is only balanced, and not checked by a flow:
+// because it is large, which keeps the time linear, or because it must come down
+// to lanes in any case. A fault then shows when the half is cut in turn.
+func (l *layout) trusted(half pool, gain int) bool {
+	size := half.size()
+	return size > l.limit && gain > 1 && (size > 2048 || 2*size/gain > l.limit)
+}
 
 // fault returns a partition that keeps one of the halves from its gain, if any does.
 func (l *layout) fault(halves [2]pool, gains [2]int) (partition, bool) {
 	for h, half := range halves {
-		if l.trusted(half) {
+		if l.trusted(half, gains[h]) {
 			continue
 		}
 		if gain, proof := l.gain(half, gains[h]); gain < gains[h] {

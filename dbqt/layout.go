@@ -60,6 +60,7 @@ func (l *layout) repeat(p pool, gain int, proof partition) {
 // cut lays out a pool that can attain the given gain. The watched partitions are
 // those known to constrain it.
 func (l *layout) cut(p pool, gain int, watched []partition) {
+	checked := !l.trusted(p, gain)
 	for loss := 1; gain > 0 && l.ctx.Err() == nil; loss += (loss + 1) / 2 {
 		if l.spans(p, gain) {
 			tree, rest := l.spanning(p, gain, &l.balancer.random)
@@ -78,8 +79,9 @@ func (l *layout) cut(p pool, gain int, watched []partition) {
 		}
 		// Giving up gain leaves slack in every column. At worst one lane remains.
 		gain = max(1, gain-loss)
-		if l.trusted(p) {
+		if !checked {
 			gain, _ = l.gain(p, gain)
+			checked = true
 		}
 	}
 	l.spare = append(l.spare, p...)

@@ -1,0 +1,80 @@
+package main
+
+import (
+	"image/color"
+	"strconv"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"example.com/quasicast/bench/internal/chart"
+)
+
+// Curves often coincide, so each differs from its neighbours in width, dashes and marks:
+// the optimum is a broad band, in which our plan's thin line lies.
+var curves = [methods]struct {
+	label string
+	line  draw.LineStyle
+	mark  draw.GlyphDrawer
+	size  vg.Length
+}{
+	bound:     {"min-cut bound", draw.LineStyle{Color: chart.Green, Width: 1.2, Dashes: []vg.Length{5, 3}}, draw.SquareGlyph{}, 4.5},
+	optimum:   {"optimum", draw.LineStyle{Color: chart.Yellow, Width: 5}, nil, 0},
+	ourPlan:   {"our plan", draw.LineStyle{Color: chart.Blue, Width: 1.2}, draw.CircleGlyph{}, 2},
+	paperPlan: {"DBQT", draw.LineStyle{Color: chart.Red, Width: 1.2}, draw.CrossGlyph{}, 4},
+	uncoded:   {"uncoded", draw.LineStyle{Color: color.Black, Width: 1.2, Dashes: []vg.Length{1.2, 2.5}}, nil, 0},
+}
+
+// layers is the order of drawing, with the band at the back.
+var layers = [methods]int{optimum, bound, paperPlan, uncoded, ourPlan}
+
+func (e experiment) draw(results [][]counts, path string) error {
+	figure := chart.Figure{Title: e.title, Legend: make([]chart.Key, methods), Height: 170 + 150*vg.Length(len(e.views))}
+	for _, v := range e.views {
+		var row []*plot.Plot
+		for i, s := range e.series {
+			panel := e.panel(s.title, v.label)
+			for _, method := range layers {
+				points := make(plotter.XYs, len(e.xs))
+				for j, x := range e.xs {
+					points[j] = plotter.XY{X: float64(x), Y: v.y(results[i][j], method)}
+				}
+				key, err := addCurve(panel, method, points)
+				if err != nil {
+					return err
+				}
+				figure.Legend[method] = key
+			}
+			panel.Y.Min, panel.Y.Max = 0, 1.05*panel.Y.Max
+			row = append(row, panel)
+		}
+		figure.Panels = append(figure.Panels, row)
+	}
+	return figure.Save(path)
+}
+
+func (e experiment) panel(title, yLabel string) *plot.Plot {
+	panel := chart.New(title, e.xLabel, yLabel)
+	var ticks plot.ConstantTicks
+	for _, x := range e.xs {
+		ticks = append(ticks, plot.Tick{Value: float64(x), Label: strconv.Itoa(x)})
+	}
+	panel.X.Tick.Marker = ticks
+	if e.logX {
+		panel.X.Scale = plot.LogScale{}
+	}
+	return panel
+}
+
+func addCurve(panel *plot.Plot, method int, points plotter.XYs) (chart.Key, error) {
+	c := curves[method]
+	line, marks, err := plotter.NewLinePoints(points)
+	if err != nil {
+		return chart.Key{}, err
+	}
+	line.LineStyle, marks.GlyphStyle = c.line, draw.GlyphStyle{Color: c.line.Color, Radius: c.size, Shape: c.mark}
+	panel.Add(line, marks)
+	return chart.Key{Label: c.label, Sample: []plot.Thumbnailer{line, marks}}, nil
+}

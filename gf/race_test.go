@@ -29,6 +29,7 @@ func TestRaceDetectorSeesTheKernels(t *testing.T) {
 	if name := os.Getenv(variable); name != "" {
 		// The two take turns by the clock, which orders nothing for the detector.
 		// It can miss a race that is simultaneous, or with a goroutine that has ended.
+		races[name][0]() // builds the tables
 		second := make(chan struct{})
 		go func() {
 			time.Sleep(20 * time.Millisecond)

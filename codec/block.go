@@ -101,6 +101,17 @@ func gather(dst, row []gf.Element, cols []int) []gf.Element {
 	return dst
 }
 
+// nonZero returns the columns of a row that are not zero, in the memory of cols.
+func nonZero(cols []int, row []gf.Element) []int {
+	cols = cols[:0]
+	for j, c := range row {
+		if c != 0 {
+			cols = append(cols, j)
+		}
+	}
+	return cols
+}
+
 func (b *Block) validate(users, segments int) error {
 	m := len(b.Segments)
 	if !b.Field.Valid() {

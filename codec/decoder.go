@@ -179,15 +179,17 @@ type agenda struct {
 	windows []window
 }
 
+var agendas = sync.Pool{New: func() any { return new(agenda) }}
+
 // accept takes over a sound packet, and works until nothing more is solvable.
 func (d *Decoder) accept(h header, p payload) (verdict Verdict, err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	var todo agenda
+	todo := agendas.Get().(*agenda)
 	if h.parity == 0 {
-		verdict, err = d.addRow(&todo, h.sender, h.number, p)
+		verdict, err = d.addRow(todo, h.sender, h.number, p)
 	} else {
-		verdict, err = d.addRepair(&todo, window{h.sender, h.number}, h.parity, p)
+		verdict, err = d.addRepair(todo, window{h.sender, h.number}, h.parity, p)
 	}
 	if verdict == New {
 		d.progress.New++
@@ -201,12 +203,13 @@ func (d *Decoder) accept(h header, p payload) (verdict Verdict, err error) {
 		if n := len(todo.blocks) - 1; n >= 0 {
 			block := int(todo.blocks[n])
 			todo.blocks = todo.blocks[:n]
-			failure = d.solveIfReady(&todo, block)
+			failure = d.solveIfReady(todo, block)
 		} else if n := len(todo.windows) - 1; n >= 0 {
 			w := todo.windows[n]
 			todo.windows = todo.windows[:n]
-			failure = d.recoverIfReady(&todo, w)
+			failure = d.recoverIfReady(todo, w)
 		} else {
+			agendas.Put(todo)
 			return verdict, err
 		}
 		err = cmp.Or(err, failure)

@@ -106,7 +106,7 @@ func (h header) verify(packet []byte) error {
 		return &PacketError{ErrDamaged, fmt.Sprintf("%d bytes where %d are due", len(packet), want)}
 	}
 	end := len(packet) - checksumSize
-	if le.Uint64(packet[end:]) != xxhash.Sum64(packet[:end]) {
+	if sum := xxhash.Sum64(packet[:end]); sum != le.Uint64(packet[end:]) {
 		return errWrongPayload
 	}
 	return nil

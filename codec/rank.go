@@ -2,9 +2,11 @@ package codec
 
 import (
 	"slices"
+	"sync"
 
 	"example.com/quasicast/gf"
 	"example.com/quasicast/internal/parity"
+	"example.com/quasicast/internal/reuse"
 )
 
 // A blockState has the packets that wait in a block, and their rank.
@@ -12,7 +14,7 @@ type blockState struct {
 	// cols are the places in the block of the segments that were missing when
 	// its first packet came. Those stored since are unit rows in the tracker.
 	cols    []int
-	tracker *gf.Tracker
+	tracker gf.Tracker
 	units   int
 	// rows are in the block's order. Dependent rows wait too, since a repair
 	// packet may cover them.
@@ -42,9 +44,10 @@ func (s *blockState) find(id rowID) (int, bool) {
 	})
 }
 
-// missingColumns returns the places in a block of the segments not in the store.
-func (d *Decoder) missingColumns(block int) []int {
-	cols := make([]int, 0, d.missing[block])
+// missingColumns returns the places in a block of the segments not in the
+// store, in the memory of cols.
+func (d *Decoder) missingColumns(cols []int, block int) []int {
+	cols = slices.Grow(cols[:0], int(d.missing[block]))
 	for j, segment := range d.plan.blocks[block].Segments {
 		if d.segments[segment] != stored {
 			cols = append(cols, j)
@@ -93,13 +96,7 @@ func (d *Decoder) addRow(todo *agenda, sender, number int, p payload) (Verdict, 
 		return Redundant, nil
 	}
 	if state == nil {
-		cols, m := d.missingColumns(b), len(block.Segments)
-		elements := make([]gf.Element, m+len(cols))
-		state = &blockState{
-			cols: cols, tracker: gf.NewTracker(block.Field, len(cols)),
-			last: rowID{burst: -1}, lastRow: elements[:m], scratch: elements[m:],
-		}
-		d.open[b] = state
+		state = d.openBlock(b)
 	}
 	block.row(state.lastRow, s.row(), state.last, state.lastRow)
 	state.last = s.row()
@@ -160,6 +157,21 @@ func (d *Decoder) learn(segment int) {
 	}
 }
 
+// Blocks of up to smallBlock segments come in great numbers, so their states are pooled.
+const smallBlock = 256
+
+var blockStates = sync.Pool{New: func() any { return new(blockState) }}
+
+// openBlock returns the state of a block in which no packet waits yet.
+func (d *Decoder) openBlock(b int) *blockState {
+	block, s := &d.plan.blocks[b], blockStates.Get().(*blockState)
+	s.cols, s.units, s.solving, s.last = d.missingColumns(s.cols, b), 0, false, rowID{burst: -1}
+	s.lastRow, s.scratch = reuse.Zeroed(s.lastRow, len(block.Segments)), reuse.Zeroed(s.scratch, len(s.cols))
+	s.tracker.Reset(block.Field, len(s.cols))
+	d.open[b] = s
+	return s
+}
+
 // closeBlock forgets the packets that wait in a block.
 func (d *Decoder) closeBlock(block int) {
 	state := d.open[block]
@@ -167,5 +179,10 @@ func (d *Decoder) closeBlock(block int) {
 	d.progress.Rank -= state.gain()
 	for _, row := range state.rows {
 		d.waiting.release(row.payload)
+	}
+	if len(state.lastRow) <= smallBlock {
+		clear(state.rows)
+		state.rows = state.rows[:0]
+		blockStates.Put(state)
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"example.com/quasicast/gf"
 	"example.com/quasicast/internal/parity"
+	"example.com/quasicast/internal/reuse"
 )
 
 // solveIfReady solves a block if it can, and puts on the agenda what that may
@@ -14,12 +15,15 @@ func (d *Decoder) solveIfReady(todo *agenda, b int) error {
 	if !d.ready(b) {
 		return nil
 	}
-	block, state, unknown := &d.plan.blocks[b], d.open[b], d.missingColumns(b)
+	block, state, w := &d.plan.blocks[b], d.open[b], newWorkspace()
+	defer w.free()
+	w.unknown = d.missingColumns(w.unknown, b)
+	unknown := w.unknown
 	state.solving = true
 	for _, j := range unknown {
 		d.segments[block.Segments[j]] = claimed
 	}
-	written, err := d.solve(block, state.rows, unknown)
+	written, err := d.solve(w, block, state.rows)
 	d.closeBlock(b)
 	last := int32(-1)
 	for i, j := range unknown {
@@ -47,32 +51,31 @@ func (d *Decoder) solveIfReady(todo *agenda, b int) error {
 // solve computes the unknown columns of a block from rows of full rank, and
 // returns how many of them it wrote to the store. It writes none unless all
 // match their digests.
-func (d *Decoder) solve(block *Block, rows []waitingRow, unknown []int) (int, error) {
+func (d *Decoder) solve(w *workspace, block *Block, rows []waitingRow) (int, error) {
 	d.mu.Unlock()
 	defer d.mu.Lock()
 
-	rows = independent(block, rows, unknown)
-	known := usedColumns(block, rows, unknown)
-	buffers := make(arena, 0, len(rows)+len(block.Segments))
-	defer buffers.free()
-	all := make([][]byte, len(rows)+len(known)+len(unknown))
-	in, out := all[:len(rows)+len(known)], all[len(rows)+len(known):]
+	rows = independent(block, rows, w.unknown)
+	w.findKnown(block, rows)
+	known, unknown := w.known, w.unknown
+	w.payloads = reuse.Zeroed(w.payloads, len(rows)+len(known)+len(unknown))
+	in, out := w.payloads[:len(rows)+len(known)], w.payloads[len(rows)+len(known):]
 	var err error
 	for i, row := range rows {
-		if in[i], err = d.waiting.load(&buffers, row.payload); err != nil {
+		if in[i], err = d.waiting.load(&w.buffers, row.payload); err != nil {
 			return 0, err
 		}
 	}
 	segments := in[len(rows):]
 	for i, j := range known {
-		if segments[i], err = d.read(&buffers, block.Segments[j]); err != nil {
+		if segments[i], err = d.read(&w.buffers, block.Segments[j]); err != nil {
 			return 0, err
 		}
 	}
 	for i, j := range unknown {
-		out[i] = buffers.get(int(d.plan.sizes[block.Segments[j]])).payload()
+		out[i] = w.buffers.get(int(d.plan.sizes[block.Segments[j]])).payload()
 	}
-	if err := multiply(block, rows, unknown, known, out, in); err != nil {
+	if err := w.multiply(block, rows, out, in); err != nil {
 		return 0, err
 	}
 	for i, j := range unknown {
@@ -94,19 +97,23 @@ func (d *Decoder) solve(block *Block, rows []waitingRow, unknown []int) (int, er
 	return len(unknown), nil
 }
 
-// multiply sets out to the unknown segments. The inputs are the payloads of the
-// rows, and then the known segments.
-func multiply(block *Block, rows []waitingRow, unknown, known []int, out, in [][]byte) error {
-	f := block.Field
+// multiply sets out to the unknown segments, or points it at them. The inputs
+// are the payloads of the rows, and then the known segments.
+func (w *workspace) multiply(block *Block, rows []waitingRow, out, in [][]byte) error {
+	f, known, unknown := block.Field, w.known, w.unknown
 	if len(rows) == 1 && rows[0].id.t == 0 {
 		// Copies and XORs come by the million, and need no matrix.
 		row := block.Bursts[rows[0].id.burst].First
 		scale := f.Inv(row[unknown[0]])
-		coeffs := append(make([]gf.Element, 0, len(in)), scale)
-		for _, j := range known {
-			coeffs = append(coeffs, f.Mul(scale, row[j]))
+		if scale == 1 && len(known) == 0 {
+			out[0] = in[0][:len(out[0])]
+			return nil
 		}
-		f.Combine(out[0], coeffs, in)
+		w.coeffs = append(w.coeffs[:0], scale)
+		for _, j := range known {
+			w.coeffs = append(w.coeffs, f.Mul(scale, row[j]))
+		}
+		f.Combine(out[0], w.coeffs, in)
 		return nil
 	}
 	ids := make([]rowID, len(rows))
@@ -161,24 +168,19 @@ func independent(block *Block, rows []waitingRow, unknown []int) []waitingRow {
 	return chosen
 }
 
-// usedColumns returns the columns that some row uses, other than the unknown.
-func usedColumns(block *Block, rows []waitingRow, unknown []int) []int {
-	used := make([]bool, len(block.Segments))
+// findKnown lists the columns that some row uses, other than the unknown.
+func (w *workspace) findKnown(block *Block, rows []waitingRow) {
+	w.coeffs = reuse.Zeroed(w.coeffs, len(block.Segments))
+	used := w.coeffs
 	for i, row := range rows {
 		if i == 0 || row.id.burst != rows[i-1].id.burst {
 			for j, c := range block.Bursts[row.id.burst].First {
-				used[j] = used[j] || c != 0
+				used[j] |= c
 			}
 		}
 	}
-	for _, j := range unknown {
-		used[j] = false
+	for _, j := range w.unknown {
+		used[j] = 0
 	}
-	cols := make([]int, 0, len(used)-len(unknown))
-	for j, ok := range used {
-		if ok {
-			cols = append(cols, j)
-		}
-	}
-	return cols
+	w.known = nonZero(w.known, used)
 }

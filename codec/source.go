@@ -1,5 +1,7 @@
 package codec
 
+import "example.com/quasicast/internal/reuse"
+
 // A source computes payloads from the segments in a store. Encoders use it to
 // send, and decoders to rebuild the packets that a repair packet covers.
 type source struct {
@@ -10,7 +12,11 @@ type source struct {
 // read returns a segment, in a buffer from a or in the store's own memory.
 func (s source) read(a *arena, segment int) ([]byte, error) {
 	size := int(s.plan.sizes[segment])
-	data, err := s.store.Read(segment, a.get(size).payload())
+	buf := a.get(size).payload()
+	data, err := s.store.Read(segment, buf)
+	if len(data) == 0 || size == 0 || &data[0] != &buf[0] {
+		a.unget()
+	}
 	if err == nil && len(data) != size {
 		err = ErrMismatch
 	}
@@ -47,31 +53,26 @@ func (s source) combine(a *arena, slots []slot) ([]*buffer, error) {
 func (s source) combineRun(a *arena, slots []slot) error {
 	block := &s.plan.blocks[slots[0].block]
 	first := block.Bursts[slots[0].burst].First
-	inputs := make(arena, 0, len(first))
-	defer inputs.free()
-	in := make([][]byte, len(first))
-	cols := make([]int, 0, len(first))
-	for j, c := range first {
-		if c == 0 {
-			continue
-		}
-		data, err := s.read(&inputs, block.Segments[j])
-		if err == nil {
-			err = s.verify(block.Segments[j], data)
-		}
-		if err != nil {
+	w := newWorkspace()
+	defer w.free()
+	w.known = nonZero(w.known, first)
+	w.payloads = reuse.Zeroed(w.payloads, len(w.known)+len(slots))
+	cols, in, out := w.known, w.payloads[:len(w.known)], w.payloads[len(w.known):]
+	for i, j := range cols {
+		var err error
+		if in[i], err = s.read(&w.buffers, block.Segments[j]); err != nil {
 			return err
 		}
-		in[len(cols)], cols = data, append(cols, j)
+		if err := s.verify(block.Segments[j], in[i]); err != nil {
+			return err
+		}
 	}
-	in = in[:len(cols)]
 	if len(slots) == 1 && slots[0].t == 0 && len(cols) == len(first) {
 		// Copies and XORs come by the million, and need no matrix.
 		block.Field.Combine(a.get(int(slots[0].payload)).payload(), first, in)
 		return nil
 	}
 	rows := make([]rowID, len(slots))
-	out := make([][]byte, len(slots))
 	for i, slot := range slots {
 		rows[i], out[i] = slot.row(), a.get(int(slot.payload)).payload()
 	}

@@ -1,8 +1,8 @@
 package codec
 
 import (
-	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,8 +11,6 @@ import (
 	"sync"
 
 	"golang.org/x/sync/errgroup"
-
-	"example.com/quasicast/internal/parity"
 )
 
 // ReadPackets adds the packets in some streams, until all of them end. A stream
@@ -25,150 +23,111 @@ import (
 //
 // The streams are read side by side in the order of the plan's blocks, so that
 // few packets wait. None of them may depend on another being read to its end.
+// They are read about 1 MiB ahead: for packets that trickle in, use [Decoder.Add].
 func (d *Decoder) ReadPackets(ctx context.Context, streams ...io.Reader) error {
-	var m merger
-	for _, r := range streams {
-		s := &scanner{decoder: d, source: pushback{reader: r}}
-		s.in = bufio.NewReader(&s.source)
-		m.scanners = append(m.scanners, s)
+	r := reading{decoder: d}
+	for _, stream := range streams {
+		r.scanners = append(r.scanners, newScanner(d, stream))
 	}
-	var mismatch error
-	var once sync.Once
 	group, ctx := errgroup.WithContext(ctx)
 	for range d.options.Workers {
-		group.Go(func() error {
-			for ctx.Err() == nil {
-				h, b, err := m.next()
-				if b == nil {
-					return err
-				}
-				_, err = d.accept(h, payload{data: b.payload(), owned: b})
-				if errors.Is(err, ErrMismatch) {
-					once.Do(func() { mismatch = err })
-				} else if err != nil {
-					return err
-				}
-			}
-			return ctx.Err()
-		})
+		group.Go(func() error { return r.work(ctx) })
 	}
 	if err := group.Wait(); err != nil || d.Done() {
 		return err
 	}
-	return mismatch
+	return r.mismatch
 }
 
-// A merger hands out the packets of several streams, earliest block first.
-type merger struct {
+// A worker takes packets in batches that end with a block if they can, so that
+// it finds them in its own cache and seldom waits for another.
+const (
+	smallBatch = 256 << 10
+	largeBatch = 1 << 20
+)
+
+// A reading is one call of ReadPackets.
+type reading struct {
+	decoder *Decoder
+
 	mu       sync.Mutex
 	scanners []*scanner
+	mismatch error // the first
 }
 
-// next returns a sound packet, or no buffer when all streams have ended.
-func (m *merger) next() (header, *buffer, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	var first *scanner
-	for _, s := range m.scanners {
-		if s.packet == nil {
-			if err := s.scan(); err != nil {
-				return header{}, nil, fmt.Errorf("codec: reading packets: %w", err)
+func (r *reading) work(ctx context.Context) error {
+	var batch []arrival
+	for {
+		var failure error
+		batch, failure = r.next(batch[:0])
+		for _, a := range batch {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if err := r.add(a); err != nil {
+				return err
 			}
 		}
-		if s.packet != nil && (first == nil || s.block < first.block) {
-			first = s
+		if failure != nil || len(batch) == 0 {
+			return cmp.Or(failure, ctx.Err())
 		}
 	}
-	m.scanners = slices.DeleteFunc(m.scanners, func(s *scanner) bool { return s.packet == nil })
-	if first == nil {
-		return header{}, nil, nil
+}
+
+// next appends a batch of packets, earliest block first. It appends none when
+// all streams have ended.
+func (r *reading) next(batch []arrival) ([]arrival, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for size := 0; size < largeBatch; {
+		var first *scanner
+		for _, s := range r.scanners {
+			if err := s.fill(); err != nil {
+				return batch, fmt.Errorf("codec: reading packets: %w", err)
+			}
+			if s.next.buffer != nil && (first == nil || s.next.block < first.next.block) {
+				first = s
+			}
+		}
+		r.scanners = slices.DeleteFunc(r.scanners, func(s *scanner) bool { return s.next.buffer == nil })
+		if first == nil || size >= smallBatch && first.next.block != batch[len(batch)-1].block {
+			break
+		}
+		size += int(footprint(first.next.length))
+		batch = append(batch, first.take())
 	}
-	b := first.packet
-	first.packet = nil
-	return first.header, b, nil
+	return batch, nil
 }
 
-// A scanner finds the sound packets in a stream.
-type scanner struct {
-	decoder *Decoder
-	source  pushback
-	in      *bufio.Reader
-	// skipping is true from a fault until the next sound packet, so that what
-	// is left of a bad packet is not counted again.
-	skipping bool
-
-	header header
-	packet *buffer
-	block  int32
-}
-
-// scan reads the next sound packet. At the end of the stream there is none.
-func (s *scanner) scan() error {
-	plan := s.decoder.plan
-	for {
-		head, err := s.in.Peek(headerSize)
-		if err != nil && err != io.EOF {
-			return err
+// add hands a packet to the decoder, once it has passed its checksum.
+func (r *reading) add(a arrival) error {
+	if !a.verified {
+		if fault := a.verify(a.buffer.packet()); fault != nil {
+			r.decoder.refuse(fault)
+			defer a.buffer.free()
+			return r.salvage(a.buffer.packet())
 		}
-		if len(head) == 0 {
-			return nil
-		}
-		h, fault := plan.parseHeader(head)
-		if fault != nil {
-			s.skip(fault)
-			continue
-		}
-		b := newBuffer(h.length)
-		n, _ := io.ReadFull(s.in, b.packet()) // a failure stays in s.source for the next Peek
-		if fault = h.verify(b.packet()[:n]); fault != nil {
-			// If the packet was cut, the next one starts within what was read.
-			buffered, _ := s.in.Peek(s.in.Buffered())
-			s.source.unread = slices.Concat(b.packet()[1:n], buffered, s.source.unread)
-			s.in.Reset(&s.source)
-			b.free()
-			s.decoder.refuse(fault)
-			s.skipping = true
-			continue
-		}
-		number := h.number
-		if h.parity != 0 {
-			number *= parity.Window
-		}
-		s.header, s.packet, s.block, s.skipping = h, b, plan.slot(h.sender, number).block, false
+	}
+	_, err := r.decoder.accept(a.header, payload{data: a.buffer.payload(), owned: a.buffer})
+	if errors.Is(err, ErrMismatch) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.mismatch = cmp.Or(r.mismatch, err)
 		return nil
 	}
+	return err
 }
 
-// skip counts a fault in a header, and moves on to where the next could start.
-// It never trusts a foreign packet's length, as that packet may be cut too.
-func (s *scanner) skip(fault error) {
-	if !s.skipping || errors.Is(fault, ErrForeign) {
-		s.decoder.refuse(fault)
-	}
+// salvage adds the packets that lie within a bad one, as they do if it was cut.
+func (r *reading) salvage(packet []byte) error {
+	s := newScanner(r.decoder, bytes.NewReader(packet[1:]))
 	s.skipping = true
-	buffered, _ := s.in.Peek(s.in.Buffered())
-	n := bytes.Index(buffered[1:], []byte(packetMagic)) + 1
-	if n == 0 {
-		n = max(1, len(buffered)-len(packetMagic)+1)
+	for {
+		if err := s.fill(); err != nil || s.next.buffer == nil {
+			return err
+		}
+		if err := r.add(s.take()); err != nil {
+			return err
+		}
 	}
-	_, _ = s.in.Discard(n) // these bytes are buffered
-}
-
-// A pushback reads unread, and then its reader up to the first error.
-type pushback struct {
-	unread []byte
-	reader io.Reader
-	err    error
-}
-
-func (p *pushback) Read(b []byte) (n int, err error) {
-	if len(p.unread) > 0 {
-		n = copy(b, p.unread)
-		p.unread = p.unread[n:]
-		return n, nil
-	}
-	if p.err == nil {
-		n, p.err = p.reader.Read(b)
-	}
-	return n, p.err
 }

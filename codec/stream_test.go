@@ -86,3 +86,16 @@ func TestStreamErrors(t *testing.T) {
 	require.NoError(t, err)
 	require.True(t, d.Done())
 }
+
+// The header after a cut packet can lie just where the whole one would end.
+func TestPacketsWithinACutOneAreFound(t *testing.T) {
+	sizes := []int{1000, 10, 20, 30}
+	placement := must(hypergraph.FromHolders([]string{"a", "b"}, [][]int{{0}, {0}, {0}, {0}}))
+	f := planned(t, placement, dbqt.Options{}, func(s int) int { return sizes[s] })
+	packets := f.packets()
+	within := slices.Concat(packets[1], packets[2])
+	stream := slices.Concat(packets[0][:len(packets[0])-len(within)], within, packets[3])
+	d := f.decoder(f.store(1), codec.DecoderOptions{})
+	require.NoError(t, d.ReadPackets(t.Context(), bytes.NewReader(stream)))
+	require.Equal(t, codec.Progress{Segments: 3, Total: 4, Rank: 3, New: 3, Invalid: 1}, d.Progress())
+}

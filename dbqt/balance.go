@@ -1,6 +1,10 @@
 package dbqt
 
-import "slices"
+import (
+	"slices"
+
+	"example.com/quasicast/internal/reuse"
+)
 
 // A balancer deals a pool into two halves of a given shape.
 //
@@ -76,8 +80,8 @@ const (
 // load starts on a pool and the partitions to watch.
 func (b *balancer) load(p pool, watched []partition) {
 	b.pool, b.size = p, p.size()
-	b.items = zeroed(b.items, len(p))
-	b.held = zeroed(b.held, b.users)
+	b.items = reuse.Zeroed(b.items, len(p))
+	b.held = reuse.Zeroed(b.held, b.users)
 	b.holdings(b.held, p)
 	b.columns, b.common = b.columns[:0], b.common[:0]
 	for v, held := range b.held {
@@ -93,7 +97,7 @@ func (b *balancer) load(p pool, watched []partition) {
 			usual: int64(b.counter.links(by, b.holders(p[len(p)/2]))),
 		})
 	}
-	b.terms, b.margins = b.terms[:0], zeroed(b.margins, 2*len(b.columns))
+	b.terms, b.margins = b.terms[:0], reuse.Zeroed(b.margins, 2*len(b.columns))
 	for i, s := range p {
 		b.items[i].start = int32(len(b.terms))
 		b.addUserTerms(b.holders(s))

@@ -1,5 +1,7 @@
 package dbqt
 
+import "example.com/quasicast/internal/reuse"
+
 // A flow assigns segments of a pool to users who hold them, no segment twice.
 // It moves weighted stocks along shortest paths, a blocking flow at a time.
 // Stocks are known here by their index in the pool.
@@ -31,10 +33,10 @@ type searchState struct {
 
 // load starts on a pool, with nothing assigned.
 func (f *flow) load(g graph, p pool) {
-	f.held = zeroed(f.held, g.users)
-	f.holding = zeroed(f.holding, g.users)
-	f.search = zeroed(f.search, g.users)
-	f.claims = zeroed(f.claims, len(p))
+	f.held = reuse.Zeroed(f.held, g.users)
+	f.holding = reuse.Zeroed(f.holding, g.users)
+	f.search = reuse.Zeroed(f.search, g.users)
+	f.claims = reuse.Zeroed(f.claims, len(p))
 	f.reached, f.unassigned = f.reached[:0], p.size()
 	degree := f.search // borrowed: freeAt is set anew whenever a search meets the user
 	total := 0
@@ -46,7 +48,7 @@ func (f *flow) load(g graph, p pool) {
 			f.held[v] += int(s.count)
 		}
 	}
-	f.arena = zeroed(f.arena, total)
+	f.arena = reuse.Zeroed(f.arena, total)
 	rest := f.arena
 	for v := range f.holding {
 		n := degree[v].freeAt

@@ -1,5 +1,7 @@
 package dbqt
 
+import "example.com/quasicast/internal/reuse"
+
 // A partition divides the users into parts.
 //
 // A segment held in c parts links c-1 of them to the first. A gain of k needs
@@ -70,7 +72,7 @@ type components struct {
 
 // reset puts each user in a component of its own.
 func (c *components) reset(users int) {
-	c.parent, c.count = zeroed(c.parent, users), users
+	c.parent, c.count = reuse.Zeroed(c.parent, users), users
 	for v := range c.parent {
 		c.parent[v] = int32(v)
 	}

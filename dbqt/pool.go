@@ -73,10 +73,3 @@ func (g graph) holdings(held []int, p pool) {
 		}
 	}
 }
-
-// zeroed returns n zero values, in the memory of s if they fit.
-func zeroed[T any](s []T, n int) []T {
-	s = slices.Grow(s[:0], n)[:n]
-	clear(s)
-	return s
-}

@@ -7,6 +7,7 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/gf"
+	"example.com/quasicast/internal/reuse"
 )
 
 // A coder turns generations into Vandermonde blocks with many senders.
@@ -95,7 +96,7 @@ func (c *coder) choosePoints(b *codec.Block, rows int) error {
 // any other: without it, 255 points would always sum to zero in GF(2^8).
 func (c *coder) draw(b *codec.Block) {
 	n := len(b.Segments)
-	b.Points = zeroed(b.Points, n)
+	b.Points = reuse.Zeroed(b.Points, n)
 	used := make([]bool, b.Field.Order())
 	for j := range b.Points {
 		point := c.random.below(len(used))

@@ -3,6 +3,8 @@ package gf
 import (
 	"fmt"
 	"slices"
+
+	"example.com/quasicast/internal/reuse"
 )
 
 // Tracker follows the rank of a growing set of rows, and which unknowns they
@@ -21,15 +23,22 @@ type Tracker struct {
 
 // NewTracker returns a Tracker for rows of cols elements, with rank 0.
 func NewTracker(f Field, cols int) *Tracker {
+	t := new(Tracker)
+	t.Reset(f, cols)
+	return t
+}
+
+// Reset makes t what [NewTracker] would return, but uses its memory again.
+func (t *Tracker) Reset(f Field, cols int) {
 	f.check(nil)
 	if cols < 0 {
 		panic(fmt.Sprintf("gf: Tracker of %d columns", cols))
 	}
-	t := &Tracker{field: f, order: make([]int32, cols), work: make([]byte, f.rowBytes(cols))}
+	t.field, t.rows, t.factors = f, t.rows[:0], t.factors[:0]
+	t.order, t.work = reuse.Zeroed(t.order, cols), reuse.Zeroed(t.work, f.rowBytes(cols))
 	for c := range t.order {
 		t.order[c] = int32(c)
 	}
-	return t
 }
 
 // Rank returns the number of independent rows added.
@@ -64,7 +73,9 @@ func (t *Tracker) Add(row []Element) bool {
 			f.setSymbol(old, pivot, f.symbol(old, free))
 		}
 	}
-	added := make([]byte, f.rowBytes(free))
+	rank := len(t.rows)
+	t.rows = slices.Grow(t.rows, 1)
+	added := reuse.Zeroed(t.rows[:rank+1][rank], f.rowBytes(free))
 	f.gather(added, []Element{scale}, [][]byte{work}, false)
 	f.spread(t.rows, t.factors, added)
 	t.rows, t.factors = append(t.rows, added), append(t.factors, 0)

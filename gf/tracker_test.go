@@ -10,6 +10,7 @@ import (
 // An unknown is solved exactly when its unit row adds no rank.
 func TestTrackerAgainstSlowRank(t *testing.T) {
 	inEachField(t, func(t *testing.T, f Field, s source) {
+		tracker := NewTracker(GF16, 40)
 		for range sized(100, 15) {
 			cols := s.IntN(9)
 			var rows [][]Element
@@ -31,7 +32,7 @@ func TestTrackerAgainstSlowRank(t *testing.T) {
 				ranks, solved = append(ranks, rank), append(solved, known)
 			}
 			onEachPath(func() {
-				tracker := NewTracker(f, cols)
+				tracker.Reset(f, cols)
 				for i, row := range rows {
 					before, given := tracker.Rank(), slices.Clone(row)
 					require.Equal(t, ranks[i] > before, tracker.Add(given))

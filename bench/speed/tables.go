@@ -98,7 +98,8 @@ var tables = []table{
 var keyHeadings = map[string]string{"shape": "inputs × outputs", "op": "work"}
 
 var placementLabels = map[string]string{
-	"quasitree":    "quasi-tree",
+	"paper":        "the paper's quasi-tree",
+	"quasitree":    "a random quasi-tree",
 	"replicated4":  "3 copies on 4 users",
 	"replicated12": "3 copies on 12 users",
 	"lossy20":      "20 users who lack 10%",

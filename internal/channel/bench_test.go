@@ -90,7 +90,7 @@ func BenchmarkExchange(b *testing.B) {
 		kind    string
 		planner dbqt.Planner
 	}{
-		{"quasitree", dbqt.Optimal}, {"quasitree", dbqt.Paper},
+		{"paper", dbqt.Optimal}, {"paper", dbqt.Paper}, {"quasitree", dbqt.Optimal},
 		{"replicated4", dbqt.Optimal}, {"replicated12", dbqt.Optimal}, {"lossy20", dbqt.Optimal},
 	} {
 		for _, impl := range []string{"quasicast", "off"} {
@@ -134,21 +134,23 @@ func BenchmarkDecode(b *testing.B) {
 		return user
 	}
 	const gibibyte = 1 << 30 / segmentSize
-	b.Run("placement=quasitree/impl=quasicast", func(b *testing.B) {
-		x := newBench(b, "quasitree", dbqt.Optimal, gibibyte)
-		user := poorest(x)
-		_, packets := x.stream()
-		for b.Loop() {
-			x.decode(user, packets)
-		}
-	})
-	b.Run("placement=quasitree/impl=copy", func(b *testing.B) {
-		from, to := teststore.New(gibibyte, segmentSize), teststore.New(gibibyte, segmentSize)
-		b.SetBytes(int64(len(from.Data)))
-		for b.Loop() {
-			copy(to.Data, from.Data)
-		}
-	})
+	for _, kind := range []string{"paper", "quasitree"} {
+		b.Run("placement="+kind+"/impl=quasicast", func(b *testing.B) {
+			x := newBench(b, kind, dbqt.Optimal, gibibyte)
+			user := poorest(x)
+			_, packets := x.stream()
+			for b.Loop() {
+				x.decode(user, packets)
+			}
+		})
+		b.Run("placement="+kind+"/impl=copy", func(b *testing.B) {
+			from, to := teststore.New(gibibyte, segmentSize), teststore.New(gibibyte, segmentSize)
+			b.SetBytes(int64(len(from.Data)))
+			for b.Loop() {
+				copy(to.Data, from.Data)
+			}
+		})
+	}
 	for cores := 1; cores <= 2; cores++ {
 		b.Run(fmt.Sprint("placement=replicated12/cores=", cores), func(b *testing.B) {
 			defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))

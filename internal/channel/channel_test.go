@@ -19,6 +19,8 @@ func placement(tb testing.TB, kind string, segments int) *hypergraph.Placement {
 	switch kind {
 	case "quasitree":
 		p, err = g.QuasiTree()
+	case "paper":
+		p = hypergraph.PaperQuasiTree(segments / 4)
 	case "replicated12":
 		p, err = g.Replicated(3)
 	case "replicated4":

@@ -1,0 +1,120 @@
+package codec
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"io"
+	"slices"
+
+	"example.com/quasicast/internal/parity"
+)
+
+// An arrival is a packet from a stream.
+type arrival struct {
+	header
+	buffer   *buffer
+	block    int32
+	verified bool
+}
+
+// A scanner finds the packets in a stream.
+type scanner struct {
+	decoder *Decoder
+	source  pushback
+	in      *bufio.Reader
+	// skipping is true from a fault until the next sound packet, so that what
+	// is left of a bad packet is not counted again.
+	skipping bool
+	next     arrival // without a buffer if there is none
+}
+
+func newScanner(d *Decoder, r io.Reader) *scanner {
+	s := &scanner{decoder: d, source: pushback{reader: r}}
+	s.in = bufio.NewReader(&s.source)
+	return s
+}
+
+func (s *scanner) take() (a arrival) {
+	a, s.next = s.next, arrival{}
+	return a
+}
+
+// fill reads the next packet, unless that is there or the stream has ended.
+func (s *scanner) fill() error {
+	plan := s.decoder.plan
+	for s.next.buffer == nil {
+		head, err := s.in.Peek(headerSize)
+		if err != nil && err != io.EOF {
+			return err
+		}
+		if len(head) == 0 {
+			return nil
+		}
+		h, fault := plan.parseHeader(head)
+		if fault != nil {
+			s.skip(fault)
+			continue
+		}
+		b := newBuffer(h.length)
+		n, _ := io.ReadFull(s.in, b.packet()) // a failure stays in s.source for the next Peek
+		// If a sound header follows, the checksum does not decide where to read on.
+		// It is then left to the workers, who check packets in parallel.
+		head, _ = s.in.Peek(headerSize)
+		_, fault = plan.parseHeader(head)
+		verified := fault != nil
+		if verified {
+			fault = h.verify(b.packet()[:n])
+		}
+		if fault != nil {
+			// If the packet was cut, the next one starts within what was read.
+			buffered, _ := s.in.Peek(s.in.Buffered())
+			s.source.unread = slices.Concat(b.packet()[1:n], buffered, s.source.unread)
+			s.in.Reset(&s.source)
+			b.free()
+			s.decoder.refuse(fault)
+			s.skipping = true
+			continue
+		}
+		number := h.number
+		if h.parity != 0 {
+			number *= parity.Window
+		}
+		s.next, s.skipping = arrival{h, b, plan.slot(h.sender, number).block, verified}, false
+	}
+	return nil
+}
+
+// skip counts a fault in a header, and moves on to where the next could start.
+// It never trusts a foreign packet's length, as that packet may be cut too.
+func (s *scanner) skip(fault error) {
+	if !s.skipping || errors.Is(fault, ErrForeign) {
+		s.decoder.refuse(fault)
+	}
+	s.skipping = true
+	buffered, _ := s.in.Peek(s.in.Buffered())
+	n := bytes.Index(buffered[1:], []byte(packetMagic)) + 1
+	if n == 0 {
+		n = max(1, len(buffered)-len(packetMagic)+1)
+	}
+	_, _ = s.in.Discard(n) // these bytes are buffered
+}
+
+// A pushback reads unread, and then its reader up to the first error.
+type pushback struct {
+	unread []byte
+	reader io.Reader
+	err    error
+}
+
+func (p *pushback) Read(b []byte) (n int, err error) {
+	if len(p.unread) > 0 {
+		n = copy(b, p.unread)
+		p.unread = p.unread[n:]
+		return n, nil
+	}
+	if p.err == nil {
+		n, p.err = p.reader.Read(b)
+	}
+	return n, p.err
+}

@@ -29,6 +29,7 @@ func benchCases() []benchCase {
 	}
 	large := [][2]int{{32, 24}, {64, 48}, {128, 96}}
 	add(GF8, [][2]int{{2, 1}, {4, 2}, {6, 3}, {8, 8}, {10, 10}, {17, 3}}, 1408, 64<<10)
+	add(GF8, [][2]int{{10, 5}}, 16<<10)
 	add(GF8, append([][2]int{{10, 4}}, large...), 1408, 4<<10, 64<<10, 1<<20)
 	add(GF16, [][2]int{{10, 4}}, 64<<10)
 	add(GF16, large, 4<<10, 64<<10, 1<<20)
@@ -44,21 +45,50 @@ func BenchmarkMatrix(b *testing.B) {
 			s := newSource(1)
 			m := s.matrix(c.field, c.out, c.in)
 			shards := s.fill(reedsolomon.AllocAligned(c.in+c.out, c.size)...)
-			measure := func(b *testing.B, work func()) {
-				b.SetBytes(int64(c.in) * int64(c.out) * int64(c.size))
-				work()
-				for b.Loop() {
+			b.Run("impl=quasicast", c.measure(func() { m.Apply(shards[c.in:], shards[:c.in]) }))
+			b.Run("impl=reedsolomon", c.measure(fastest(peers(b, m, shards))))
+			if work := limitOf(c); work != nil {
+				b.Run("impl=limit", c.measure(work))
+			}
+		})
+	}
+}
+
+// BenchmarkMatrixFromMemory is BenchmarkMatrix with inputs that are in no cache,
+// at scattered places, as the segments of a store are.
+func BenchmarkMatrixFromMemory(b *testing.B) {
+	const size, count = 64 << 10, 6144
+	s := newSource(1)
+	inputs := s.fill(newPayloads(count, size)...)
+	s.Shuffle(count, func(i, j int) { inputs[i], inputs[j] = inputs[j], inputs[i] })
+	for _, shape := range [][2]int{{10, 4}, {20, 17}, {128, 12}, {32, 24}, {64, 48}, {128, 96}} {
+		c := benchCase{GF8, shape[0], shape[1], size}
+		b.Run(c.String(), func(b *testing.B) {
+			m, shards, next := s.matrix(GF8, c.out, c.in), s.fill(newPayloads(c.in+c.out, size)...), 0
+			cold := func(work func()) func() {
+				return func() {
+					next = (next + c.in) % (count - c.in)
+					copy(shards[:c.in], inputs[next:])
 					work()
 				}
 			}
-			b.Run("impl=quasicast", func(b *testing.B) {
-				measure(b, func() { m.Apply(shards[c.in:], shards[:c.in]) })
-			})
-			b.Run("impl=reedsolomon", func(b *testing.B) { measure(b, fastest(peers(b, m, shards))) })
-			if work := limitOf(c); work != nil {
-				b.Run("impl=limit", func(b *testing.B) { measure(b, work) })
+			b.Run("impl=quasicast", c.measure(cold(func() { m.Apply(shards[c.in:], shards[:c.in]) })))
+			candidates := peers(b, m, shards)
+			for i, work := range candidates {
+				candidates[i] = cold(work)
 			}
+			b.Run("impl=reedsolomon", c.measure(fastest(candidates)))
 		})
+	}
+}
+
+func (c benchCase) measure(work func()) func(*testing.B) {
+	return func(b *testing.B) {
+		b.SetBytes(int64(c.in) * int64(c.out) * int64(c.size))
+		work()
+		for b.Loop() {
+			work()
+		}
 	}
 }
 

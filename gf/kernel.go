@@ -73,12 +73,13 @@ func (t *tile) multiply(out, in [][]byte, add bool) {
 
 // libraryWins reports whether reedsolomon is faster than our assembly at a
 // product in GF(2^8). It is where memory is the limit rather than arithmetic:
-// its kernels stream up to ten outputs at once, and ours four.
+// its kernels stream up to ten outputs at once, and ours four. Below 32 KiB,
+// making an encoder for a new matrix costs more than it gains.
 func libraryWins(rows, cols, size int) bool {
 	if size >= 512<<10 {
 		return min(rows, cols) <= 12
 	}
-	return size >= 32<<10 && size%group == 0 && rows > 4 && max(rows, cols) <= fusedSide
+	return size >= 32<<10 && size%group == 0 && rows > 4 && (rows < 8 || max(rows, cols) <= fusedSide)
 }
 
 // mulAdd adds c·in to out, which is as long, without our own assembly.

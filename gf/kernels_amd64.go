@@ -27,7 +27,7 @@ func multiply4(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, out
 // multiplyPanel computes one strip of 4n outputs, from the inputs' strips side by side in panel.
 // With pack, it copies them there from the offset outAt while it computes the first outputs.
 // Meanwhile it prefetches the strips at aheadAt of the payloads that start at ahead, moving
-// on by step/2^32 of a payload for each pair of inputs that it reads from the panel.
+// on by step/2^32 of a payload for each pair of inputs and four outputs.
 //
 //go:noescape
 func multiplyPanel(table *[256]uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, add bool, panel *byte, pack bool, ahead *[]byte, aheadAt int, step uint64)

@@ -19,19 +19,32 @@ type ownTile struct {
 	// each of three planes. GF(2^8) uses only the inputs of the first.
 	panels [][]byte
 	planes [3][]Element // in GF(2^16), the coefficients of each plane; empty until needed
-	ahead  [][]byte     // the payloads to prefetch
+	ahead  [][]byte     // the strips to prefetch
 }
 
 func (o *ownTile) forget() { o.planes[0] = o.planes[0][:0] }
 
-// begin prepares for work on panels, and returns the payloads to prefetch.
-func (o *ownTile) begin(out, in [][]byte) [][]byte {
+// begin prepares for work on panels, and returns what to prefetch during an even
+// and an odd strip. Together that is two strips of each payload, one payload
+// after another: memory delivers those much faster than single strips.
+func (o *ownTile) begin(out, in [][]byte) (even, odd [][]byte) {
 	if o.panels == nil {
 		o.panels = newPayloads(len(o.planes)*planeStrips, strip)
 	}
-	o.ahead = append(append(o.ahead[:0], out...), in...)
-	return o.ahead
+	if prefetches(out, in) < len(in)+len(out) {
+		out = nil
+	}
+	o.ahead = o.ahead[:0]
+	for _, payloads := range [...][][]byte{in, out} {
+		for _, b := range payloads {
+			o.ahead = append(o.ahead, b, b[min(strip, len(b)-1):])
+		}
+	}
+	return o.ahead[:len(o.ahead)/2], o.ahead[len(o.ahead)/2:]
 }
+
+// prefetches returns how many strips multiplyPanel prefetches in one call.
+func prefetches(out, in [][]byte) int { return len(out) / 4 * (len(in) / 2) }
 
 // multiply is tile.multiply on our assembly.
 func (o *ownTile) multiply(t *tile, out, in [][]byte, add bool) {
@@ -44,9 +57,10 @@ func (o *ownTile) multiply(t *tile, out, in [][]byte, add bool) {
 	if len(out) > 4 && len(in) > streams+1 {
 		// Payloads that lie a power of two apart evict each other from the
 		// cache. A copy of one strip of each stays there for all the outputs.
-		p.fetch(o.begin(out, in), len(out)-4, len(in))
+		ahead, later := o.begin(out, in)
 		for ; size-at >= strip; at += strip {
-			p.multiplyStrip(out, at, in, o.panels, true, min(at+2*strip, size-strip))
+			p.multiplyStrip(out, at, in, o.panels, true, ahead, nextPair(at, size))
+			ahead, later = later, ahead
 		}
 		clear(o.ahead)
 	}
@@ -58,22 +72,18 @@ type bytePlane struct {
 	table  *[256]uint64 // the field: a bit matrix for each coefficient
 	coeffs []Element    // row r starts at r*stride
 	stride int
-	add    bool    // whether products are added to the outputs
-	ahead  *[]byte // the first of the payloads to prefetch
-	step   uint64  // how fast to go through them
+	add    bool // whether products are added to the outputs
 }
 
-// fetch spreads the prefetching of payloads evenly over the arithmetic for this
-// many outputs and inputs.
-func (p *bytePlane) fetch(payloads [][]byte, outputs, inputs int) {
-	p.ahead, p.step = &payloads[0], uint64(len(payloads))<<32/uint64(max(outputs/4*(inputs/2), 1))
-}
+// nextPair returns the offset of the two strips to prefetch while working at an offset.
+func nextPair(at, size int) int { return max(0, min(at&^(2*strip-1)+2*strip, size-2*strip)) }
 
-// multiplyStrip multiplies one strip of inputs that are in panel, or with
-// pack are first copied there. It prefetches a strip from the offset aheadAt.
-func (p *bytePlane) multiplyStrip(out [][]byte, at int, in, panel [][]byte, pack bool, aheadAt int) {
-	fours := len(out) &^ 3
-	multiplyPanel(p.table, first(p.coeffs), p.stride, out[:fours], at, in, p.add, &panel[0][0], pack, p.ahead, aheadAt, p.step)
+// multiplyStrip multiplies one strip of inputs that are in panel, or with pack
+// are first copied there. Evenly over that time, it prefetches a strip of each
+// of ahead, from the offset aheadAt.
+func (p *bytePlane) multiplyStrip(out [][]byte, at int, in, panel [][]byte, pack bool, ahead [][]byte, aheadAt int) {
+	fours, step := len(out)&^3, uint64(len(ahead))<<32/uint64(max(prefetches(out, in), 1))
+	multiplyPanel(p.table, first(p.coeffs), p.stride, out[:fours], at, in, p.add, &panel[0][0], pack, &ahead[0], aheadAt, step)
 	if fours < len(out) {
 		p.multiplyBlock(fours*p.stride, out[fours:], at, panel[:len(in)], 0, strip, p.add)
 	}
@@ -83,10 +93,13 @@ func (p *bytePlane) multiplyStrip(out [][]byte, at int, in, panel [][]byte, pack
 // takes pieces of a few of them at a time, so that the processor prefetches them.
 func (p *bytePlane) stream(out, in [][]byte, from, to int) {
 	piece, width := pieceBytes, len(in)
-	if len(in) > streams+1 && to-from >= pieceBytes/2 {
+	switch {
+	case len(in) > streams+1 && to-from >= pieceBytes/2:
 		width = streams
-	} else if len(out) <= 4 {
+	case len(out) <= 4:
 		piece = callBytes
+	default:
+		piece /= 2 // the next outputs then find the inputs in the first-level cache
 	}
 	for at := from; at < to; at += piece {
 		for c := 0; c < len(in); c += width {

@@ -47,7 +47,8 @@ func (o *ownTile) multiply16(t *tile, out, in [][]byte, add bool) {
 		o.splitCoeffs(t, tower)
 	}
 	p := bytePlane{table: tower.subfield, stride: t.cols}
-	p.fetch(o.begin(out, in), len(out), len(in))
+	even, odd := o.begin(out, in)
+	ahead := [...][][]byte{even, odd, odd} // by plane
 	for at := 0; at < size; at += 2 * strip {
 		n := min(2*strip, size-at)
 		split(&tower.split, &o.panels[0][0], planeGap, in, at, n)
@@ -55,7 +56,7 @@ func (o *ownTile) multiply16(t *tile, out, in [][]byte, add bool) {
 			panel := o.panels[i*planeStrips:]
 			p.coeffs = coeffs
 			if products := panel[len(in):][:len(out)]; n == 2*strip {
-				p.multiplyStrip(products, 0, in, panel, false, min(at+(2+min(i, 1))*strip, size-strip))
+				p.multiplyStrip(products, 0, in, panel, false, ahead[i], nextPair(at, size))
 			} else {
 				p.stream(products, panel[:len(in)], 0, roundUp(n/2, group))
 			}

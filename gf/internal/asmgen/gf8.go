@@ -178,7 +178,7 @@ func multiplyPanel() {
 		"multiplyPanel computes one strip of 4n outputs, from the inputs' strips side by side in panel.",
 		"With pack, it copies them there from the offset outAt while it computes the first outputs.",
 		"Meanwhile it prefetches the strips at aheadAt of the payloads that start at ahead, moving",
-		"on by step/2^32 of a payload for each pair of inputs that it reads from the panel.")
+		"on by step/2^32 of a payload for each pair of inputs and four outputs.")
 	b := newBlock(4)
 	b.coeffs, b.out = arg("coeffs"), Load(Param("out").Base(), GP64())
 	left := place(Param("out").Len())
@@ -187,46 +187,42 @@ func multiplyPanel() {
 		ADDQ(U8(4*sliceHeader), b.out)
 	}
 
-	CMPB(variable("pack"), U8(0))
-	JE(LabelRef("packed"))
-	panel, inPlace := arg("panel"), b.inPlace(b.outAt)
-	b.compute("pack", func(x [][]reg.VecVirtual) {
-		inPlace(x)
-		for i := range x {
-			b.store(x[i], Mem{Base: panel, Disp: i * strip})
-		}
-		ADDQ(U32(len(x)*strip), panel)
-	})
-	nextOutputs()
-	SUBQ(U8(4), left)
-	Label("packed")
-
 	position := GP64()
 	XORQ(position, position)
-	while("outputs", left, 4, func() {
+	prefetch := func() {
+		address := GP64()
+		MOVQ(position, address)
+		SHRQ(U8(32), address)
+		IMUL3Q(U8(sliceHeader), address, address)
+		ADDQ(variable("ahead"), address)
+		MOVQ(Mem{Base: address}, address)
+		ADDQ(variable("aheadAt"), address)
+		for line := 0; line < strip; line += vector {
+			PREFETCHT0(Mem{Base: address, Disp: line})
+		}
+		ADDQ(variable("step"), position)
+	}
+	pass := func(label string, move func(x []reg.VecVirtual, panel Mem), first inputs) {
 		panel := arg("panel")
-		b.compute("outputs", func(x [][]reg.VecVirtual) {
+		b.compute(label, func(x [][]reg.VecVirtual) {
+			first(x)
 			for i := range x {
-				b.load(x[i], Mem{Base: panel, Disp: i * strip})
+				move(x[i], Mem{Base: panel, Disp: i * strip})
 			}
 			ADDQ(U32(len(x)*strip), panel)
-			if len(x) == 1 {
-				return
+			if len(x) == 2 {
+				prefetch()
 			}
-			address := GP64()
-			MOVQ(position, address)
-			SHRQ(U8(32), address)
-			IMUL3Q(U8(sliceHeader), address, address)
-			ADDQ(variable("ahead"), address)
-			MOVQ(Mem{Base: address}, address)
-			ADDQ(variable("aheadAt"), address)
-			for line := 0; line < strip; line += vector {
-				PREFETCHT0(Mem{Base: address, Disp: line})
-			}
-			ADDQ(variable("step"), position)
 		})
 		nextOutputs()
-	})
+	}
+
+	CMPB(variable("pack"), U8(0))
+	JE(LabelRef("packed"))
+	pass("pack", b.store, b.inPlace(b.outAt))
+	SUBQ(U8(4), left)
+	Label("packed")
+	while("outputs", left, 4, func() { pass("outputs", b.load, func([][]reg.VecVirtual) {}) })
 	finish()
 }
 

@@ -19,8 +19,8 @@ func BenchmarkPlan(b *testing.B) {
 	}{
 		{"replicated", 100, 10_000},
 		{"replicated", 100, 100_000},
-		{"lossy", 100, 1_000},
 		{"lossy", 100, 10_000},
+		{"lossy", 100, 100_000},
 		{"lossy", 20, 10_000},
 		{"lossy", 8, 2_000},
 		{"replicated", 5, 82_000},

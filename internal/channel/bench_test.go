@@ -44,6 +44,10 @@ func (b bench) encoder(user int) *codec.Encoder {
 	return e
 }
 
+func (b bench) encode(user int) {
+	require.NoError(b, b.encoder(user).Encode(b.Context(), func([]byte) error { return nil }))
+}
+
 // stream returns all packets in block order: joined, and one by one.
 func (b bench) stream() (joined []byte, packets [][]byte) {
 	joined = make([]byte, 0, b.plan.Bytes())
@@ -105,7 +109,7 @@ func BenchmarkExchange(b *testing.B) {
 				for b.Loop() {
 					for user := range spent {
 						start := time.Now()
-						require.NoError(b, x.encoder(user).Encode(b.Context(), func([]byte) error { return nil }))
+						x.encode(user)
 						x.decode(user, packets)
 						spent[user] += time.Since(start)
 					}
@@ -118,6 +122,42 @@ func BenchmarkExchange(b *testing.B) {
 				b.ReportMetric(8*saved/seconds/1e9, "even-Gbit/s")
 			})
 		}
+	}
+}
+
+// BenchmarkGeneration is the whole encode and the whole decode of one user, where
+// the default planner makes blocks of more than 128 segments from many senders.
+// It counts the bytes of the user's packets, and of its decoded segments.
+func BenchmarkGeneration(b *testing.B) {
+	for _, kind := range []string{"replicated150", "lossy100"} {
+		b.Run("placement="+kind, func(b *testing.B) {
+			x := newBench(b, kind, dbqt.Optimal, 10_000)
+			_, packets := x.stream()
+			sent, squares := x.plan.Senders(), 0
+			for _, block := range x.plan.Blocks() {
+				squares += len(block.Segments) * len(block.Segments)
+			}
+			user := slices.Index(sent, slices.Max(sent))
+			for _, op := range []string{"encode", "decode"} {
+				for _, impl := range []string{"quasicast", "off"} {
+					b.Run(fmt.Sprintf("op=%s/impl=%s", op, impl), func(b *testing.B) {
+						if impl == "off" {
+							defer kernel.UseOwn(false)()
+						}
+						segments, work := x.plan.NumSegments()-len(x.placement.Holding(user)), func() { x.decode(user, packets) }
+						if op == "encode" {
+							segments, work = sent[user], func() { x.encode(user) }
+						}
+						work()
+						b.SetBytes(int64(segments) * segmentSize)
+						for b.Loop() {
+							work()
+						}
+						b.ReportMetric(float64(squares)/float64(x.plan.NumSegments()), "segments/block")
+					})
+				}
+			}
+		})
 	}
 }
 

@@ -26,6 +26,12 @@ func placement(tb testing.TB, kind string, segments int) *hypergraph.Placement {
 	case "replicated4":
 		g.Users = 4
 		p, err = g.Replicated(3)
+	case "replicated150":
+		g.Users = 150
+		p, err = g.Replicated(3)
+	case "lossy100":
+		g.Users = 100
+		p, err = g.Lossy(0.1)
 	case "lossy20":
 		g.Users = 20
 		p, err = g.Lossy(0.1)

@@ -69,7 +69,7 @@ func New(t testing.TB, hosts int, programs ...string) *Lab {
 		l.script(h.space, "ip", fmt.Sprintf(`link set lo up
 			link set %[1]s gso_max_segs 1 addrgenmode none
 			link set %[1]s up
-			address add %[2]v/24 dev %[1]s
+			address add %[2]v/24 broadcast + dev %[1]s
 			address add %[3]v/64 dev %[1]s nodad`, Interface, h.IPv4, h.IPv6))
 	}
 	for _, h := range l.Hosts {
@@ -141,19 +141,31 @@ func (l *Lab) Throttle(bitsPerSecond int) {
 func (l *Lab) Sent() (total int64) {
 	l.t.Helper()
 	for _, h := range l.Hosts {
-		require.NoError(l.t, h.Do(func() error {
-			table, err := os.ReadFile("/proc/thread-self/net/dev")
-			if err != nil {
-				return err
-			}
-			_, row, _ := strings.Cut(string(table), Interface+":")
-			const sentColumn = 8
-			sent, err := strconv.ParseInt(strings.Fields(row)[sentColumn], 10, 64)
-			total += sent
-			return err
-		}))
+		total += l.counter(h.space, Interface)
 	}
 	return total
+}
+
+// Carried returns the bytes that have got through the channel of [Lab.Throttle].
+func (l *Lab) Carried() int64 {
+	l.t.Helper()
+	return l.counter(l.bridge, "channel")
+}
+
+// counter returns the bytes that an interface has sent.
+func (l *Lab) counter(n namespace, name string) (sent int64) {
+	l.t.Helper()
+	require.NoError(l.t, n.do(func() error {
+		table, err := os.ReadFile("/proc/thread-self/net/dev")
+		if err != nil {
+			return err
+		}
+		_, row, _ := strings.Cut(string(table), name+":")
+		const sentColumn = 8
+		sent, err = strconv.ParseInt(strings.Fields(row)[sentColumn], 10, 64)
+		return err
+	}))
+	return sent
 }
 
 // Do calls f on the host. Sockets that f opens in the calling goroutine belong

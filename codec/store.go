@@ -25,11 +25,6 @@ type MemoryStore struct {
 	segments map[int][]byte
 }
 
-// NewMemoryStore returns an empty store with room for that many segments.
-func NewMemoryStore(segments int) *MemoryStore {
-	return &MemoryStore{segments: make(map[int][]byte, segments)}
-}
-
 // Segment returns the store's own copy of a segment, or nil if it has none.
 func (m *MemoryStore) Segment(segment int) []byte {
 	m.mu.RLock()

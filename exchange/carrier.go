@@ -26,6 +26,8 @@ const Everyone = -1
 type Link struct {
 	// ID is the same on all peers, and differs from run to run.
 	ID [16]byte
+	// Token is the group's secret, or empty.
+	Token string
 	// Users names the peers; Self is this peer's index in it.
 	Users []string
 	Self  int

@@ -86,7 +86,8 @@ func (p *peer) until(ctx context.Context, condition func() bool) (context.Contex
 // carrier's, so it ends the exchange instead of causing a fallback.
 func (p *peer) link(size int64, moved *atomic.Bool) Link {
 	return Link{
-		ID: p.roster.RunID(), Users: p.roster.Names(), Self: p.self, Bytes: size, Notes: p.notes, Logger: p.cfg.Logger,
+		ID: p.roster.RunID(), Token: p.cfg.Token, Users: p.roster.Names(), Self: p.self,
+		Bytes: size, Notes: p.notes, Logger: p.cfg.Logger,
 		Packets: func(ctx context.Context, emit func([]byte) error) error {
 			var refused error
 			err := p.encoder.Encode(ctx, p.counting(func(packet []byte) error {

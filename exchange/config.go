@@ -32,9 +32,9 @@ type Config struct {
 	Transport Transport
 	// Carrier, if all peers have one, moves the packets in the transport's stead.
 	Carrier Carrier
-	// Secret, if not empty, authenticates every message. Peers with another
-	// secret are ignored. It does not encrypt.
-	Secret string
+	// Token is the group's secret. If it is not empty, it authenticates every
+	// message, and peers with another are ignored. Only a carrier encrypts with it.
+	Token string
 	// Planner must be the same on all peers. Only the leader calls its Progress.
 	Planner dbqt.Options
 	// Lead asks that this peer be the one that collects the inventories and

@@ -38,7 +38,7 @@ func TestAnyPlacementOnABadNetwork(t *testing.T) {
 			g.add(g.rng.IntN(3)*g.rng.IntN(3000), g.rng.Perm(len(g.peers))[:1+g.rng.IntN(len(g.peers))])
 		}
 		for _, m := range g.peers {
-			m.cfg.Planner.Planner, m.cfg.Secret = dbqt.Planner(seed/6%2), strings.Repeat("s", int(seed%2))
+			m.cfg.Planner.Planner, m.cfg.Token = dbqt.Planner(seed/6%2), strings.Repeat("s", int(seed%2))
 		}
 		g.run(t.Context())
 		packets, r := g.whole(t), g.peers[0].result
@@ -199,7 +199,7 @@ func TestFaultsReachEveryPeer(t *testing.T) {
 		"name":    {func(_ *group, m *member) { m.cfg.Name = "p9" }, `two peers have the name "p9"`, exchange.ErrDuplicateName},
 		"peers":   {func(_ *group, m *member) { m.cfg.Peers = 4 }, "expects 4", exchange.ErrMismatch},
 		"options": {func(_ *group, m *member) { m.cfg.Planner.Exact = true }, "planner optimal, exact", exchange.ErrMismatch},
-		"secret":  {func(_ *group, m *member) { m.cfg.Secret = "other" }, "different token", exchange.ErrTimeout},
+		"secret":  {func(_ *group, m *member) { m.cfg.Token = "other" }, "different token", exchange.ErrTimeout},
 		"conflict": {func(g *group, m *member) {
 			m.store.segments["x"], g.peers[1].store.segments["x"] = []byte("a"), []byte("b")
 		}, `segment "x" has different contents at "p8" and at "p9"`, exchange.ErrConflict},

@@ -48,7 +48,7 @@ func newSession(cfg Config, what string, traffic *meter) *session {
 	var random [8]byte
 	rand.Read(random[:])
 	s := &session{
-		cfg: cfg, id: protocol.ID(binary.LittleEndian.Uint64(random[:]) | 1), key: protocol.NewKey(cfg.Secret), traffic: traffic,
+		cfg: cfg, id: protocol.ID(binary.LittleEndian.Uint64(random[:]) | 1), key: protocol.NewKey(cfg.Token), traffic: traffic,
 		queue: make(chan protocol.Message, queueLength),
 	}
 	if cfg.Carrier != nil {

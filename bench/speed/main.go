@@ -31,7 +31,7 @@ func main() {
 	log.SetPrefix("speed: ")
 	var o options
 	flag.StringVar(&o.tables, "tables", "", "regenerate only the tables with these `names`, of "+strings.Join(tableNames(), ",")+
-		" (default: all but folders, which takes minutes and 25 GiB of disk)")
+		" (default: those up to planning; the others take minutes, and need root or 25 GiB of disk)")
 	flag.IntVar(&o.count, "count", 5, "take the median of `n` runs")
 	flag.StringVar(&o.benchtime, "benchtime", "", "run each benchmark for this `time`, as in go test (default: one that suits the table)")
 	flag.StringVar(&o.doc, "doc", "../BENCHMARKS.md", "the `file` that has the tables")

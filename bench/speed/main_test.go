@@ -53,7 +53,7 @@ func TestTablesHaveMediansAndLeaveTheRestAlone(t *testing.T) {
 | GF(2^8) | 64×48 | 64 KiB | 300 | 200 | 1.50× | 75.0% |
 | GF(2^16) | 2×1 | 1408 B | 9.00 | 18.0 | 0.50× | – |
 
-A & B, go1. Median of 3, from `+"`go test -run '^$' -bench '^BenchmarkMatrix$' -cpu 1 ./gf`.\n<!-- /table -->\n"+rest, contents(t, o.doc))
+A & B, go1. Median of 3, from `+"`go test -run '^$' -bench '^BenchmarkMatrix$' -benchtime 100ms -cpu 1 ./gf`.\n<!-- /table -->\n"+rest, contents(t, o.doc))
 	}
 	svg := contents(t, filepath.Join(o.images, "kernels.svg"))
 	assert.Contains(t, svg, "A &amp; B")

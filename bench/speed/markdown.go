@@ -30,7 +30,8 @@ func (t table) markdown(all *results) string {
 	for _, cells := range lines {
 		fmt.Fprintf(&out, "| %s |\n", strings.Join(cells, " | "))
 	}
-	fmt.Fprintf(&out, "\n%s. Median of %d, from `go test -run '^$' -bench '^Benchmark%s$' -cpu 1 ./%s`.\n", all.machine, all.runs, t.benchmark, t.folder)
+	fmt.Fprintf(&out, "\n%s. Median of %d, from `go test -run '^$' -bench '^Benchmark%s$' %s`.\n",
+		all.machine, all.runs, t.benchmark, strings.Join(t.arguments(""), " "))
 	return out.String()
 }
 
@@ -56,7 +57,7 @@ func label(key, value string) string {
 	case key == "size":
 		return value + " B"
 	}
-	return cmp.Or(placementLabels[value], value)
+	return cmp.Or(valueLabels[value], value)
 }
 
 // text shows a value to three figures, or a ratio to two decimals.

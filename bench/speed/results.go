@@ -69,6 +69,9 @@ func (all *results) add(result *benchfmt.Result) {
 	parts, variant := map[string]string{}, ""
 	_, names := result.Name.Parts()
 	for _, name := range names {
+		if name[0] == '-' { // GOMAXPROCS
+			continue
+		}
 		part := strings.TrimPrefix(string(name), "/")
 		key, value, _ := strings.Cut(part, "=")
 		if slices.Contains(variantKeys, key) {

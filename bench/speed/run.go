@@ -16,8 +16,8 @@ func (t table) run(output *bytes.Buffer, count int, benchtime string) error {
 	fmt.Fprintf(output, "go: %s\n", runtime.Version())
 	for i := range count {
 		start := time.Now()
-		cmd := exec.Command("go", "test", "-C", "..", "-run", "^$", "-bench", "^Benchmark"+t.benchmark+"$",
-			"-benchtime", cmp.Or(benchtime, t.benchtime), "-cpu", "1", "./"+t.folder)
+		args := []string{"test", "-C", "..", "-run", "^$", "-bench", "^Benchmark" + t.benchmark + "$"}
+		cmd := exec.Command("go", append(args, t.arguments(benchtime)...)...)
 		printed, err := cmd.CombinedOutput()
 		if err != nil {
 			return fmt.Errorf("%v: %w\n%s", cmd, err, printed)
@@ -26,4 +26,13 @@ func (t table) run(output *bytes.Buffer, count int, benchtime string) error {
 		log.Printf("%s: run %d of %d took %v", t.name, i+1, count, time.Since(start).Round(time.Second))
 	}
 	return nil
+}
+
+// arguments returns what follows the benchmark's name in its command.
+func (t table) arguments(benchtime string) []string {
+	args := []string{"-benchtime", cmp.Or(benchtime, t.benchtime)}
+	if !t.allCores {
+		args = append(args, "-cpu", "1")
+	}
+	return append(args, "./"+t.folder)
 }

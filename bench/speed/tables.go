@@ -10,7 +10,8 @@ import (
 type table struct {
 	name, folder, benchmark string
 	benchtime               string
-	onRequest               bool // too slow to run by default
+	allCores                bool // rather than one
+	onRequest               bool // needs root or much disk
 	columns                 []column
 	figure                  *figure
 }
@@ -45,11 +46,23 @@ var tables = []table{
 		},
 	},
 	{
+		name: "cold", folder: "gf", benchmark: "MatrixFromMemory", benchtime: "200ms",
+		columns: []column{rate("quasicast GB/s", ours), rate("reedsolomon GB/s", peer), ratio("ratio", "B/s", ours, peer)},
+	},
+	{
 		name: "codec", folder: "codec", benchmark: "Phase", benchtime: "100ms",
 		columns: []column{
 			rate("payload GB/s", ours),
 			ratio("against our kernels off", "B/s", ours, off),
 			ratio("against bare reedsolomon", "B/s", ours, peer),
+		},
+	},
+	{
+		name: "generations", folder: "internal/channel", benchmark: "Generation", benchtime: "300ms",
+		columns: []column{
+			metric("segments a block", "", ours, "segments/block", 1),
+			rate("payload GB/s", ours),
+			ratio("against our kernels off", "B/s", ours, off),
 		},
 	},
 	{
@@ -87,27 +100,63 @@ var tables = []table{
 		},
 	},
 	{
-		name: "folders", folder: "cmd/quasicast", benchmark: "Folders", benchtime: "1x", onRequest: true,
+		name: "folders", folder: "cmd/quasicast", benchmark: "Folders", benchtime: "1x", allCores: true, onRequest: true,
 		columns: slices.Concat(
 			process("`encode`", "encode"), process("`decode`", "decode"), process("shuffled", "shuffled"), process("`sync`", "sync"),
 			[]column{metric("`cp -r`", " s", "", "cp-s", 1), metric("its flush", " s", "", "cp-flush-s", 1)},
+		),
+	},
+	{
+		name: "join", folder: "exchange", benchmark: "Join", benchtime: "1x", allCores: true, onRequest: true,
+		columns: slices.Concat(
+			beside("time", " s", "sec/op", "plain"), beside("up", " MiB", "MiB-up", "plain"), beside("down", " MiB", "MiB-down", "plain"),
+		),
+	},
+	{
+		name: "join-memory", folder: "cmd/quasicast", benchmark: "JoinMemory", benchtime: "1x", allCores: true, onRequest: true,
+		columns: []column{
+			metric("time", " s", "", "s", 1),
+			metric("peak of the peer with the server", " MiB", "", "server-peer-MiB", 1),
+			metric("highest peak of the others", " MiB", "", "peer-MiB", 1),
+		},
+	},
+	{
+		name: "multicast", folder: "cmd/quasicast", benchmark: "Multicast", benchtime: "1x", allCores: true, onRequest: true,
+		columns: slices.Concat(
+			[]column{metric("lacked", " MiB", ours, "MiB-lacked", 1)},
+			beside("sent", " MiB", "MiB-sent", "udpcast"), beside("time", " s", "s", "udpcast"), beside("link in use", "%", "link-%", "udpcast"),
 		),
 	},
 }
 
 var keyHeadings = map[string]string{"shape": "inputs × outputs", "op": "work"}
 
-var placementLabels = map[string]string{
-	"paper":        "the paper's quasi-tree",
-	"quasitree":    "a random quasi-tree",
-	"replicated4":  "3 copies on 4 users",
-	"replicated12": "3 copies on 12 users",
-	"lossy20":      "20 users who lack 10%",
+var valueLabels = map[string]string{
+	"paper":         "the paper's quasi-tree",
+	"quasitree":     "a random quasi-tree",
+	"replicated4":   "3 copies on 4 users",
+	"replicated12":  "3 copies on 12 users",
+	"replicated150": "3 copies on 150 users",
+	"lossy100":      "100 users who lack 10%",
+	"3copies":       "3 copies",
+	"lacks10":       "each lacks 10%",
+	"20Mbit":        "20 Mbit/s",
+	"100Mbit":       "100 Mbit/s",
+	"256MiB":        "256 MiB",
+	"512MiB":        "512 MiB",
+	"5GiB":          "5 GiB",
+	"100000files":   "100,000 files of 1 kB",
+	"lossy20":       "20 users who lack 10%",
 }
 
 // metric is a column of what a variant reports in a unit, divided by scale.
 func metric(heading, suffix, variant, unit string, scale float64) column {
 	return column{heading: heading, suffix: suffix, value: func(r *row) float64 { return r.median(variant, unit) / scale }}
+}
+
+// beside is the columns of what we report in a unit, and of what a rival does.
+func beside(heading, suffix, unit, rival string) []column {
+	return []column{metric(heading, suffix, ours, unit, 1), metric(rival, suffix, "impl="+rival, unit, 1)}
 }
 
 // process is the columns of a command's time and peak memory.

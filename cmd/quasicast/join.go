@@ -72,8 +72,8 @@ func (f *joinFlags) check(cmd *cobra.Command, dir string) (err error) {
 	if err := f.peer.Validate(); err != nil {
 		return usageError{err}
 	}
-	f.peer.Secret, f.peer.Lead = os.Getenv(tokenVariable), f.server.listen != ""
-	if f.peer.Carrier, err = f.multicast.carrier(f.peer.Secret); err != nil {
+	f.peer.Token, f.peer.Lead = os.Getenv(tokenVariable), f.server.listen != ""
+	if f.peer.Carrier, err = f.multicast.carrier(); err != nil {
 		return err
 	}
 	info, err := os.Stat(dir)

@@ -23,8 +23,11 @@ import (
 // largest case needs 15 GiB of disk.
 func BenchmarkJoinMemory(b *testing.B) {
 	const files = 640
-	for _, c := range []struct{ peers, mebibytes int }{{5, 512}, {5, 5120}, {20, 256}} {
-		b.Run(fmt.Sprintf("peers=%d/data=%dMiB", c.peers, c.mebibytes), func(b *testing.B) {
+	for _, c := range []struct {
+		peers, mebibytes int
+		size             string
+	}{{5, 512, "512MiB"}, {5, 5120, "5GiB"}, {20, 256, "256MiB"}} {
+		b.Run(fmt.Sprintf("peers=%d/data=%s", c.peers, c.size), func(b *testing.B) {
 			for range b.N {
 				root := b.TempDir()
 				dirs := replicatedFolders(b, root, c.peers, files, int64(c.mebibytes)<<20/files)

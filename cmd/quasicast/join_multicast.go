@@ -33,7 +33,7 @@ func (f *multicastFlags) register(cmd *cobra.Command) {
 }
 
 // carrier returns nil if the packets are to go through NATS.
-func (f *multicastFlags) carrier(token string) (exchange.Carrier, error) {
+func (f *multicastFlags) carrier() (exchange.Carrier, error) {
 	if !f.given("multicast") {
 		for _, flag := range []string{"interface", "rate", "ttl"} {
 			if f.given(flag) {
@@ -51,7 +51,7 @@ func (f *multicastFlags) carrier(token string) (exchange.Carrier, error) {
 	case f.config.TTL < 1:
 		return nil, usage("--ttl must be from 1 to 255")
 	}
-	f.config.Group, f.config.Token = group, token
+	f.config.Group = group
 	if f.made, err = multicast.New(f.config); err != nil {
 		return nil, usageError{err}
 	}

@@ -76,7 +76,7 @@ func (f *serverFlags) connect(ctx context.Context, peer exchange.Config) (t *nat
 	}
 	stop := func() {}
 	if f.listen != "" {
-		server, err := broker.Start(broker.Config{Listen: f.listen, Token: peer.Secret, TLS: secure, Logger: peer.Logger})
+		server, err := broker.Start(broker.Config{Listen: f.listen, Token: peer.Token, TLS: secure, Logger: peer.Logger})
 		if errors.Is(err, broker.ErrNoToken) {
 			return nil, nil, usage(fmt.Sprintf("listening on %s, beyond loopback, needs a shared secret: set %s on every peer", f.listen, tokenVariable))
 		} else if err != nil {
@@ -89,7 +89,7 @@ func (f *serverFlags) connect(ctx context.Context, peer exchange.Config) (t *nat
 			defer cancel()
 			server.Shutdown(ctx)
 		}
-	} else if cfg.Options, err = f.clientOptions(peer.Secret, secure); err != nil {
+	} else if cfg.Options, err = f.clientOptions(peer.Token, secure); err != nil {
 		return nil, nil, err
 	}
 	if t, err = natsnet.Dial(ctx, cfg); err != nil {

@@ -25,13 +25,11 @@ type Config struct {
 	Rate int64
 	// TTL is the hop limit, from 1 to 255. Zero means 1: the local network.
 	TTL int
-	// Token is the group's secret, with which datagrams are encrypted and
-	// authenticated. If it is empty, they only have a checksum.
-	Token string
 }
 
-// A Carrier is an [exchange.Carrier] that sends by UDP multicast.
-// It is safe for concurrent use.
+// A Carrier is an [exchange.Carrier] that sends by UDP multicast. If the exchange
+// has a token, datagrams are encrypted and authenticated; otherwise they only
+// have a checksum. It is safe for concurrent use.
 type Carrier struct {
 	config Config
 	latest atomic.Pointer[session]
@@ -93,14 +91,14 @@ func (c *Carrier) Carry(ctx context.Context, link exchange.Link) (exchange.Traff
 			link.Users[link.Self], c.config.Group, c.config.Interface, err)
 	}
 	link.Logger.Info("joined the multicast group", "group", c.config.Group.String(), "interface", c.config.Interface,
-		"mtu", sock.mtu, "socket_buffer", sock.buffer, "ttl", c.config.TTL, "sealed", c.config.Token != "")
+		"mtu", sock.mtu, "socket_buffer", sock.buffer, "ttl", c.config.TTL, "sealed", link.Token != "")
 	return c.run(ctx, link, sock, sock.attachment)
 }
 
 func (c *Carrier) run(ctx context.Context, link exchange.Link, conn conn, a attachment) (exchange.Traffic, error) {
 	t := terms{
 		id: link.ID, users: link.Users, self: link.Self, tell: link.Tell,
-		token: c.config.Token, framing: ethernetSize + a.headers,
+		token: link.Token, framing: ethernetSize + a.headers,
 		hello: hello{
 			host: a.host, size: min(a.mtu-a.headers, maxDatagram), load: min(max(link.Bytes, 0), maxLoad),
 			rate: c.config.Rate, group: c.config.Group.String(), attached: c.config.Interface,
@@ -122,5 +120,5 @@ func (c *Carrier) Stats() Stats {
 	if s := c.latest.Load(); s != nil {
 		return s.stats()
 	}
-	return Stats{Group: c.config.Group.String(), Interface: c.config.Interface, Sealed: c.config.Token != ""}
+	return Stats{Group: c.config.Group.String(), Interface: c.config.Interface}
 }

@@ -44,7 +44,7 @@ func newParty(id byte, loads ...int) *party {
 	for self, load := range loads {
 		users[self], notes[self] = fmt.Sprint("peer", self), make(chan exchange.Note, 4096)
 		p.links = append(p.links, exchange.Link{
-			ID: [16]byte{id}, Users: users, Self: self, Bytes: int64(load), Notes: notes[self],
+			ID: [16]byte{id}, Token: "secret", Users: users, Self: self, Bytes: int64(load), Notes: notes[self],
 			Logger: slog.New(slog.DiscardHandler),
 			Packets: func(_ context.Context, emit func([]byte) error) error {
 				source, packet := rand.NewChaCha8([32]byte{id, byte(self)}), make([]byte, 50_000)
@@ -119,7 +119,7 @@ func newHub(peers int) *hub {
 }
 
 func (h *hub) carry(ctx context.Context, link exchange.Link) error {
-	c := &Carrier{config: Config{Token: "secret", Interface: "hub"}}
+	c := &Carrier{config: Config{Interface: "hub"}}
 	_, err := c.run(ctx, link, (*h)[link.Self], attachment{mtu: 1500, headers: 28})
 	return err
 }
@@ -265,7 +265,7 @@ func TestHopLimitIsOnTheWire(t *testing.T) {
 
 func TestTwoExchangesShareAGroup(t *testing.T) {
 	h := netlab.New(t, 2).Hosts
-	c := Config{Group: netip.MustParseAddrPort("239.255.77.1:7777"), Token: "secret"}
+	c := Config{Group: netip.MustParseAddrPort("239.255.77.1:7777")}
 	first, second := newParty(1, mib, mib), newParty(2, mib, mib)
 	// The second runs from start to end in the midst of the first.
 	packets := first.links[0].Packets
@@ -306,7 +306,7 @@ func BenchmarkCarry(b *testing.B) {
 				}
 			}
 			b.SetBytes(total)
-			config := Config{Group: netip.MustParseAddrPort("239.255.77.1:7777"), Token: "secret"}
+			config := Config{Group: netip.MustParseAddrPort("239.255.77.1:7777")}
 			for b.Loop() {
 				_, err := carryOn(b.Context(), newParty(1, even(5, total)...), config, lab.Hosts...)
 				require.NoError(b, err)

@@ -97,9 +97,9 @@ func (s *seal) nonceOf(header []byte) []byte {
 	return s.nonce[:]
 }
 
-// encode writes d over buf.
-func (s *seal) encode(buf []byte, exchange uint64, d *datagram) []byte {
-	b := append(buf[:0], magic, version)
+// encode writes d over b.
+func (s *seal) encode(b []byte, exchange uint64, d *datagram) []byte {
+	b = append(b[:0], magic, version)
 	b = binary.BigEndian.AppendUint64(b, exchange)
 	b = binary.BigEndian.AppendUint64(b, uint64(d.sender)<<48|d.sequence)
 	b = append(b, d.flags)

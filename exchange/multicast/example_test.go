@@ -19,7 +19,6 @@ func Example() {
 	carrier, err := multicast.New(multicast.Config{
 		Group:     netip.MustParseAddrPort("239.255.77.1:7777"),
 		Interface: "eth0",
-		Token:     token,
 	})
 	if err != nil {
 		log.Print(err)
@@ -33,7 +32,7 @@ func Example() {
 	defer transport.Close()
 
 	name, _ := os.Hostname()
-	peer := exchange.Config{Name: name, Peers: 5, Secret: token, Transport: transport, Carrier: carrier}
+	peer := exchange.Config{Name: name, Peers: 5, Token: token, Transport: transport, Carrier: carrier}
 	if _, err := exchange.JoinFolder(ctx, peer, "/srv/photos"); err != nil {
 		log.Print(err)
 		return

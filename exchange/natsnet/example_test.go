@@ -23,7 +23,7 @@ func ExampleDial() {
 		log.Fatal(err)
 	}
 	defer transport.Close()
-	cfg := exchange.Config{Name: "a", Peers: 5, Transport: transport, Secret: os.Getenv("QUASICAST_TOKEN")}
+	cfg := exchange.Config{Name: "a", Peers: 5, Transport: transport, Token: os.Getenv("QUASICAST_TOKEN")}
 	if _, err := exchange.JoinFolder(ctx, cfg, "photos"); err != nil {
 		log.Print(err)
 	}

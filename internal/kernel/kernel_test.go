@@ -8,12 +8,12 @@ import (
 
 func TestNameTurnsOffFasterPaths(t *testing.T) {
 	for name, want := range map[string][]Path{
-		"":             {Scalar, AVX2, ReedSolomon, GFNI},
-		"unknown":      {Scalar, AVX2, ReedSolomon, GFNI},
-		"gfni":         {Scalar, AVX2, ReedSolomon, GFNI},
-		" ReedSolomon": {Scalar, AVX2, ReedSolomon},
-		"avx2":         {Scalar, AVX2},
-		"scalar":       {Scalar},
+		"":            {Scalar, AVX2, ReedSolomon, GFNI},
+		"unknown":     {Scalar, AVX2, ReedSolomon, GFNI},
+		"gfni":        {Scalar, AVX2, ReedSolomon, GFNI},
+		"ReedSolomon": {Scalar, AVX2, ReedSolomon},
+		"avx2":        {Scalar, AVX2},
+		"scalar":      {Scalar},
 	} {
 		assert.Equal(t, want, upTo([]Path{Scalar, AVX2, ReedSolomon, GFNI}, name), name)
 	}

@@ -121,7 +121,7 @@ func Bytes(tb testing.TB, p *hypergraph.Placement, plan *codec.Plan, size int, s
 	r := rand.New(rand.NewPCG(seed, 0))
 	stores := make([]*codec.MemoryStore, len(p.Users()))
 	for v := range stores {
-		stores[v] = codec.NewMemoryStore(p.NumSegments())
+		stores[v] = new(codec.MemoryStore)
 	}
 	originals, digests := make([][]byte, p.NumSegments()), make([]codec.Digest, p.NumSegments())
 	for s := range originals {

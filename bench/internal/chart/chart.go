@@ -86,7 +86,7 @@ func (f Figure) Save(path string) error {
 	svg := vgsvg.New(width, f.Height)
 	page := draw.New(svg)
 	page.SetColor(color.White) // or a dark page would show through
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	page.FillText(Text(12), vg.Point{X: margin, Y: f.Height - 22}, f.Title)
 	f.drawLegend(page)
 

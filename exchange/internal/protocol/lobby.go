@@ -214,7 +214,7 @@ func (m *Machine) tryStart() {
 			return
 		}
 	}
-	chosen := append(others[:m.cfg.Peers-1], &candidate{id: m.cfg.ID, hello: m.hello(false)})
+	chosen := slices.Concat(others[:m.cfg.Peers-1], []*candidate{{id: m.cfg.ID, hello: m.hello(false)}})
 	slices.SortFunc(chosen, func(a, b *candidate) int { return cmp.Compare(a.name, b.name) })
 	r := Roster{Beat: maxBeat, MaxMessage: m.cfg.MaxMessage}
 	for _, c := range chosen {

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -84,7 +85,28 @@ func unavailable(t testing.TB, cause error) {
 	if os.Getenv("QUASICAST_NETLAB") == "require" {
 		t.Fatalf("QUASICAST_NETLAB=require, but there can be no test hosts: %v", cause)
 	}
-	t.Skipf("skipped: test hosts need Linux, root, iproute2 and nftables: %v", cause)
+	notice := fmt.Sprint("skipped the multicast tests, whose hosts need Linux, root, iproute2 and nftables: ", cause)
+	if !testing.Verbose() {
+		announced.Do(func() { announce(notice) })
+	}
+	t.Skip(notice)
+}
+
+var announced sync.Once
+
+// announce writes a line past go test, which hides all output of a package that passes.
+func announce(line string) {
+	for _, path := range []string{fmt.Sprintf("/proc/%d/fd/2", os.Getppid()), "/dev/tty"} {
+		// In a regular file, go test would write over the line.
+		if info, err := os.Stat(path); err != nil || info.Mode().IsRegular() {
+			continue
+		}
+		if out, err := os.OpenFile(path, os.O_WRONLY, 0); err == nil {
+			fmt.Fprintln(out, line)
+			out.Close()
+			return
+		}
+	}
 }
 
 func (l *Lab) namespace() namespace {

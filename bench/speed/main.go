@@ -2,7 +2,7 @@
 // plots. A table stands between the lines <!-- table:NAME --> and <!-- /table -->.
 //
 //	go run -C bench ./speed
-//	go run -C bench ./speed -tables kernels,codec -count 9 -save /tmp/run.txt
+//	go run -C bench ./speed -tables kernels,codec -count 9 -save run.txt
 //
 // Run it on a machine that is otherwise idle.
 package main

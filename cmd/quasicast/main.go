@@ -11,6 +11,7 @@ import (
 	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -60,7 +61,10 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		return exitDone
 	}
 	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
-		err = errors.New("interrupted; finished files are kept, and running again completes the rest")
+		err = errors.New("interrupted")
+		if slices.Contains([]string{"sync", "decode", "join"}, cmd.Name()) {
+			err = errors.New("interrupted; finished files are kept, and running again completes the rest")
+		}
 	}
 	for line := range strings.Lines(err.Error()) {
 		if line = strings.TrimSpace(line); line != "" {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"os"
 	"os/exec"
@@ -109,4 +110,17 @@ func TestVersionNamesTheKernel(t *testing.T) {
 func TestErrorsCannotSteerTheTerminal(t *testing.T) {
 	o := fails(t, exitFailed, `no\x1b[2Jfile`, "plan", "no\x1b[2Jfile")
 	require.NotContains(t, o.stderr, "\x1b")
+}
+
+func TestInterruptionSpeaksOfFilesOnlyWhereThereAreAny(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	for want, args := range map[string][]string{
+		"quasicast: interrupted\n":                        {"demo"},
+		"quasicast: interrupted; finished files are kept": {"sync", t.TempDir(), t.TempDir()},
+	} {
+		var output bytes.Buffer
+		require.Equal(t, exitFailed, run(ctx, args, nil, &output, &output))
+		require.Contains(t, output.String(), want)
+	}
 }

@@ -37,6 +37,10 @@ func visit(enter, f func() error) (err error) {
 		return err
 	}
 	defer home.Close()
+	if err := enter(); err != nil {
+		runtime.UnlockOSThread()
+		return fmt.Errorf("netlab: entering a network namespace: %w", err)
+	}
 	defer func() {
 		// A thread that cannot go back stays locked, and ends with its goroutine.
 		if back := unix.Setns(int(home.Fd()), unix.CLONE_NEWNET); back != nil {
@@ -45,9 +49,6 @@ func visit(enter, f func() error) (err error) {
 			runtime.UnlockOSThread()
 		}
 	}()
-	if err := enter(); err != nil {
-		return fmt.Errorf("netlab: entering a network namespace: %w", err)
-	}
 	return f()
 }
 

@@ -76,10 +76,8 @@ func watchMemory(peers []*joiner) []float64 {
 	for running := true; running; time.Sleep(20 * time.Millisecond) {
 		running = false
 		for i, j := range peers {
-			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", j.cmd.Process.Pid))
-			if match := highWater.FindSubmatch(status); match != nil {
-				kibibytes, _ := strconv.ParseFloat(string(match[1]), 64)
-				peaks[i], running = kibibytes/1024, true
+			if peak, ok := peakMiB(j.cmd); ok {
+				peaks[i], running = peak, true
 			}
 		}
 	}

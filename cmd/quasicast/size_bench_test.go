@@ -64,6 +64,17 @@ func (s *site) shuffle(to string, from ...string) {
 
 var highWater = regexp.MustCompile(`VmHWM:\s*(\d+) kB`)
 
+// peakMiB returns the most resident memory that a process has had, if it is still running.
+func peakMiB(cmd *exec.Cmd) (peak float64, running bool) {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", cmd.Process.Pid))
+	match := highWater.FindSubmatch(status)
+	if match == nil {
+		return 0, false
+	}
+	kibibytes, _ := strconv.ParseFloat(string(match[1]), 64)
+	return kibibytes / 1024, true
+}
+
 // timed runs a process, and reports its seconds and its peak resident memory.
 // The peak is sampled, as the one that wait4 gives includes the parent's.
 func timed(b *testing.B, name string, cmd *exec.Cmd) {
@@ -78,12 +89,11 @@ func timed(b *testing.B, name string, cmd *exec.Cmd) {
 		case err := <-done:
 			require.NoError(b, err)
 			b.ReportMetric(time.Since(start).Seconds(), name+"-s")
-			b.ReportMetric(peak/1024, name+"-MiB")
+			b.ReportMetric(peak, name+"-MiB")
 			return
 		case <-time.After(5 * time.Millisecond):
-			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", cmd.Process.Pid))
-			if match := highWater.FindSubmatch(status); match != nil {
-				peak, _ = strconv.ParseFloat(string(match[1]), 64)
+			if now, running := peakMiB(cmd); running {
+				peak = now
 			}
 		}
 	}

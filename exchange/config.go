@@ -63,11 +63,12 @@ type Config struct {
 	// Progress, if not nil, is called up to ten times a second. Calls do not overlap.
 	Progress func(Progress)
 
-	// The next five shape the plan, and must be the same on all peers. So no peer
-	// has a copy replaced or a link made without its own consent.
+	// The next seven shape the plan, and must be the same on all peers. So no peer has
+	// a copy replaced or removed, or a link made, without its own consent.
 
 	// Source names the peer whose content is right, for the names that it has.
 	// Copies that differ are replaced, and only the pieces that differ are sent.
+	// A name that the source cannot read is left out for all.
 	Source string
 	// Reference, for [JoinFolder], says the same in place of a source, and no peer
 	// need have a whole copy. The peers' references must list the same content.
@@ -78,14 +79,24 @@ type Config struct {
 	// Links has [JoinFolder] carry symbolic links as text.
 	Links bool
 	// KeepGoing leaves out the names in conflict, and those that a [Store] cannot
-	// write. All else arrives, and then the exchange ends with an error.
+	// write or lists past the limits. All else arrives, and then the exchange ends
+	// with an error.
 	KeepGoing bool
+	// Mirror has [JoinFolder] remove the names that Source or Reference lacks, where
+	// they would spread, as [store.PlanOptions.Mirror] says.
+	Mirror bool
+	// DryRun plans and reports, and writes nothing. The [Result] has the plan, what it
+	// would replace and remove, and the warnings. Trouble ahead gives the errors of a real run.
+	DryRun bool
 
 	// Exclude has patterns, in the syntax of .gitignore, for names that take no
 	// part. The peers may differ in them, and each one's hold for all.
 	Exclude []string
 	// Create has [JoinFolder] make the folder if it is missing.
 	Create bool
+	// Backup is a folder in which [JoinFolder] first keeps each file that it replaces
+	// or removes, as [store.OpenOptions.Backup] says.
+	Backup string
 }
 
 // Validate checks the settings other than the transport, so that a mistake can
@@ -116,6 +127,9 @@ func (c Config) Validate() error {
 	}
 	if c.Source != "" && c.Reference != nil {
 		return errors.New("exchange: a source and a reference cannot both say which content is right")
+	}
+	if c.Mirror && c.Source == "" && c.Reference == nil {
+		return errors.New("exchange: a mirror needs a source or a reference")
 	}
 	if _, err := catalog.NewExclusion(c.Exclude); err != nil {
 		return fmt.Errorf("exchange: %w", err)
@@ -158,6 +172,12 @@ func (c *Config) terms(what string) string {
 	}
 	if c.KeepGoing {
 		terms += ", keep going"
+	}
+	if c.Mirror {
+		terms += ", mirror"
+	}
+	if c.DryRun {
+		terms += ", dry run"
 	}
 	if c.Source != "" {
 		terms += fmt.Sprintf(", source %q", c.Source)

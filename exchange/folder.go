@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 
 	"example.com/quasicast/codec"
@@ -18,8 +19,8 @@ import (
 type folderHoldings struct {
 	rounds
 	dir    string
-	unmake func() // removes the folders that Create has made, if they are empty; may be nil
-	unfit  error  // what is wrong with the reference, for the listing to report
+	unmake func()            // removes the folders that Create has made, if they are empty; may be nil
+	lock   *store.FolderLock // nil before the listing, and in a dry run
 
 	own      *store.Inventory // of this round
 	files    *store.Folder    // of the last round that was opened, until the next is listed
@@ -34,18 +35,9 @@ type folderHoldings struct {
 func newFolder(cfg Config, dir string) *folderHoldings {
 	f := &folderHoldings{rounds: rounds{cfg: cfg}, dir: dir}
 	if cfg.Reference != nil {
-		f.reference, f.unfit = unwrap(cfg.Reference)
+		f.reference = catalog.Unwrap(cfg.Reference)
 	}
 	return f
-}
-
-// unwrap returns the catalog's form of an inventory, which package store does not export.
-func unwrap(inv *store.Inventory) (*catalog.Inventory, error) {
-	data, err := inv.MarshalBinary()
-	if err != nil {
-		return nil, err
-	}
-	return catalog.ParseInventory(data, 0)
 }
 
 // contentSum is the same for two references if they say the same of what is
@@ -67,7 +59,7 @@ func contentSum(reference *catalog.Inventory) []byte {
 }
 
 func (f *folderHoldings) String() string {
-	if f.cfg.Reference == nil || f.unfit != nil {
+	if f.cfg.Reference == nil {
 		return "folders"
 	}
 	return fmt.Sprintf("folders, reference %x", contentSum(f.reference)[:8])
@@ -84,19 +76,33 @@ func (f *folderHoldings) list(ctx context.Context, progress progressFunc) (_ *ca
 	if err != nil {
 		return nil, err
 	}
-	return unwrap(f.own)
+	return catalog.Unwrap(f.own), nil
 }
 
 func (f *folderHoldings) scan(ctx context.Context, progress progressFunc) (_ *store.Inventory, err error) {
-	if f.unfit != nil {
-		return nil, fmt.Errorf("the reference: %w", f.unfit)
+	if f.cfg.Backup != "" {
+		if err := disk.CheckBackup(f.cfg.Backup, f.cfg.Name, f.dir); err != nil {
+			return nil, err
+		}
 	}
 	if f.cfg.Create {
 		if f.unmake, err = disk.MakePath(f.dir); err != nil {
 			return nil, err
 		}
 	}
-	inv, err := store.ScanWith(ctx, f.dir, f.cfg.Name, store.ScanOptions{Exclude: f.cfg.Exclude, Links: f.cfg.Links, Progress: progress})
+	switch {
+	case f.cfg.DryRun:
+	case f.cfg.sendsOnly() || f.cfg.Source == f.cfg.Name:
+		f.lock, err = store.LockShared(f.dir)
+	default:
+		f.lock, err = store.Lock(f.dir)
+	}
+	if err != nil {
+		return nil, err
+	}
+	inv, err := store.ScanWith(ctx, f.dir, f.cfg.Name, store.ScanOptions{
+		Exclude: f.cfg.Exclude, Links: f.cfg.Links, Reference: f.cfg.Reference, Progress: progress,
+	})
 	if err == nil {
 		f.skipped = inv.Skipped()
 	}
@@ -122,12 +128,14 @@ func (f *folderHoldings) open(ctx context.Context, document []byte, progress pro
 		f.lookAlikes = plan.LookAlikes()
 	}
 	files, bytes := plan.Size()
-	f.opened(summary{plan.Placement(), plan.Code(), files, bytes, plan.UncodedBytes(), plan.Replacements()}, plan.Conflicts(), plan.Problems())
+	f.opened(summary{plan.Placement(), plan.Code(), files, bytes, plan.UncodedBytes(), plan.Replacements(), plan.Removals()},
+		plan.Conflicts(), plan.Problems(), plan.Warnings())
 
 	// What the plan may do here follows from this peer's settings, not from the leader's word.
 	f.progress.Store(&progress)
+	follows := f.cfg.followsSource() || f.cfg.Reference != nil
 	f.files, err = store.OpenWith(ctx, f.dir, f.cfg.Name, plan, store.OpenOptions{
-		Replace: f.cfg.followsSource() || f.cfg.Reference != nil, Reference: f.cfg.Reference,
+		Replace: follows, Mirror: follows && f.cfg.Mirror, Reference: f.cfg.Reference, Backup: f.cfg.Backup, Lock: f.lock,
 		Links: f.cfg.Links, SendOnly: f.cfg.sendsOnly(), Resume: true, Inventory: f.own, Progress: f.stir,
 	})
 	if e, ok := errors.AsType[*store.ConflictsError](err); ok {
@@ -141,7 +149,10 @@ func (f *folderHoldings) open(ctx context.Context, document []byte, progress pro
 	}
 	return &roundJob{
 		plan: plan.Code(), store: f.files, spill: f.files.Spill(), replan: f.files.Problems() != nil,
-		begin: f.begin, finish: f.finish,
+		begin: f.begin, confirm: f.finish,
+		finish: func(ctx context.Context, _ []*codec.SegmentError, progress progressFunc) (bool, error) {
+			return f.finish(ctx, progress)
+		},
 	}, nil
 }
 
@@ -150,9 +161,10 @@ func (f *folderHoldings) begin(context.Context, progressFunc) error {
 	return nil
 }
 
-func (f *folderHoldings) finish(ctx context.Context, _ []*codec.SegmentError, progress progressFunc) (again bool, err error) {
+func (f *folderHoldings) finish(ctx context.Context, progress progressFunc) (again bool, err error) {
 	f.progress.Store(&progress)
-	if err = f.files.Finish(ctx); !errors.Is(err, store.ErrPartial) {
+	err = f.files.Finish(ctx)
+	if f.warn(f.files.Warnings()); !errors.Is(err, store.ErrPartial) {
 		return false, err
 	}
 	if f.files.Problems() != nil {
@@ -162,10 +174,11 @@ func (f *folderHoldings) finish(ctx context.Context, _ []*codec.SegmentError, pr
 }
 
 func (f *folderHoldings) left() (errs []error) {
+	causes := slices.Concat(f.partial, catalog.Unwrap(f.own).Causes)
 	for _, p := range f.problems {
 		e := problemError{Problem: p, noun: "name"}
 		if p.User == f.cfg.Name {
-			e.causes = f.partial
+			e.causes, causes = causes, nil // once is enough for the verdict
 		}
 		errs = append(errs, e)
 	}
@@ -180,6 +193,9 @@ func folderConflicts(conflicts []store.Conflict) (errs []error) {
 }
 
 func (f *folderHoldings) describe(r *Result) {
+	if f.files != nil {
+		f.warn(f.files.Warnings())
+	}
 	f.rounds.describe(r)
 	r.Skipped, r.LookAlikes = f.skipped, f.lookAlikes
 }
@@ -187,6 +203,9 @@ func (f *folderHoldings) describe(r *Result) {
 // close also takes back a folder that was made in vain.
 func (f *folderHoldings) close() error {
 	err := f.closeFiles()
+	if f.lock != nil {
+		err = errors.Join(err, f.lock.Close())
+	}
 	if f.unmake != nil && !f.ran {
 		f.unmake()
 	}
@@ -198,5 +217,7 @@ func (f *folderHoldings) closeFiles() error {
 	if f.files = nil; files == nil {
 		return nil
 	}
-	return files.Close()
+	err := files.Close()
+	f.warn(files.Warnings())
+	return err
 }

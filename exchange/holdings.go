@@ -7,8 +7,8 @@ import (
 	"example.com/quasicast/internal/engine/catalog"
 )
 
-// holdings are what a peer brings to one run. Calls do not overlap, but one
-// that outlasts its context is left behind, and then no other follows.
+// holdings are what a peer brings to one run. Calls do not overlap. One that outlasts
+// its context is left behind, and then only close follows, once it has returned.
 type holdings interface {
 	// String says what kind of thing is exchanged.
 	String() string
@@ -51,4 +51,7 @@ type roundJob struct {
 	// the next listing. It reports whether it met faults of its own that call
 	// for another round.
 	finish func(ctx context.Context, faults []*codec.SegmentError, progress progressFunc) (again bool, err error)
+	// confirm is called when all peers have finished without a fault. It looks again at
+	// all that the peer holds, and calls for another round if any of that has changed.
+	confirm func(ctx context.Context, progress progressFunc) (again bool, err error)
 }

@@ -11,8 +11,8 @@ import (
 // written all of that. Once the peers have been looked for, any error is an
 // [*Error], whose Result says what was done.
 //
-// A copy that is rotten or unreadable costs only itself, if another peer holds
-// the segment. If a peer dies and is started again within the timeout, the others
+// A copy that is damaged, unreadable or changed costs only itself, if another peer
+// holds the segment; [Store] says when it is written anew. If a peer dies and is started again within the timeout, the others
 // list their stores again and go on with it.
 //
 // Once ctx has ended, no call to s starts, and Join returns within seconds even
@@ -23,9 +23,10 @@ func Join(ctx context.Context, cfg Config, s Store) (*Result, error) {
 
 // JoinFolder is [Join] for the files under dir, as package
 // [example.com/quasicast/store] handles them: a file appears only when it is
-// whole, none is deleted, and none is replaced without [Config.Source] or
-// [Config.Reference]. A name that cannot be read or written costs only itself,
-// and ends the exchange with [ErrIncomplete]. All peers must use JoinFolder.
+// whole, none is removed without [Config.Mirror], and none that the disk can read is
+// replaced without [Config.Source] or [Config.Reference]. A name that cannot be read
+// or written costs only itself, and ends the exchange with [ErrIncomplete]. The folder
+// is locked against other runs until the call returns. All peers must use JoinFolder.
 func JoinFolder(ctx context.Context, cfg Config, dir string) (*Result, error) {
 	return join(ctx, cfg, func(cfg Config) holdings { return newFolder(cfg, dir) })
 }

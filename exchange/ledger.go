@@ -1,14 +1,12 @@
 package exchange
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
 	"sync"
 
-	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/engine/catalog"
 )
 
@@ -17,8 +15,9 @@ import (
 //
 //	sound → bad → restored → barred
 //
-// and may skip to the end. Every fault moves one on, or counts against it, so the
-// rounds come to an end. It is safe for concurrent use.
+// and may skip to the end. The one way back is from bad to sound, when a second read
+// goes well, and a name takes it once. So every fault moves a name on or counts against
+// it, and the rounds come to an end. It is safe for concurrent use.
 type ledger struct {
 	logger *slog.Logger
 
@@ -31,7 +30,7 @@ type condition int
 
 const (
 	sound    condition = iota
-	bad                // the copy is not offered, and is wanted from others
+	bad                // the copy is not offered, and is replaced if the rule allows
 	restored           // it has been written anew
 	barred             // the name is neither offered nor wanted
 )
@@ -40,7 +39,7 @@ type mishap struct {
 	condition condition
 	cause     error
 	was       catalog.Entry // the bad copy as it was listed; no pieces if it was never read
-	doubted   bool          // it has had a fault that could not be traced
+	doubted   bool          // it has had a fault that may have been a passing one
 }
 
 // maxWarnings keeps a store that fails altogether from flooding the log.
@@ -81,6 +80,15 @@ func (l *ledger) spoil(was catalog.Entry, cause error) {
 	}
 }
 
+// reread notes how a second read of a bad copy has ended.
+func (l *ledger) reread(name string, cause error) {
+	l.update(name, func(m *mishap) {
+		if m.cause = cause; cause == nil {
+			m.condition = sound
+		}
+	})
+}
+
 // bar gives a name up.
 func (l *ledger) bar(name string, cause error) {
 	l.update(name, func(m *mishap) { m.condition, m.cause = barred, cause })
@@ -110,12 +118,3 @@ func (l *ledger) names(c condition) []string {
 }
 
 func (m mishap) unusable() bool { return m.condition == bad || m.condition == barred }
-
-// meant reports whether the bad copy may have been one of e. If not, it could be
-// another content that just cannot be read now, and must not be lost.
-func (m mishap) meant(e *catalog.Entry) bool {
-	if m.was.Pieces != nil {
-		return m.was.SameContent(e)
-	}
-	return m.was.Size == e.Size || errors.Is(m.cause, codec.ErrMismatch)
-}

@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -30,16 +31,28 @@ type shelf struct {
 	reads   map[string]int
 	// fault, if not nil, may spoil a read. It is told how many of that name came before.
 	fault func(name string, before int, data []byte) ([]byte, error)
+	// recorded, if not nil, is what the store believes it has. It lists that, with digests.
+	recorded map[string][]byte
 }
 
 func newShelf() *shelf { return &shelf{objects: map[string][]byte{}, reads: map[string]int{}} }
 
 func (s *shelf) List(context.Context) (map[string]int, error) {
 	sizes := map[string]int{}
-	for name, data := range s.objects {
-		sizes[name] = len(data)
+	for _, objects := range []map[string][]byte{s.objects, s.recorded} {
+		for name, data := range objects {
+			sizes[name] = len(data)
+		}
 	}
 	return sizes, nil
+}
+
+func (s *shelf) Digests(context.Context) (map[string]Digest, error) {
+	digests := map[string]Digest{}
+	for name, data := range s.recorded {
+		digests[name] = Sum(data)
+	}
+	return digests, nil
 }
 
 func (s *shelf) Read(name string, buf []byte) ([]byte, error) {
@@ -56,7 +69,9 @@ func (s *shelf) Read(name string, buf []byte) ([]byte, error) {
 func (s *shelf) Write(name string, data []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.objects[name], s.reads[name] = bytes.Clone(data), 1000
+	if s.objects[name], s.reads[name] = bytes.Clone(data), 1000; s.recorded != nil {
+		s.recorded[name] = s.objects[name]
+	}
 	return nil
 }
 
@@ -205,9 +220,10 @@ func TestAFullCacheCostsRoundsButNoBytes(t *testing.T) {
 	assert.Greater(t, tb.rounds, 1)
 }
 
-// Every object keeps one sound copy. The others are unreadable or rot at some read.
+// Every object keeps one sound copy. At some read the others become unreadable, or
+// come to differ from their digests.
 func TestBadCopiesAreWrittenAnew(t *testing.T) {
-	errDisk, severalRounds := errors.New("input/output error"), 0
+	severalRounds := 0
 	for seed := range uint64(12) {
 		tb := newTable(seed, 3+int(seed%3)).uneven(25, 3)
 		tb.cfg.Planner.Planner = dbqt.Planner(seed % 2)
@@ -215,6 +231,7 @@ func TestBadCopiesAreWrittenAnew(t *testing.T) {
 		spared := map[string]bool{}
 		for _, s := range tb.shelves {
 			from := map[string]int{}
+			s.recorded = maps.Clone(s.objects)
 			for _, name := range names {
 				if len(s.objects[name]) > 0 && spared[name] && tb.rng.IntN(4) == 0 {
 					from[name] = tb.rng.IntN(2)
@@ -225,10 +242,10 @@ func TestBadCopiesAreWrittenAnew(t *testing.T) {
 				switch first, ok := from[name]; {
 				case !ok || before < first || before >= 1000:
 					return data, nil
-				case first == 0 || len(data)%3 == 0:
+				case len(tb.right[name])%3 == 0:
 					s.objects[name] = make([]byte, len(data))
-					return nil, errDisk
-				case len(data)%3 == 1:
+					return nil, syscall.EIO
+				case len(tb.right[name])%3 == 1:
 					s.objects[name] = bytes.Repeat([]byte{1}, len(data))
 				default:
 					s.objects[name] = tb.right[name][1:]
@@ -243,7 +260,7 @@ func TestBadCopiesAreWrittenAnew(t *testing.T) {
 }
 
 func TestWhatABadCopyMayNotBecome(t *testing.T) {
-	errDisk := errors.New("input/output error")
+	errDisk := syscall.EIO
 	for name, c := range map[string]struct {
 		cause   error
 		size    int
@@ -251,10 +268,12 @@ func TestWhatABadCopyMayNotBecome(t *testing.T) {
 		words   string
 		written bool
 	}{
+		"the same size":          {cause: errDisk, size: 100, written: true},
+		"a read that fails":      {cause: context.DeadlineExceeded, size: 100, words: "nothing shows that it is wrong"},
 		"another size":           {cause: errDisk, size: 7, words: "it is kept"},
 		"cut off and known so":   {cause: fmt.Errorf("SHA-256: %w", codec.ErrMismatch), size: 7, written: true},
 		"another size, a source": {cause: errDisk, size: 7, source: "p1", written: true},
-		"the source's":           {cause: errDisk, size: 100, source: "p0", words: "input/output error"},
+		"the source's":           {cause: errDisk, size: 100, source: "p0", words: errDisk.Error()},
 	} {
 		t.Run(name, func(t *testing.T) {
 			tb := newTable(1, 2)

@@ -13,6 +13,9 @@ import (
 type objectState struct {
 	// listed is the store's copy as the round began, right or stale, or nil.
 	listed *catalog.Entry
+	// overwrite is what was known when the round began, if the name is taken and the
+	// store has a copy of it, stale or bad.
+	overwrite *catalog.Overwrite
 	// lacked counts the pieces that must arrive, if the name is taken.
 	lacked int32
 	taken  bool
@@ -86,15 +89,11 @@ func (s *objectStore) admit(n *namedHoldings, self, name int) error {
 		return nil
 	}
 	_, wanted := slices.BinarySearch(n.own.Wants, right.Path)
-	past := s.ledger.of(right.Path)
 	switch {
-	case n.cfg.sendsOnly() || n.own.Selective && !wanted || n.exclusion.Covers(right.Path, false) || past.condition == barred:
+	case n.cfg.sendsOnly() || n.own.Selective && !wanted || n.exclusion.Covers(right.Path, false) || s.ledger.of(right.Path).condition == barred:
 		return errors.New("it is not wanted")
-	case o.listed != nil && !n.cfg.followsSource():
+	case o.listed != nil && (catalog.Overwrite{Right: right, Named: n.sourceHas(right.Path)}).Check() != nil:
 		return errors.New("it would be replaced")
-	case past.condition == bad && !n.cfg.followsSource() && !past.meant(new(s.plan.Entry(name))):
-		s.ledger.bar(right.Path, fmt.Errorf("it is kept, since the other peers have another content: %w", past.cause))
-		o.dropped.Store(true)
 	}
 	return nil
 }
@@ -130,20 +129,4 @@ func (s *objectStore) runs(segment int) (runs []objectRun) {
 		last.pieces, last.end, follower = last.pieces+1, position, catalog.Place{Name: place.Name, Piece: place.Piece + 1}
 	}
 	return runs
-}
-
-// withWritten returns the entries, in no order, with those of the objects that this round has written.
-func (s *objectStore) withWritten(entries []catalog.Entry) []catalog.Entry {
-	listed := len(entries)
-	for name := range s.objects {
-		if !s.objects[name].written.Load() {
-			continue
-		}
-		if i, ok := catalog.Find(entries[:listed], s.plan.Names[name].Path); ok {
-			entries[i] = s.plan.Entry(name)
-		} else {
-			entries = append(entries, s.plan.Entry(name))
-		}
-	}
-	return entries
 }

@@ -192,11 +192,11 @@ func (s *objectStore) assemble(ctx context.Context, run objectRun, data []byte) 
 	whole := slot.data
 	slot.data = nil
 	if !isCopyOf(whole, new(s.plan.Entry(run.name))) {
-		// The codec has checked all that arrived, so the stale copy has changed.
+		// The codec has checked all that arrived, so the stale copy gave other bytes.
 		if o.listed == nil {
 			return writeError{fmt.Errorf("segment %q: once assembled, its %w", s.plan.Names[run.name].Path, codec.ErrMismatch)}
 		}
-		s.spoil(run.name, codec.ErrMismatch)
+		s.suspect(ctx, run.name, codec.ErrMismatch)
 		return drop()
 	}
 	return s.save(ctx, run.name, whole)
@@ -221,9 +221,56 @@ func (s *objectStore) startAssembly(ctx context.Context, slot *objectSlot, piece
 	return true
 }
 
+// replaced returns the copy that writing a name would replace, as it was listed, or nil.
+// For a bad copy, fault is how its last read has ended.
+func (s *objectStore) replaced(name int) (listed *catalog.Entry, fault error) {
+	if past := s.ledger.of(s.plan.Names[name].Path); past.condition == bad {
+		return &past.was, past.cause
+	}
+	return s.objects[name].listed, nil
+}
+
+// refuse gives up a name whose copy the rule keeps. fault may be nil.
+func (s *objectStore) refuse(name int, refusal, fault error) {
+	if fault != nil {
+		refusal = fmt.Errorf("%w: %w", refusal, fault)
+	}
+	s.ledger.bar(s.plan.Names[name].Path, refusal)
+	s.objects[name].dropped.Store(true)
+}
+
+// mayOverwrite reads the copy under a name once more, if there is one, and asks the rule.
+func (s *objectStore) mayOverwrite(ctx context.Context, name int) bool {
+	o := &s.objects[name]
+	if o.overwrite == nil {
+		return true
+	}
+	if o.listed != nil && s.ledger.of(o.listed.Path).unusable() {
+		return false // it went bad in this round, and the next weighs that
+	}
+	listed, fault := s.replaced(name)
+	now := s.calls.inspect(ctx, new(*listed), make([]byte, listed.Size))
+	rule := *o.overwrite
+	rule.Changed = !sameOutcome(now, fault)
+	switch refusal := rule.Check(); {
+	case refusal == nil || ctx.Err() != nil:
+		return ctx.Err() == nil
+	case fault == nil:
+		s.spoil(name, now)
+	case s.ledger.doubt(listed.Path): // else this read may have failed in passing
+		s.refuse(name, refusal, fault)
+	}
+	return false
+}
+
 // save writes a whole object. It fails only for what must end the exchange.
 func (s *objectStore) save(ctx context.Context, name int, data []byte) error {
 	path := s.plan.Names[name].Path
+	if !s.mayOverwrite(ctx, name) {
+		s.objects[name].dropped.Store(true)
+		s.again.Store(true)
+		return ctx.Err()
+	}
 	err := s.calls.write(ctx, path, data)
 	if err == nil {
 		s.objects[name].written.Store(true)
@@ -281,23 +328,34 @@ func (s *objectStore) trace(ctx context.Context, fault *codec.SegmentError) {
 	names = slices.Compact(names)
 	explained := false
 	for _, name := range names {
-		if e, ok := s.stored(name); ok {
-			data, err := s.load(ctx, name, make([]byte, e.Size))
-			if err == nil && !isCopyOf(data, &e) {
-				s.spoil(name, codec.ErrMismatch)
-			}
-		}
+		s.verify(ctx, name)
 		explained = explained || s.objects[name].dropped.Load() || s.ledger.of(s.plan.Names[name].Path).unusable()
 	}
-	if explained {
-		return
+	for i := 0; i < len(names) && !explained; i++ {
+		s.blame(names[i], fault.Err)
 	}
-	for _, name := range names {
-		path := s.plan.Names[name].Path
-		if _, ok := s.stored(name); ok && s.ledger.doubt(path) {
-			s.spoil(name, fault.Err)
-		} else if !ok && s.ledger.doubt(path) {
-			s.ledger.bar(path, fault.Err)
+}
+
+// verify reads what the store has under a name, if anything, and notes if that is bad.
+func (s *objectStore) verify(ctx context.Context, name int) {
+	if e, ok := s.stored(name); ok && !s.ledger.of(e.Path).unusable() {
+		if err := s.calls.inspect(ctx, &e, make([]byte, e.Size)); err != nil && ctx.Err() == nil {
+			s.spoil(name, err)
 		}
+	}
+}
+
+// suspect looks into a copy that has given wrong bytes.
+func (s *objectStore) suspect(ctx context.Context, name int, cause error) {
+	if s.verify(ctx, name); !s.ledger.of(s.plan.Names[name].Path).unusable() {
+		s.blame(name, cause)
+	}
+}
+
+// blame gives up a name at the second fault that no read of it explains. Nothing shows
+// that its copy is bad, so that is kept.
+func (s *objectStore) blame(name int, cause error) {
+	if path := s.plan.Names[name].Path; s.ledger.doubt(path) {
+		s.ledger.bar(path, cause)
 	}
 }

@@ -80,7 +80,11 @@ func (p *peer) perform(ctx context.Context) error {
 		}
 	}
 	if left := p.holdings.left(); p.verdict == nil && left != nil {
-		p.verdict = newVerdict(p.cfg.Name, "all has arrived but this: ", left, append(left, ErrIncomplete)...)
+		opening := "all has arrived but this: "
+		if p.cfg.DryRun {
+			opening = "all would arrive but this: "
+		}
+		p.verdict = newVerdict(p.cfg.Name, opening, left, append(left, ErrIncomplete)...)
 	}
 	p.do(p.machine.Leave)
 	return nil
@@ -205,7 +209,7 @@ func (p *peer) result() *Result {
 	r := p.counts
 	r.Transport = Traffic{BytesSent: p.traffic.sent.Load(), BytesReceived: p.traffic.received.Load()}
 	p.do(func() { r.Resent = p.machine.Resent() })
-	if !p.watcher.abandoned {
+	if p.watcher.abandoned == nil {
 		p.holdings.describe(&r)
 	}
 	return &r

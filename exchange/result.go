@@ -36,6 +36,12 @@ type Result struct {
 	// Replacements lists, by peer, the copies that the plan replaces for
 	// [Config.Source] or [Config.Reference]. One that has a problem was not replaced.
 	Replacements map[string][]string
+	// Removals lists, by peer, the names that the plan removes for [Config.Mirror], as
+	// [store.Plan.Removals] does. One that has a problem was not removed.
+	Removals map[string][]string
+	// Warnings has those of the plan, which are the same on all peers, and then this
+	// peer's own, such as an attribute that a healed file has lost. They are logged too.
+	Warnings []store.Warning
 	// Restored lists the bad copies in this peer's [Store] that were written anew.
 	Restored []string
 	// LookAlikes has the sets of paths that some file systems would take for one.

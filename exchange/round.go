@@ -45,7 +45,7 @@ func (p *peer) runRound(ctx context.Context, plan []byte) (again bool, err error
 		id := p.roster.RunID()
 		p.out.sit(runSeat{Address(binary.LittleEndian.Uint64(id[:]) | 1), p.self})
 	}
-	if replan, err := p.hearObjections(ctx, job, conflict); err != nil || p.verdict != nil || replan {
+	if replan, err := p.hearObjections(ctx, job, conflict); err != nil || p.verdict != nil || replan || p.cfg.DryRun {
 		return replan && p.verdict == nil, err
 	}
 	p.counts.Rounds++
@@ -69,7 +69,31 @@ func (p *peer) runRound(ctx context.Context, plan []byte) (again bool, err error
 	if err != nil {
 		return false, err
 	}
-	return r.finish(ctx)
+	if again, err = r.finish(ctx); again || err != nil {
+		return again, err
+	}
+	return r.confirm(ctx)
+}
+
+// confirm lets every peer look again at what it holds, now that none has work left.
+// Success is a claim about this moment, however long ago a peer has listed or finished.
+func (r *round) confirm(ctx context.Context) (again bool, err error) {
+	changed, err := call(ctx, r.peer, "checking", func(progress progressFunc) (bool, error) { return r.job.confirm(ctx, progress) })
+	if err != nil {
+		return false, err
+	}
+	var report wire.Writer
+	writeBool(&report, changed)
+	decision, err := r.meet(ctx, report.Data, func(reports [][]byte) ([]byte, error) {
+		err := r.readReports(reports, func(_ int, report *wire.Reader) { changed = readBool(report) || changed })
+		var w wire.Writer
+		writeBool(&w, changed)
+		return w.Data, err
+	})
+	if err == nil {
+		err = r.readFrom(r.roster.Leader, decision, func(d *wire.Reader) { again = readBool(d) })
+	}
+	return again, err
 }
 
 func (p *peer) newRound(ctx context.Context, job *roundJob) (_ *round, err error) {

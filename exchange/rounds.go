@@ -11,6 +11,7 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/hypergraph"
 	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/escape"
 	"example.com/quasicast/internal/wire"
 	"example.com/quasicast/store"
 )
@@ -25,6 +26,7 @@ type rounds struct {
 	ran        bool     // a plan has begun to run
 	first      *summary // of that plan, or else of the last that was opened
 	allSkipped int
+	warnings   []store.Warning
 	// These are of the last plan.
 	conflicts []store.Conflict
 	problems  []store.Problem
@@ -37,6 +39,7 @@ type summary struct {
 	objects             int
 	bytes, uncodedBytes int64
 	replacements        map[string][]string
+	removals            map[string][]string
 }
 
 // The leader's document is one of these bytes, the count of all peers' skipped names,
@@ -51,7 +54,7 @@ func (r *rounds) plan(ctx context.Context, inventories []*catalog.Inventory) ([]
 		return slices.IndexFunc(inventories, func(inv *catalog.Inventory) bool { return inv.User == user })
 	}
 	// Once something has been written, a conflict can no longer stop it.
-	opts := catalog.Options{Planner: r.cfg.Planner, Reference: r.reference, KeepGoing: r.cfg.KeepGoing || r.ran}
+	opts := catalog.Options{Planner: r.cfg.Planner, Reference: r.reference, KeepGoing: r.cfg.KeepGoing || r.ran, Mirror: r.cfg.Mirror}
 	if r.reference == nil {
 		opts.Source = r.cfg.Source
 	}
@@ -136,17 +139,31 @@ func exported(list []catalog.Conflict) (conflicts []store.Conflict) {
 	return conflicts
 }
 
-// opened takes note of a round's plan.
-func (r *rounds) opened(s summary, conflicts []store.Conflict, problems []store.Problem) {
+// opened takes note of a round's plan. Only the first plan's warnings count, since later
+// ones take the source for a reference.
+func (r *rounds) opened(s summary, conflicts []store.Conflict, problems []store.Problem, warnings []store.Warning) {
+	if r.first == nil {
+		r.warn(warnings)
+	}
 	if r.conflicts, r.problems = conflicts, problems; !r.ran {
 		r.first = &s
 	}
 }
 
+// warn keeps and logs the warnings that are new.
+func (r *rounds) warn(warnings []store.Warning) {
+	known := len(r.warnings)
+	r.warnings = catalog.AddWarnings(r.warnings, warnings)
+	for _, line := range catalog.WarningLines(r.warnings[known:], r.cfg.DryRun) {
+		r.cfg.Logger.Warn(escape.Text(line))
+	}
+}
+
 func (r *rounds) describe(result *Result) {
 	result.Conflicts, result.Problems, result.AllSkipped = append(result.Conflicts, r.conflicts...), r.problems, r.allSkipped
+	result.Warnings = slices.Clone(r.warnings)
 	if s := r.first; s != nil {
-		result.Placement, result.Plan, result.Replacements = s.placement, s.code, s.replacements
+		result.Placement, result.Plan, result.Replacements, result.Removals = s.placement, s.code, s.replacements, s.removals
 		result.Objects, result.Bytes, result.UncodedBytes = s.objects, s.bytes, s.uncodedBytes
 	}
 }

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
+
+	"example.com/quasicast/internal/engine/catalog"
 )
 
 // MaxSegmentName is the most bytes in the name of a segment.
@@ -21,21 +23,23 @@ const MaxSegmentName = 4096
 // segments of 1 MiB or less.
 type Store interface {
 	// List returns the size of each segment, by name. The exchange then reads
-	// them all once, to hash them. They must not change until it ends.
+	// them all once, to hash them. It lists again before it writes and at its end.
+	// A segment that it finds changed is left as it is, and reported as a problem.
 	List(ctx context.Context) (map[string]int, error)
 	// Read returns a segment that was listed or written. It may fill and return
 	// buf, which has the segment's size, or return memory of its own, which the
 	// exchange does not change.
 	//
-	// An error costs only this copy, which is then written anew if another peer
-	// holds the segment. A store that finds a copy damaged, as by a checksum of
-	// its own, should return an error that wraps
-	// [example.com/quasicast/codec.ErrMismatch]. After any other error, a copy is
-	// replaced only by one of its listed size.
+	// An error costs only this copy. A store that finds a copy damaged, as by a
+	// checksum of its own, should return an error that wraps
+	// [example.com/quasicast/codec.ErrMismatch]: the copy is then written anew if
+	// another peer holds the segment. After any other error it is read once more. If
+	// that fails too, it is kept and reported, unless the error is [syscall.EIO] or
+	// [Config.Source] has the segment.
 	Read(name string, buf []byte) ([]byte, error)
 	// Write stores a segment that has been verified. It is one that was not
-	// listed, or it replaces a copy that could not be read, had changed, or differs
-	// from that of [Config.Source]. Write returns when the segment is durable, and
+	// listed, or it replaces a copy that is damaged or differs from that of
+	// [Config.Source], and that has just been read again. Write returns when the segment is durable, and
 	// must not keep data. The name comes from another peer: check it before using
 	// it as a path or a key.
 	//
@@ -68,8 +72,8 @@ const DefaultConcurrency = 16
 type DigestStore interface {
 	Store
 	// Digests returns what [Sum] gave for segments, by name. It is called after
-	// List. A segment is read after all if it has no digest here, or one that is
-	// not for its listed size.
+	// each List. A segment is read after all if it has no digest here, or one that is
+	// not for its listed size. A copy that differs from its digest counts as damaged.
 	Digests(ctx context.Context) (map[string]Digest, error)
 }
 
@@ -130,7 +134,7 @@ func (c *storeCalls) read(ctx context.Context, name string, buf []byte) (data []
 		data, err = c.store.Read(name, buf)
 	}
 	if err == nil && len(data) != len(buf) {
-		return nil, fmt.Errorf("it is listed with %d bytes, but has %d", len(buf), len(data))
+		return nil, &otherContent{fmt.Errorf("it is listed with %d bytes, but has %d", len(buf), len(data)), catalog.KeyOf(data)}
 	}
 	return data, err
 }

@@ -60,7 +60,7 @@ func (m *member) rot(names ...string) {
 		mu.Lock()
 		defer mu.Unlock()
 		if reads[name]++; bad[name] && reads[name] > 1 {
-			return errors.New("bad sector")
+			return fmt.Errorf("bad sector: %w", codec.ErrMismatch)
 		}
 		return nil
 	}

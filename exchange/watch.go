@@ -26,7 +26,9 @@ type watcher struct {
 	hashed, toHash atomic.Int64
 	round          atomic.Pointer[round] // the latest
 
-	abandoned bool // a call of the holdings has not returned
+	// abandoned is closed when a call of the holdings returns that was left behind. It
+	// is nil if there is none.
+	abandoned <-chan struct{}
 
 	mu    sync.Mutex
 	tasks []*storeTask
@@ -82,41 +84,49 @@ func call[T any](ctx context.Context, p *peer, what string, f func(progressFunc)
 		defer end()
 		progress = func(_, _ int64) { task.alive.Store(int64(time.Since(task.began))) }
 	}
-	type callResult struct {
-		value T
-		err   error
-	}
-	done := make(chan callResult, 1)
+	var result T
+	var failure error
+	done := make(chan struct{})
 	go func() {
-		value, err := f(progress)
-		done <- callResult{value, err}
+		defer close(done)
+		result, failure = f(progress)
 	}()
 	select {
-	case o := <-done:
-		return o.value, o.err
+	case <-done:
+		return result, failure
 	case <-ctx.Done():
 	}
 	select {
 	case <-done:
 	case <-time.After(grace):
-		p.watcher.abandoned = true
+		p.watcher.abandoned = done
 	}
 	return value, ctx.Err()
 }
 
-// release closes the holdings, after the store's last calls if they come soon.
+// release closes the holdings. If a call of theirs hangs, that happens in the background
+// once it returns, so a folder's lock and descriptors last no longer than the call.
 func (p *peer) release() {
-	if p.watcher.abandoned {
+	hanging, closed := p.watcher.abandoned, make(chan struct{})
+	r := p.watcher.round.Load()
+	settled := hanging == nil && (r == nil || r.user.Settle(grace))
+	go func() {
+		defer close(closed)
+		if hanging != nil {
+			<-hanging
+		}
+		if err := p.holdings.close(); err != nil {
+			p.cfg.Logger.Warn("could not clean up", "error", err)
+		}
+	}()
+	if !settled {
 		return
 	}
-	if r := p.watcher.round.Load(); r != nil {
-		r.user.Settle(grace)
-	}
 	// Removing large working files may take a while, so this gets more than the grace.
-	ctx, cancel := context.WithTimeout(context.Background(), p.cfg.StoreTimeout/warnAfter)
-	defer cancel()
-	if _, err := call(ctx, p, "", func(progressFunc) (struct{}, error) { return struct{}{}, p.holdings.close() }); err != nil {
-		p.cfg.Logger.Warn("could not clean up", "error", err)
+	select {
+	case <-closed:
+	case <-time.After(p.cfg.StoreTimeout/warnAfter + grace):
+		p.cfg.Logger.Warn("cleaning up takes long, and goes on in the background")
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"slices"
 
@@ -195,7 +196,7 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 		if ok {
 			first, ok = f.home(int(contents[i]))
 		}
-		if !ok || x.adopted != nil && f.file(first.file) == &x.adopted.file && first.piece == i {
+		if !ok || x.adopted != nil && (x.adopted.whole || f.file(first.file) == &x.adopted.file && first.piece == i) {
 			i++ // nothing to copy, or a lost source, which the check finds
 			continue
 		}
@@ -291,17 +292,21 @@ func (f *Folder) seal(n int) error {
 	return cmp.Or(err, x.spoilt)
 }
 
-// setMode gives a new file the plan's mode. A healed one stays its owner's, and no
-// more open than it was.
+// setMode gives a new file the plan's mode, and a healed one all that its stale copy had.
 func (f *Folder) setMode(n int) error {
 	x, e := &f.names[n], &f.plan.Names[n]
 	switch {
 	case x.stale != nil && x.stale.found.Kind == catalog.File:
-		_ = f.reading(&x.stale.file, func(old *disk.File) error { // if it is gone, the commit finds out
-			x.handle.Succeed(old, x.stale.info)
+		var failure error
+		err := f.reading(&x.stale.file, func(old *disk.File) error {
+			x.losses, failure = x.handle.Inherit(old, x.stale.info)
 			return nil
 		})
-		return x.handle.SetMode(x.stale.info.Mode.Perm())
+		if err != nil { // most likely it has changed, which the commit finds out
+			x.losses = []string{fmt.Sprintf("its owner and attributes (%v)", err)}
+			return x.handle.SetMode(x.stale.info.Mode.Perm())
+		}
+		return failure
 	case e.Modeless:
 		return nil
 	}

@@ -142,24 +142,38 @@ func (f *Folder) commitBatches() {
 // commitUnlessLending commits a name, unless other files may still need pieces of
 // the copy that it would replace. Finish commits those.
 func (f *Folder) commitUnlessLending(n int) {
-	if old := f.names[n].stale; old == nil || !old.lends {
+	if old := f.names[n].stale; old == nil || old.lent == nil {
 		f.commit(n)
 	}
 }
 
-// commit gives a file that is whole and on disk its name. If that fails, the staged
-// file stays until Close, since a decoder may read it.
+// commit gives a file that is whole and on disk its name, and then those of its twins.
 func (f *Folder) commit(n int) {
+	if !f.rename(n) {
+		return
+	}
+	for _, t := range f.names[n].twins {
+		f.commitUnlessLending(t)
+	}
+}
+
+// rename gives a file its name, and reports whether it could. If not, the staged file
+// stays until Close, since a decoder may read it.
+func (f *Folder) rename(n int) bool {
 	x, e := &f.names[n], &f.plan.Names[n]
 	f.progress.add(0)
 	if !f.makeFolder(x.parent) {
 		f.fail(n, nil)
-		return
+		return false
 	}
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if x.status != whole {
-		return
+		return false
+	}
+	if err := f.stageTwins(n); err != nil {
+		x.fail(unwritable(err))
+		return false
 	}
 	for piece, content := range f.plan.ContentsOf(n) {
 		if content < 0 {
@@ -179,7 +193,7 @@ func (f *Folder) commit(n int) {
 	folder, base := catalog.Split(e.Path)
 	var err error
 	if x.stale != nil {
-		err = f.replace(x, folder, base)
+		err = f.replace(n, folder, base)
 	} else if err = f.move(x.folder, x.base, folder, base, false); errors.Is(err, fs.ErrExist) {
 		if err = f.acceptFound(n); err == nil {
 			_ = f.tree.in(x.folder, func(d *disk.Dir) error { return d.Remove(x.base) }) // else a later run does
@@ -189,29 +203,31 @@ func (f *Folder) commit(n int) {
 	}
 	if err != nil {
 		x.fail(err)
-		return
+		return false
 	}
-	f.setPresent(n)
+	now, _ := f.tree.stat(folder, base) // a wrong stamp only has the file read once more
+	f.setPresent(n, now.Stamp())
+	return true
 }
 
-// replace puts a staged file in the place of a stale copy, if that shows no sign
-// of a change since it was compared with the inventory.
-func (f *Folder) replace(x *name, folder, base string) error {
-	old := x.stale
-	old.mu.Lock()
-	defer old.mu.Unlock()
-	old.close()
-	now, err := f.tree.stat(folder, base)
-	switch {
-	case vanished(err) || err == nil && !old.info.Unchanged(now):
-		return errChanged
-	case err == nil:
-		err = f.move(x.folder, x.base, folder, base, true)
-	}
+// replace puts a staged file in the place of a stale copy, and warns of what that costs.
+func (f *Folder) replace(n int, folder, base string) error {
+	x := &f.names[n]
+	err := f.displace(n, func() error {
+		if err := f.move(x.folder, x.base, folder, base, true); err != nil {
+			return unwritable(err)
+		}
+		return nil
+	})
 	if err != nil {
-		return unwritable(err)
+		return err
 	}
-	old.retire()
+	for _, loss := range x.losses {
+		f.warn(n, "it is healed, but has lost "+loss)
+	}
+	if x.stale.info.Links > max(x.stale.names, 1) {
+		f.warn(n, "it is healed, but no longer one file with its hard links that are not listed with this content; these are left as they are")
+	}
 	return nil
 }
 
@@ -266,7 +282,7 @@ func (f *Folder) makeFolder(folder int32) bool {
 	if errors.Is(err, fs.ErrExist) {
 		err = f.acceptFound(int(folder))
 	} else if x.made = err == nil; x.made && !e.Modeless {
-		err = f.tree.in(e.Path, func(d *disk.Dir) error { return setFolderMode(d, perm) })
+		err = f.tree.in(e.Path, func(d *disk.Dir) error { return setFolderMode(d, perm, e.Sticky) })
 	}
 	if _, conflict := errors.AsType[*ConflictError](err); conflict || errors.Is(err, ErrPartial) {
 		x.fail(err)
@@ -278,12 +294,15 @@ func (f *Folder) makeFolder(folder int32) bool {
 	return x.status == present
 }
 
-// setFolderMode sets the permission bits, and keeps a setgid bit that the parent
-// has handed down.
-func setFolderMode(d *disk.Dir, perm fs.FileMode) error {
+// setFolderMode sets the permission bits and the sticky bit, and keeps a setgid bit
+// that the parent has handed down.
+func setFolderMode(d *disk.Dir, mode fs.FileMode, sticky bool) error {
+	if sticky {
+		mode |= fs.ModeSticky
+	}
 	info, err := d.Stat(".")
-	if err == nil && info.Mode.Perm() != perm {
-		err = d.SetMode(perm | info.Mode&fs.ModeSetgid)
+	if err == nil && info.Mode&(fs.ModePerm|fs.ModeSticky) != mode {
+		err = d.SetMode(mode | info.Mode&fs.ModeSetgid)
 	}
 	if disk.Refused(err) {
 		return nil

@@ -11,7 +11,10 @@
 // of zeros are sent to nobody.
 //
 // No inventory or plan can reach outside a folder, and no symbolic link is
-// followed. Nothing is deleted, and nothing is replaced without
-// [OpenOptions.Replace]. A file gets its name only when it is whole, verified and
+// followed. Nothing is removed without [OpenOptions.Mirror], and nothing that the disk
+// can read is replaced without [OpenOptions.Replace]. Even then, a copy stays if it has
+// changed since the inventory, or has the last of a piece of another file.
+//
+// A file gets its name only when it is whole, verified and
 // on disk. Names that start with ".quasicast" are reserved for working files.
 package store

@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"strconv"
 	"strings"
 
@@ -86,6 +87,17 @@ type Problem struct {
 	Lost [][2]int64
 }
 
+// A Warning is something that a run does as it was told, but that its user may not
+// have meant, or should know. It is no failure.
+type Warning struct {
+	// User is empty if it is no one user's.
+	User string
+	// Path is relative to the folders, with slashes.
+	Path string
+	// Text says what happens to the name. It is for people, and its words may change.
+	Text string
+}
+
 func conflictsOf(list []catalog.Conflict) (conflicts []Conflict) {
 	for _, c := range list {
 		conflicts = append(conflicts, Conflict(c))
@@ -132,7 +144,49 @@ func (*trouble) Is(target error) bool { return target == ErrPartial }
 func unreadable(cause error) error { return &trouble{"read", cause} }
 func unwritable(cause error) error { return &trouble{"written", cause} }
 
-var errChanged = errors.New("changed since the inventory")
+// atPath adds the name to a cause. For a trouble, the result holds an [*fs.PathError].
+func atPath(path string, cause error) error {
+	if t, ok := errors.AsType[*trouble](cause); ok {
+		return &pathTrouble{t, path}
+	}
+	return &keptError{path, cause}
+}
+
+// A keptError says why the rule for overwriting keeps a copy.
+type keptError struct {
+	path  string
+	cause error
+}
+
+func (e *keptError) Error() string      { return fmt.Sprintf("%q: %v", e.path, e.cause) }
+func (e *keptError) Unwrap() error      { return e.cause }
+func (*keptError) Is(target error) bool { return target == ErrPartial }
+
+// A causeList has one error for each kind of cause, which is enough for [errors.Is].
+type causeList map[string]error
+
+func (c causeList) add(path string, cause error) {
+	if c[cause.Error()] == nil {
+		c[cause.Error()] = atPath(path, cause)
+	}
+}
+
+type pathTrouble struct {
+	*trouble
+	path string
+}
+
+func (p *pathTrouble) Error() string { return fmt.Sprintf("%q %v", p.path, p.trouble) }
+
+func (p *pathTrouble) Unwrap() error {
+	op := "write"
+	if p.verb == "read" {
+		op = "read"
+	}
+	return &fs.PathError{Op: op, Path: p.path, Err: p.cause}
+}
+
+var errChanged = catalog.ErrChanged
 
 // mostNamed is how many names an error's text lists.
 const mostNamed = 10

@@ -16,6 +16,8 @@ type file struct {
 	// goes bad, or -1.
 	size int64
 	name int
+	// prefix says that the file on disk is longer than size.
+	prefix bool
 	// lost says that the file gives no more pieces.
 	lost atomic.Bool
 
@@ -51,7 +53,7 @@ func (f *Folder) reading(x *file, read func(*disk.File) error) error {
 			return err
 		}
 		x.handle = handle
-		if info, err := handle.Stat(); err != nil || !info.Mode.IsRegular() || info.Size != x.size && !f.options.Salvage {
+		if info, err := handle.Stat(); err != nil || !info.Mode.IsRegular() || info.Size != x.size && !f.options.Salvage && !x.prefix {
 			x.close()
 			return cmp.Or(err, errChanged)
 		}

@@ -1,27 +1,37 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
 	"slices"
 
 	"example.com/quasicast/internal/disk"
+	"example.com/quasicast/internal/engine/catalog"
 )
 
 // Finish makes the names that need no segment: folders, links, and files whose
 // pieces the folder had all along. It waits until all whole files are on disk
-// under their names.
+// under their names, and looks again at every name, since the listing may be old.
+// If all is right, it makes the removals of [OpenOptions.Mirror]. It may be called
+// again, to look once more after a wait.
 //
 // It returns an [*IncompleteError] if names are missing, joined with the causes of
-// the first few, and a [*ChangedError] if some of the user's own files are known to
-// differ. Both are [ErrPartial], and [Folder.Problems] then has every cause. After
+// the first few, and a [*ChangedError] if some of the user's own files differ.
+// Both are [ErrPartial], and [Folder.Problems] then has every cause. After
 // ctx has ended, only Close is of use.
 func (f *Folder) Finish(ctx context.Context) error {
-	if !f.sendOnly() {
-		if err := f.write(ctx); err != nil {
-			return err
-		}
+	if err := f.begin(); err != nil {
+		return err
+	}
+	defer f.end()
+	finish := f.write
+	if f.sendOnly() {
+		finish = f.lookAgain
+	}
+	if err := finish(ctx); err != nil {
+		return err
 	}
 	var errs []error
 	if paths := f.paths(f.changed); paths != nil {
@@ -59,51 +69,14 @@ func (f *Folder) write(ctx context.Context) error {
 	if err := f.commitLenders(ctx); err != nil {
 		return inFolder(f.dir, err)
 	}
-	if err := f.settle(ctx); err != nil {
-		return inFolder(f.dir, err)
+	f.failTwins()
+	// All that has arrived is on disk before anything is removed.
+	for _, step := range []func(context.Context) error{f.settle, f.lookAgain, f.removeExtras, f.settle} {
+		if err := step(ctx); err != nil {
+			return cmp.Or(ctx.Err(), inFolder(f.dir, err))
+		}
 	}
 	f.clearLeftovers(f.paths(func(n int) bool { return f.missing(n) || f.changed(n) }))
-	return nil
-}
-
-// commitLenders replaces the stale copies that had pieces for other files, unless
-// one of those is still unfinished. Such a copy may be the last place of a piece, so
-// the names of the files that have taken it over go to disk first.
-func (f *Folder) commitLenders(ctx context.Context) error {
-	var lenders []int
-	needed := make(map[*file]bool)
-	for n := range f.names {
-		switch f.names[n].status {
-		case whole:
-			lenders = append(lenders, n)
-		case wanted:
-			for _, content := range f.plan.ContentsOf(n) {
-				if content < 0 {
-					continue
-				}
-				if h, ok := f.home(int(content)); ok {
-					needed[f.file(h.file)] = true
-				}
-			}
-		}
-	}
-	if lenders == nil {
-		return nil
-	}
-	folders := f.foldersByVolume()
-	for _, s := range f.stages.all {
-		if s.path != "" {
-			folders[s.volume] = append(folders[s.volume], s.path)
-		}
-	}
-	if err := f.syncFolders(ctx, folders); err != nil {
-		return err
-	}
-	for _, n := range lenders {
-		if !needed[&f.names[n].stale.file] {
-			f.commit(n)
-		}
-	}
 	return nil
 }
 
@@ -111,7 +84,7 @@ func (f *Folder) changed(n int) bool { return errors.Is(f.names[n].err, errChang
 
 func (f *Folder) missing(n int) bool {
 	status := f.names[n].status
-	return status != ignored && status != present && !f.changed(n)
+	return status != ignored && status != present && !f.changed(n) && !f.isAbsent(n)
 }
 
 // paths returns the paths of the names that match.
@@ -125,10 +98,11 @@ func (f *Folder) paths(match func(n int) bool) []string {
 	return paths
 }
 
-// causes returns the errors of the first few names that have failed, other than by changing.
+// causes returns the errors of the first few names that have failed, other than by
+// changing, or have been postponed.
 func (f *Folder) causes() (errs []error) {
 	for n := 0; n < len(f.names) && len(errs) < mostNamed; n++ {
-		if err := f.names[n].err; err != nil && !f.changed(n) {
+		if err := cmp.Or(f.names[n].err, f.names[n].postponed); err != nil && !f.changed(n) {
 			errs = append(errs, f.errorFor(n, err))
 		}
 	}
@@ -139,6 +113,9 @@ func (f *Folder) causes() (errs []error) {
 // puts all names on disk. That includes those which it found there, since an
 // earlier run may have been killed before it synced them.
 func (f *Folder) settle(ctx context.Context) error {
+	if f.synced && !f.unsynced.Load() {
+		return nil
+	}
 	// Children go first, as a folder's own mode may shut us out.
 	for n, e := range slices.Backward(f.plan.Names) {
 		if !f.names[n].made {
@@ -151,7 +128,7 @@ func (f *Folder) settle(ctx context.Context) error {
 			if e.Modeless || e.Mode&0o700 == 0o700 {
 				return nil
 			}
-			return setFolderMode(d, fs.FileMode(e.Mode))
+			return setFolderMode(d, fs.FileMode(e.Mode), e.Sticky)
 		})
 		if err != nil && !outOfReach(err) {
 			f.names[n].fail(unwritable(err))
@@ -160,6 +137,7 @@ func (f *Folder) settle(ctx context.Context) error {
 	if err := f.syncFolders(ctx, f.foldersByVolume()); err != nil {
 		return err
 	}
+	f.synced = true
 	f.unsynced.Store(false)
 	return nil
 }
@@ -176,6 +154,9 @@ func (f *Folder) foldersByVolume() map[*volume][]string {
 			if v == nil {
 				v = x.stage.volume
 			}
+			folders[v] = append(folders[v], f.plan.Names[n].Path)
+		} else if f.isAbsent(n) && x.status != removed && x.stale != nil && x.stale.found.Kind == catalog.Folder {
+			v := f.volumeOf[f.nearestFolder(n)]
 			folders[v] = append(folders[v], f.plan.Names[n].Path)
 		}
 	}
@@ -209,15 +190,18 @@ func (f *Folder) syncFoldersOn(ctx context.Context, v *volume, paths []string) e
 
 // Close keeps the files that are whole, and removes all working files but the
 // unfinished ones of [OpenOptions.Resume]. Call [Folder.Finish] first to learn
-// whether the folder is complete.
+// whether the folder is complete. Close waits for calls that are under way, and later
+// ones fail with [fs.ErrClosed].
 func (f *Folder) Close() error {
+	if f.options.Resume {
+		f.cancel() // the next run takes up a long copy
+	}
+	f.calls.Lock()
+	defer f.calls.Unlock()
 	if f.closed {
 		return nil
 	}
 	f.closed = true
-	if f.options.Resume {
-		f.cancel() // the next run takes up a long copy
-	}
 	f.drain()
 	f.cancel()
 	f.handles.close()
@@ -232,7 +216,7 @@ func (f *Folder) Close() error {
 	}
 	f.spill.remove()
 	f.scratch.remove()
-	return inFolder(f.dir, errors.Join(err, f.stages.close(), f.tree.close()))
+	return inFolder(f.dir, errors.Join(err, f.stages.close(), f.backup.close(), f.tree.close()))
 }
 
 // isStaged reports whether a name's file is in a stage. It is read under the name's lock.
@@ -242,8 +226,8 @@ func (f *Folder) isStaged(n int) bool {
 }
 
 // resumable reports whether Close keeps a name's staged file. An adopted one stays
-// in any case, since the plan counts on its pieces.
+// in any case, since the plan counts on its pieces, and so does the last copy of any.
 func (f *Folder) resumable(n int) bool {
 	x := &f.names[n]
-	return f.options.Resume && !x.lost.Load() && (x.status != failed || x.adopted != nil)
+	return !x.lost.Load() && (x.lastCopy || f.options.Resume && (x.status != failed || x.adopted != nil))
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -20,24 +21,27 @@ import (
 //	whole    It waits to be synced and to get its name (commit.go).
 //	present
 //
+// A name that a mirror lacks is extra until Finish has removed it (overwrite.go).
+//
 // Each content has at most one home, a piece of some file from which Read takes
 // it. A home is only a hint: all that is read is checked against the plan.
 //
 // Trouble with one name makes it failed, and stops nothing else.
 //
 // Locks. Each file's own lock guards its state and its handle. Whoever holds one
-// takes no second, except that a name's lock comes before that of its stale copy
-// or its leftover. The locks of the tree, of the stages and of the
+// takes no second, except that a name's lock comes before those of its stale copy,
+// its leftover and its twins. The locks of the tree, of the stages and of the
 // queues come after these.
 
 // A Folder is one user's folder as the segments of a plan. It implements
-// [codec.Store]. Has, Read, Write and the spill are safe for concurrent use;
-// no other call may overlap with any.
+// [codec.Store]. Has, Read, Write and the spill are safe for concurrent use.
+// No other call may overlap with any, except Close, which waits for those under way.
 type Folder struct {
 	dir      string
 	user     int
 	plan     *catalog.Plan
 	options  OpenOptions
+	unlisted catalog.Exclusion // the patterns of the user's reference
 	tree     *tree
 	progress *byteCount
 
@@ -54,6 +58,10 @@ type Folder struct {
 	otherStages []*otherStage
 	spill       workFile
 	scratch     scratch
+	backup      backup
+
+	warningsMu sync.Mutex
+	warnings   []Warning
 
 	// ctx ends the copying of large files.
 	ctx              context.Context
@@ -62,8 +70,23 @@ type Folder struct {
 	copying, syncing workQueue
 	batch            batch
 	unsynced         atomic.Bool // names have been made since the folders were synced
-	closed           bool
+	synced           bool        // the folders have been synced at least once
+
+	// calls is held for reading by each call that uses the disk, and for writing by Close.
+	calls  sync.RWMutex
+	closed bool
 }
+
+// begin admits a call, unless the folder is closed. The caller must call end if it succeeds.
+func (f *Folder) begin() error {
+	if f.calls.RLock(); f.closed {
+		f.calls.RUnlock()
+		return inFolder(f.dir, fs.ErrClosed)
+	}
+	return nil
+}
+
+func (f *Folder) end() { f.calls.RUnlock() }
 
 var _ codec.Store = (*Folder)(nil)
 
@@ -76,6 +99,9 @@ const (
 	whole
 	present
 	failed
+	twin // it waits for another name, of which it is a hard link (hardlink.go)
+	extra
+	removed
 )
 
 // A name is the state of one of the plan's names.
@@ -86,6 +112,8 @@ type name struct {
 	parent int32 // -1 in the top folder
 	// err says why the name has failed. It is nil if the cause is its folder's.
 	err error
+	// stamp is how the disk described a present file when it was last known to be right.
+	stamp uint64
 
 	// The rest is for names that the folder takes.
 	stage   *stage
@@ -95,6 +123,12 @@ type name struct {
 	stale   *staleCopy
 	resume  *leftover // an unfinished file that can become the staged one
 	adopted *leftover // and has
+	twins   []int
+	losses  []string // the attributes of the stale copy that the staged file lacks
+	// postponed says why Finish has left the stale copy for now. Another round may do it.
+	postponed error
+	// lastCopy says that the staged file has pieces of a copy that is gone.
+	lastCopy bool
 }
 
 type pieceState uint8
@@ -132,7 +166,7 @@ func (f *Folder) errorFor(n int, cause error) error {
 	if errors.Is(cause, errChanged) {
 		return &ChangedError{f.dir, []string{path}}
 	}
-	return inFolder(f.dir, fmt.Errorf("%q %w", path, cause))
+	return inFolder(f.dir, atPath(path, cause))
 }
 
 // fail gives up a name. The first cause stays.
@@ -159,6 +193,10 @@ func (f *Folder) Write(segment int, data []byte) error {
 	if f.sendOnly() {
 		return inFolder(f.dir, errors.New("the user only sends"))
 	}
+	if err := f.begin(); err != nil {
+		return err
+	}
+	defer f.end()
 	if err := f.stages.claim(); err != nil {
 		return inFolder(f.dir, err)
 	}

@@ -104,6 +104,7 @@ func TestGoldenFilesOfVersion2(t *testing.T) {
 		now := &fresh.list.Entries[i]
 		now.Mode, now.Modeless, now.Seconds, now.Nanos = e.Mode, e.Modeless, e.Seconds, e.Nanos
 	}
+	fresh.list.Origin = stored.list.Origin
 	require.Equal(t, fresh, stored)
 
 	packets := testdir.Golden(t, "v2.packets", f.packets(dbqt.Options{}))

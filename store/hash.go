@@ -44,13 +44,13 @@ func entryOf(name string, info disk.Info) catalog.Entry {
 	case 0:
 		e.Kind, e.Size = catalog.File, info.Size
 	case fs.ModeDir:
-		e.Kind = catalog.Folder
+		e.Kind, e.Sticky = catalog.Folder, info.Mode&fs.ModeSticky != 0
 	case fs.ModeSymlink:
 		e.Kind = catalog.Link
 	default:
 		return e
 	}
-	e.Mode, e.Seconds, e.Nanos = uint16(info.Mode.Perm()), info.Seconds, info.Nanos
+	e.Mode, e.Seconds, e.Nanos, e.Stamp = uint16(info.Mode.Perm()), info.Seconds, info.Nanos, info.Stamp()
 	return e
 }
 
@@ -194,4 +194,21 @@ func (h hasher) hashRun(file *disk.File, start int64, data []byte, pieces []cata
 		}
 	}
 	return nil
+}
+
+// hashTail returns the last pieces that a file would have if it were cut to a smaller
+// size: those after the last multiple of the largest piece. They are cut differently
+// from the file's own, so a padded copy has them without listing them.
+func hashTail(t *tree, name string, size int64) ([]catalog.Piece, error) {
+	folder, base := catalog.Split(name)
+	file, err := t.openFile(folder, base, false)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	buf := readBuffers.Get().(*[readSize]byte)
+	defer readBuffers.Put(buf)
+	length := size % catalog.LargestPiece
+	pieces := make([]catalog.Piece, catalog.CountPieces(length))
+	return pieces, hasher{patient: true}.hashRun(file, size-length, buf[:length], pieces)
 }

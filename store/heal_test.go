@@ -92,24 +92,26 @@ func failReads(t *testing.T, path string, bad int64) {
 
 func TestBadSectorCostsItsPiece(t *testing.T) {
 	right := testdir.Tree{"image": spell("abcdefghij") + testdir.Random(1, 50000)}
-	for bad, sent := range map[int64]int{70000: pieceSize, 10*pieceSize + 40000: 16 << 10} {
-		t.Run(fmt.Sprint(bad), func(t *testing.T) {
+	for source, c := range map[string]struct {
+		bad  int64
+		sent int
+	}{"": {70000, pieceSize}, "a": {10*pieceSize + 40000, 16 << 10}} {
+		t.Run(fmt.Sprintf("source %q", source), func(t *testing.T) {
 			f := newFixture(t, map[string]testdir.Tree{"a": right, "b": right, "c": {}})
 			f.scanning.SHA256, f.planning.SendOnly = true, []string{"c"}
-			failReads(t, filepath.Join(f.dir("b"), "image"), bad)
+			failReads(t, filepath.Join(f.dir("b"), "image"), c.bad)
 			_, err := Scan(t.Context(), f.dir("b"), "b", nil)
 			require.ErrorIs(t, err, syscall.EIO)
 			want := []Problem{{User: "b", Path: "image", Cause: "cannot be read in full: input/output error"}}
 			require.Equal(t, want, f.scan("b").Problems())
-			for _, f.planning.Source = range []string{"", "b"} { // it is in no conflict, and is never right
-				require.Empty(t, f.packets(dbqt.Options{}))
-				require.Equal(t, want, f.plan.Problems())
-				require.Empty(t, f.plan.Replacements())
-			}
+			f.planning.Source = "b" // it is never right
+			require.Empty(t, f.packets(dbqt.Options{}))
+			require.Equal(t, want, f.plan.Problems())
+			require.Empty(t, f.plan.Replacements())
 
-			f.planning.Source, f.opening.Replace = "a", true
+			f.planning.Source, f.opening.Replace = source, source != ""
 			packets := f.packets(dbqt.Options{})
-			require.Equal(t, sent+36, len(packets))
+			require.Equal(t, c.sent+36, len(packets))
 			require.NoError(t, f.decode(f.open("b"), packets))
 			require.Empty(t, f.scan("b").Problems())
 			testdir.Equal(t, right, f.dir("b"))

@@ -46,20 +46,44 @@ func (f *Folder) findHomes() {
 			}
 		}
 	}
-	for n := range f.names {
-		old := f.names[n].stale
-		if old == nil || old.found.Pieces == nil {
-			continue
-		}
-		number := f.addOther(&old.file)
-		f.plan.Match(n, &old.found, func(piece, content int) {
-			f.offerHome(content, home{number, piece})
-			if h, _ := f.home(content); h.file == number && !old.lends {
-				_, own := slices.BinarySearchFunc(f.plan.Places(content), n, func(p catalog.Place, n int) int { return cmp.Compare(int(p.Name), n) })
-				old.lends = !own
+	// Copies that stay go first, so that as few as possible must wait to be replaced.
+	for _, staying := range []bool{true, false} {
+		for n := range f.names {
+			x := &f.names[n]
+			if goes := x.status == wanted || x.status == extra; x.stale != nil && x.stale.found.Pieces != nil && goes != staying {
+				f.offerStale(n)
 			}
-		})
-		old.found.Pieces = nil
+		}
+	}
+}
+
+func (f *Folder) offerStale(n int) {
+	old := f.names[n].stale
+	number := f.addOther(&old.file)
+	f.plan.Match(n, &old.found, func(piece, content int) {
+		if _, ok := f.home(content); ok {
+			return
+		}
+		f.setHome(content, home{number, piece})
+		_, own := slices.BinarySearchFunc(f.plan.Places(content), n, func(p catalog.Place, n int) int { return cmp.Compare(int(p.Name), n) })
+		if !own {
+			old.lent = append(old.lent, int32(content))
+		}
+	})
+	old.found.Pieces = nil
+	if old.tail != nil {
+		f.offerTail(n)
+	}
+}
+
+// offerTail gives the last pieces of a name a home in its longer copy, if they are right there.
+func (f *Folder) offerTail(n int) {
+	old, contents := f.names[n].stale, f.plan.ContentsOf(n)
+	number, first := f.addOther(old.tail), len(contents)-len(old.tailPieces)
+	for i, content := range contents[first:] {
+		if content >= 0 && old.tailPieces[i].Agrees(f.plan.Contents[content].Piece) {
+			f.offerHome(int(content), home{number, first + i})
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding"
 	"errors"
 	"fmt"
 
@@ -59,7 +60,8 @@ func (inv *Inventory) MarshalBinary() ([]byte, error) {
 }
 
 // ParseInventory reads what [Inventory.MarshalBinary] wrote, in this or an earlier
-// release. It does not keep data.
+// release. It does not keep data. If the result serves as a reference, no file that
+// has these very bytes is replaced or removed.
 func ParseInventory(data []byte) (*Inventory, error) { return ParseInventoryWithin(data, 0) }
 
 // ParseInventoryWithin is [ParseInventory] for data that is not trusted. It fails
@@ -73,7 +75,13 @@ func ParseInventoryWithin(data []byte, budget int64) (*Inventory, error) {
 	if err != nil {
 		return nil, ours(err)
 	}
+	list.Origin = &catalog.Entry{Size: int64(len(data)), Pieces: make([]catalog.Piece, catalog.CountPieces(int64(len(data))))}
+	catalog.HashPieces(list.Origin.Pieces, data, true)
 	return &Inventory{list: list}, nil
+}
+
+func init() {
+	catalog.Unwrap = func(public encoding.BinaryMarshaler) *catalog.Inventory { return public.(*Inventory).list }
 }
 
 var errObjects = errors.New("this describes named objects, not folders")

@@ -20,8 +20,10 @@ import (
 type leftover struct {
 	file
 	stage *otherStage
-	// lends says that it is the home of some content.
-	lends bool
+	// lent are the contents that it is the home of.
+	lent []int
+	// whole says that it has all of the right content of the name that it was staged for.
+	whole bool
 }
 
 // An otherStage is the stage of another run.
@@ -100,9 +102,10 @@ func (f *Folder) useLeftover(l *leftover, n int, found *catalog.Entry) (fits boo
 	f.plan.Match(n, found, func(piece, content int) {
 		if _, ok := f.home(content); !ok {
 			f.setHome(content, home{number, piece})
-			l.lends, fits = true, fits && int(f.plan.ContentsOf(n)[piece]) == content
+			l.lent, fits = append(l.lent, content), fits && int(f.plan.ContentsOf(n)[piece]) == content
 		}
 	})
+	l.whole = fits && f.isRight(n, found)
 	for i := 0; fits && i < len(found.Pieces); i++ {
 		_, length := catalog.PieceAt(found.Size, i)
 		fits = f.plan.ContentsOf(n)[i] != catalog.Zeros || found.Pieces[i] == catalog.ZeroPiece(length)
@@ -125,6 +128,11 @@ func (f *Folder) adopt(n int, stage, base string) {
 	if err != nil {
 		return
 	}
+	// It may be a hard link of a file that has its name already, and must then not be written.
+	if info, err := handle.Stat(); err != nil || info.Links > 1 && !l.whole {
+		handle.Close()
+		return
+	}
 	if anchor, _ := catalog.Split(l.folder); anchor != x.stage.anchor || f.move(l.folder, l.base, stage, base, false) != nil {
 		handle.Close()
 		return
@@ -140,7 +148,7 @@ const abandonedAfter = 24 * time.Hour
 func (f *Folder) abandoned(s *otherStage) bool {
 	s.judged.Do(func() {
 		_, base := catalog.Split(s.path)
-		locked := f.stages.lock != nil
+		locked := f.stages.lock.exclusive()
 		switch mark, ok := markOf(base); {
 		case ok && mark == process{}:
 			s.abandoned = true
@@ -161,10 +169,16 @@ func (f *Folder) abandoned(s *otherStage) bool {
 
 // clearLeftovers removes what ended runs have left, except what a later run can
 // use: the unfinished files of names that are left out or still missing, and
-// while any is missing, all that have a piece of the plan.
+// those that have a piece of a name which is missing here or whole nowhere.
 func (f *Folder) clearLeftovers(missing []string) {
 	if len(f.otherStages) == 0 {
 		return
+	}
+	needed := func(content int) bool {
+		return slices.ContainsFunc(f.plan.Places(content), func(p catalog.Place) bool {
+			status := f.names[p.Name].status
+			return status != present && (status != ignored || !f.plan.Held(int(p.Name)))
+		})
 	}
 	keep := make(map[string]bool)
 	if f.options.Resume {
@@ -186,7 +200,7 @@ func (f *Folder) clearLeftovers(missing []string) {
 		kept := make(map[string]bool)
 		for _, l := range s.files {
 			l.mu.Lock()
-			if l.folder == s.path && (keep[l.base] && !l.lost.Load() || l.lends && len(missing) > 0) {
+			if l.folder == s.path && (keep[l.base] && !l.lost.Load() || slices.ContainsFunc(l.lent, needed)) {
 				kept[l.base] = true
 			} else if l.folder == s.path {
 				l.retire()

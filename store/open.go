@@ -6,8 +6,6 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/gofrs/flock"
-
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/engine/catalog"
 )
@@ -15,9 +13,19 @@ import (
 // OpenOptions say what a user lets a plan do to its folder.
 type OpenOptions struct {
 	// Replace consents to the plan's replacements, which are conflicts without it.
-	// A copy is replaced in one step by a whole file with the copy's owner and mode,
-	// and never if it has changed since the inventory.
+	// A copy is replaced in one step by a whole file with the copy's owner, mode and
+	// attributes, and never if it has changed since the inventory.
 	Replace bool
+	// Mirror consents to the removals of [PlanOptions.Mirror], which [Folder.Finish]
+	// then makes if all else has arrived. Without it they are among [Folder.Warnings].
+	Mirror bool
+	// Backup, if not empty, is a folder outside this one. Each file that is replaced or
+	// removed is first kept there as USER/PATH, with a suffix such as ".~1~" if that name
+	// is taken. The folder is made when it is first needed.
+	Backup string
+	// Lock is the lock that was taken before the inventory was made. Without it, the
+	// folder is locked at its first write.
+	Lock *FolderLock
 	// Links consents to symbolic links. Without it they are among [Folder.Skipped].
 	Links bool
 	// SendOnly refuses everything, whatever the plan says.
@@ -30,7 +38,8 @@ type OpenOptions struct {
 	Salvage bool
 	// Reference is the user's own copy of [PlanOptions.Reference], for a plan that
 	// it does not trust. The plan must agree with it, only its files are replaced,
-	// and these are checked against its SHA-256 sums if it has any.
+	// and these are checked against its SHA-256 sums if it has any. Only names that
+	// it lacks are removed.
 	Reference *Inventory
 	// Inventory is the user's inventory in the plan, if that has just been made.
 	// It spares looking at each file again, and [Folder.Rescan] needs it.
@@ -68,6 +77,11 @@ func open(ctx context.Context, dir, user string, plan *catalog.Plan, opts OpenOp
 	if index < 0 {
 		return nil, fmt.Errorf("store: the plan has no user %q, only %s", user, somePaths(plan.Users))
 	}
+	if opts.Backup != "" {
+		if err := disk.CheckBackup(opts.Backup, user, dir); err != nil {
+			return nil, ours(err)
+		}
+	}
 	t, err := openTree(dir, hook)
 	if err != nil {
 		return nil, err
@@ -76,7 +90,7 @@ func open(ctx context.Context, dir, user string, plan *catalog.Plan, opts OpenOp
 		dir: dir, user: index, plan: plan, options: opts, tree: t,
 		volumeOf: make(map[int32]*volume),
 		names:    make([]name, len(plan.Names)), homes: make([]atomic.Uint64, len(plan.Contents)),
-		stages: stages{dir: dir, tree: t, volumes: make(map[uint64]*volume), tryLock: (*flock.Flock).TryLock},
+		stages: stages{dir: dir, tree: t, volumes: make(map[uint64]*volume), lock: opts.Lock},
 	}
 	if opts.Progress != nil {
 		f.progress = &byteCount{report: func(done, _ int64) { opts.Progress(done) }}
@@ -85,6 +99,7 @@ func open(ctx context.Context, dir, user string, plan *catalog.Plan, opts OpenOp
 	f.copying.work, f.copying.limit, f.copying.done = f.buildLater, readers(), &f.work
 	f.syncing.work, f.syncing.limit, f.syncing.done = f.buildLater, syncsAtOnce, &f.work
 	f.batch.due = make(chan struct{}, 1)
+	f.backup = backup{dir: opts.Backup, user: user, hook: hook}
 	f.prepareWorkFiles()
 	if err := (&survey{Folder: f}).run(ctx); err != nil {
 		f.cancel()

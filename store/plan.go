@@ -22,7 +22,8 @@ type PlanOptions struct {
 	Planner dbqt.Options
 	// Source names the user whose content is right, for the files that it has.
 	// Other users' copies that differ are replaced, if they consent with
-	// [OpenOptions.Replace]. Only the pieces that they lack are sent.
+	// [OpenOptions.Replace]. Only the pieces that they lack are sent. A name that the
+	// source cannot read is left out for all.
 	Source string
 	// Reference does the same as Source, and excludes it. It need not be a user's
 	// inventory, and no user need have a whole copy of any file. A file of which
@@ -33,6 +34,11 @@ type PlanOptions struct {
 	// KeepGoing leaves out the names in conflict, where they would stop everything.
 	// It holds for those that [OpenWith] finds, too.
 	KeepGoing bool
+	// Mirror needs Source or Reference. The names that it lacks are not spread, and are
+	// removed at the users who consent with [OpenOptions.Mirror] and get all else. Excluded
+	// names stay, as does all below what it could not read. If it lists no file, that is
+	// an error.
+	Mirror bool
 }
 
 // NewPlan plans the exchange that gives each user the union of all inventories.
@@ -51,7 +57,7 @@ func NewPlanWith(ctx context.Context, inventories []*Inventory, opts PlanOptions
 	for i, inv := range inventories {
 		lists[i] = inv.list
 	}
-	options := catalog.Options{Planner: opts.Planner, Source: opts.Source, SendOnly: opts.SendOnly, KeepGoing: opts.KeepGoing}
+	options := catalog.Options{Planner: opts.Planner, Source: opts.Source, SendOnly: opts.SendOnly, KeepGoing: opts.KeepGoing, Mirror: opts.Mirror}
 	if opts.Reference != nil {
 		options.Reference = opts.Reference.list
 	}
@@ -81,7 +87,8 @@ func (p *Plan) UncodedBytes() int64 { return p.plan.UncodedBytes() }
 func (p *Plan) Conflicts() []Conflict { return conflictsOf(p.plan.Conflicts) }
 
 // Problems returns the other names that some user will lack, in the order of their
-// paths: those of [Inventory.Problems], and files with lost pieces.
+// paths: those of [Inventory.Problems], files with lost pieces, and copies that must
+// not be replaced or removed, such as the last copy of a piece of such a file.
 func (p *Plan) Problems() []Problem {
 	var problems []Problem
 	for _, problem := range p.plan.Problems {
@@ -92,6 +99,21 @@ func (p *Plan) Problems() []Problem {
 
 // Replacements returns the paths of the copies that are to be replaced, by user.
 func (p *Plan) Replacements() map[string][]string { return p.plan.Replacements() }
+
+// Removals returns the paths that [PlanOptions.Mirror] removes, by user. That of a
+// folder ends in a slash, and a folder goes only if nothing in it stays.
+func (p *Plan) Removals() map[string][]string { return p.plan.Removals() }
+
+// Warnings returns what looks like a mistake, in the order of the paths: replacements
+// of copies that seem to be the better ones, names that spread though the source or the
+// reference lacks them, and damaged copies of send-only users.
+func (p *Plan) Warnings() []Warning {
+	var warnings []Warning
+	for _, w := range p.plan.Warnings {
+		warnings = append(warnings, Warning(w))
+	}
+	return warnings
+}
 
 // LookAlikes returns the sets of paths that differ only in case or Unicode form,
 // and of which some user is to get one. Not every file system can hold such a set.

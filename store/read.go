@@ -14,6 +14,10 @@ import (
 // Read implements [codec.Store]. It checks what it reads, and returns a
 // [*ChangedError] that names the file if that is not what the plan says.
 func (f *Folder) Read(segment int, buf []byte) ([]byte, error) {
+	if err := f.begin(); err != nil {
+		return nil, err
+	}
+	defer f.end()
 	first, end := f.plan.Segment(segment)
 	if err := f.readContents(first, end, buf); err != nil {
 		return nil, err

@@ -3,8 +3,10 @@ package store
 import (
 	"context"
 	"errors"
+	"maps"
 	"path"
 	"slices"
+	"strings"
 
 	"example.com/quasicast/internal/engine/catalog"
 )
@@ -14,6 +16,10 @@ import (
 // segments, so a decoder made afterwards does without them. If progress is not
 // nil, it gets the bytes read so far; calls do not overlap.
 func (f *Folder) Verify(ctx context.Context, progress func(done, total int64)) error {
+	if err := f.begin(); err != nil {
+		return err
+	}
+	defer f.end()
 	f.drain()
 	own := func(n int) bool { return f.plan.Names[n].Kind == catalog.File && f.plan.Holds(f.user, n) }
 	h := hasher{progress: &byteCount{report: progress}}
@@ -23,18 +29,10 @@ func (f *Folder) Verify(ctx context.Context, progress func(done, total int64)) e
 		}
 	}
 	err := inParallel(ctx, len(f.names), readers(), func(ctx context.Context, n int) error {
-		if !own(n) || f.names[n].status != present {
-			return nil
+		if own(n) && f.names[n].status == present {
+			f.readAgain(ctx, n, h)
 		}
-		switch found, _, err := h.describe(ctx, f.tree, f.plan.Names[n].Path); {
-		case ctx.Err() != nil:
-			return ctx.Err()
-		case err != nil && !vanished(err) && !errors.Is(err, errChanging):
-			_ = f.distrust(n, unreadable(err))
-		case err != nil || !f.isRight(n, &found):
-			_ = f.distrust(n, errChanged)
-		}
-		return nil
+		return ctx.Err()
 	})
 	if err != nil {
 		return err
@@ -61,12 +59,16 @@ func (f *Folder) Verify(ctx context.Context, progress func(done, total int64)) e
 }
 
 // Problems returns the names that the folder has had to give up so far, with their
-// causes. The names below such a folder are not listed, nor are those that only
+// causes, and the copies that Finish could not yet replace or remove. The names below such a folder are not listed, nor are those that only
 // lack packets.
 func (f *Folder) Problems() []Problem {
 	var problems []Problem
 	for n := range f.names {
-		if cause := f.cause(n); cause != "" {
+		cause := f.cause(n)
+		if postponed := f.names[n].postponed; cause == "" && postponed != nil {
+			cause = catalog.Clip(postponed.Error())
+		}
+		if cause != "" {
 			problems = append(problems, Problem{User: f.plan.Users[f.user], Path: f.plan.Names[n].Path, Cause: cause})
 		}
 	}
@@ -90,6 +92,21 @@ func (f *Folder) cause(n int) string {
 	return ""
 }
 
+// Warnings returns what the folder has done so far that its user should know, in the
+// order of the paths: the attributes that a healed file has lost, and why; hard links
+// that keep the old bytes; and names that a mirror has not removed.
+func (f *Folder) Warnings() []Warning {
+	f.warningsMu.Lock()
+	defer f.warningsMu.Unlock()
+	return slices.SortedStableFunc(slices.Values(f.warnings), func(a, b Warning) int { return strings.Compare(a.Path, b.Path) })
+}
+
+func (f *Folder) warn(n int, text string) {
+	f.warningsMu.Lock()
+	defer f.warningsMu.Unlock()
+	f.warnings = append(f.warnings, Warning{f.plan.Users[f.user], f.plan.Names[n].Path, text})
+}
+
 // Skipped returns the paths of the links that the folder leaves out for lack of
 // [OpenOptions.Links].
 func (f *Folder) Skipped() []string {
@@ -100,7 +117,7 @@ func (f *Folder) Skipped() []string {
 
 // Rescan returns the inventory for another round, in which the others get around
 // what went wrong in this one. It has the files that have arrived, and has the
-// names of [Folder.Problems] among its own problems. It needs
+// names that the folder has given up among its own problems. It needs
 // [OpenOptions.Inventory], and reads files only if one has been found rotten.
 // Call it before any Write, or after Finish.
 func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
@@ -114,17 +131,24 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 	}
 	before := f.options.Inventory.list
 	next := &catalog.Inventory{User: before.User, Exclude: before.Exclude}
-	// What the folder knows of a name takes the place of what the inventory said.
-	known, barred := make(map[string]bool), make(map[string]bool)
+	// What the folder knows of a name takes the place of what the inventory said. All
+	// below a name that is gone, for being barred or removed, goes with it.
+	known, gone, causes := make(map[string]bool), make(map[string]bool), make(causeList)
 	for n := range f.names {
 		x, name := &f.names[n], f.plan.Names[n].Path
 		switch cause := f.cause(n); {
 		case cause != "":
-			barred[name] = true
+			if gone[name] = true; errors.As(x.err, new(*trouble)) {
+				causes.add(name, x.err)
+			}
 			next.Entries = append(next.Entries, catalog.Entry{Path: name, Kind: catalog.Barred, Text: cause})
 		case x.status == present && !f.plan.Holds(f.user, n):
-			next.Entries = append(next.Entries, f.plan.Entry(n))
-		case x.status == present || x.stale != nil || !f.listed(n) || f.isFolder(n):
+			arrived := f.plan.Entry(n)
+			arrived.Stamp = x.stamp
+			next.Entries = append(next.Entries, arrived)
+		case x.status == removed:
+			gone[name] = true
+		case x.status == present || x.stale != nil || !f.listed(n) || f.isFolder(n) || f.isAbsent(n):
 			continue
 		}
 		known[name] = true
@@ -135,22 +159,23 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 		}
 	}
 	next.Entries = slices.DeleteFunc(next.Entries, func(e catalog.Entry) bool {
-		for folder := path.Dir(e.Path); folder != "." && len(barred) > 0; folder = path.Dir(folder) {
-			if barred[folder] {
+		for folder := path.Dir(e.Path); folder != "." && len(gone) > 0; folder = path.Dir(folder) {
+			if gone[folder] {
 				return true
 			}
 		}
 		return false
 	})
 	catalog.Sort(next.Entries)
-	next.Loose = f.loosePieces()
+	next.Loose, next.Causes = f.loosePieces(), slices.AppendSeq(slices.Clone(before.Causes), maps.Values(causes))
 	if err := next.Check(); err != nil {
 		return nil, inFolder(f.dir, err)
 	}
 	return &Inventory{list: next}, nil
 }
 
-// loosePieces returns the pieces of the unfinished files that outlast Close.
+// loosePieces returns the pieces of the unfinished files that outlast Close, and of
+// the tails of longer copies.
 func (f *Folder) loosePieces() (pieces []catalog.Piece) {
 	lasting := make(map[*file]bool)
 	for _, s := range f.otherStages {
@@ -159,6 +184,9 @@ func (f *Folder) loosePieces() (pieces []catalog.Piece) {
 		}
 	}
 	for n := range f.names {
+		if x := &f.names[n]; x.stale != nil && x.stale.tail != nil && x.status != failed {
+			lasting[x.stale.tail] = true
+		}
 		if x := &f.names[n]; f.isStaged(n) && f.resumable(n) {
 			if lasting[&x.file] = true; x.adopted != nil {
 				lasting[&x.adopted.file] = true

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gofrs/flock"
 	"github.com/stretchr/testify/require"
 
 	"example.com/quasicast/dbqt"
@@ -100,7 +99,7 @@ func TestUnfinishedFileOfAnotherContentOrName(t *testing.T) {
 // unlockable opens a folder as on a file system without locks.
 func (f *fixture) unlockable(user string) *Folder {
 	folder := f.open(user)
-	folder.stages.tryLock = func(*flock.Flock) (bool, error) { return false, errors.ErrUnsupported }
+	folder.stages.lock = new(FolderLock)
 	return folder
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -22,6 +23,9 @@ type ScanOptions struct {
 	Links bool
 	// SHA256 records each file's SHA-256, against which receivers then check it.
 	SHA256 bool
+	// Reference is that of the plan to come, if it has one. A copy that is longer than
+	// the reference says, as a padded image is, then gives the file's last bytes too.
+	Reference *Inventory
 	// Progress, if not nil, gets the bytes read so far. Calls do not overlap.
 	Progress func(done, total int64)
 }
@@ -63,9 +67,11 @@ type scanner struct {
 	count    int                        // of their entries
 	staged   []string                   // the paths of unfinished files
 	untidy   bool                       // there are stages
+	causes   causeList                  // of the barred entries
 }
 
 func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err error) {
+	s.causes = make(causeList)
 	list := &catalog.Inventory{User: user, Exclude: slices.Clone(s.Exclude)}
 	if err := list.Check(); err != nil {
 		return nil, ours(err)
@@ -91,16 +97,24 @@ func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err
 	if err != nil {
 		return nil, inFolder(dir, err)
 	}
+	list.Causes = slices.Collect(maps.Values(s.causes))
 	return &Inventory{list: list, tidy: !s.untidy && !s.mounts.Load()}, nil
 }
 
 // bar turns an entry into one that could not be read.
 func (s *scanner) bar(e *catalog.Entry, cause error) error {
 	if s.strict || e.Path == "." {
-		return fmt.Errorf("%q %w", e.Path, unreadable(cause))
+		return atPath(e.Path, unreadable(cause))
 	}
+	s.noteCause(e.Path, cause)
 	*e = catalog.Entry{Path: e.Path, Kind: catalog.Barred, Text: unreadable(cause).Error()}
 	return nil
+}
+
+func (s *scanner) noteCause(path string, cause error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.causes.add(path, unreadable(cause))
 }
 
 // enter lists a folder, without hashes, and returns its subfolders.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"syscall"
 
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/engine/catalog"
@@ -26,6 +27,9 @@ func (s *scanner) read(ctx context.Context, list *catalog.Inventory) error {
 	if err != nil {
 		return err
 	}
+	for i := range list.Entries {
+		s.readTail(list, &list.Entries[i])
+	}
 	slices.Sort(s.staged)
 	unfinished, err := hasher{progress: &byteCount{report: s.lastProgress(h.progress.total)}}.describeStaged(ctx, s.tree, s.staged)
 	for _, e := range unfinished {
@@ -36,6 +40,21 @@ func (s *scanner) read(ctx context.Context, list *catalog.Inventory) error {
 		}
 	}
 	return err
+}
+
+// readTail adds to the loose pieces the end of a file of the reference, if a copy is longer.
+func (s *scanner) readTail(list *catalog.Inventory, e *catalog.Entry) {
+	if s.Reference == nil {
+		return
+	}
+	if right := s.Reference.list.Vouches(e.Path); right != nil && right.Kind == catalog.File && e.Size > right.Size {
+		pieces, _ := hashTail(s.tree, e.Path, right.Size) // those that could not be read match nothing
+		for i, piece := range pieces {
+			if piece.Agrees(right.Pieces[len(right.Pieces)-len(pieces)+i]) {
+				list.Loose = append(list.Loose, piece)
+			}
+		}
+	}
 }
 
 // shiftsOf cuts a list into the runs that one goroutine reads. Goroutines that take
@@ -67,6 +86,9 @@ func (s *scanner) readEntry(ctx context.Context, h hasher, e *catalog.Entry) err
 	}
 	if err != nil {
 		return cmp.Or(ctx.Err(), s.bar(e, err))
+	}
+	if _, troubled := e.Trouble(); troubled {
+		s.noteCause(e.Path, syscall.EIO)
 	}
 	return nil
 }

@@ -4,10 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"sync"
-
-	"github.com/gofrs/flock"
 
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/engine/catalog"
@@ -49,31 +46,21 @@ type stages struct {
 	all     []*stage
 	volumes map[uint64]*volume // by device
 
-	mu      sync.Mutex
-	claimed bool
-	lock    *flock.Flock // nil where folders cannot be locked
-	// tryLock is the seam for tests of such places.
-	tryLock func(*flock.Flock) (bool, error)
+	mu sync.Mutex
+	// lock is the caller's, or else nil until the first write takes one, which is ownLock too.
+	lock, ownLock *FolderLock
 }
 
-var errBusy = errors.New("another quasicast process is writing to this folder")
-
-// claim locks the folder, where that can be done. Elsewhere two runs go on side by
-// side, each in its own stages.
-func (s *stages) claim() error {
+// claim locks the folder, unless that has been done. Where the lock is shared or does
+// nothing, two runs go on side by side, each in its own stages.
+func (s *stages) claim() (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.claimed {
-		return nil
+	if s.lock == nil {
+		s.lock, err = lockFolder(s.dir, false)
+		s.ownLock = s.lock
 	}
-	lock := flock.New(s.dir, flock.SetFlag(os.O_RDONLY))
-	if locked, err := s.tryLock(lock); locked {
-		s.lock = lock
-	} else if err == nil {
-		return errBusy
-	}
-	s.claimed = true
-	return nil
+	return err
 }
 
 func (s *stages) add(anchor string, v *volume) *stage {
@@ -141,8 +128,8 @@ func (s *stages) close() (err error) {
 			v.handle.Close()
 		}
 	}
-	if s.lock != nil {
-		err = errors.Join(err, s.lock.Close())
+	if s.ownLock != nil {
+		err = errors.Join(err, s.ownLock.Close())
 	}
 	return err
 }

@@ -15,7 +15,7 @@ import (
 // A survey compares a folder with a plan.
 type survey struct {
 	*Folder
-	children map[int32][]int32 // by folder, -1 being the top
+	children map[int32][]int32 // by folder, -1 being the top; without the absent names
 
 	mu        sync.Mutex
 	doubtful  []int // names that exist, with a content that must be read
@@ -43,6 +43,11 @@ func (s *survey) run(ctx context.Context) error {
 		}
 		level = next
 	}
+	for n := range s.names {
+		if s.isAbsent(n) && s.listed(n) {
+			s.doubtful = append(s.doubtful, n)
+		}
+	}
 	err := inParallel(ctx, len(s.doubtful), readers(), func(ctx context.Context, i int) error {
 		s.examine(ctx, s.doubtful[i])
 		return ctx.Err()
@@ -63,7 +68,9 @@ func (s *survey) run(ctx context.Context) error {
 	}
 	s.passFailuresDown()
 	s.chooseStages()
+	s.findTwins()
 	s.checkRoom()
+	s.failTwins()
 	return inFolder(s.dir, s.chooseSyncing())
 }
 
@@ -78,7 +85,9 @@ func (s *survey) linkNames() {
 			}
 		}
 		x.name, x.size, x.parent = n, e.Size, int32(parent)
-		s.children[x.parent] = append(s.children[x.parent], int32(n))
+		if e.Kind != catalog.Absent {
+			s.children[x.parent] = append(s.children[x.parent], int32(n))
+		}
 	}
 }
 
@@ -179,8 +188,11 @@ func (s *survey) lookAt(n int, exists bool) {
 		return
 	case !exists || !s.listed(n) && !s.plan.Takes(s.user, n):
 		return
-	case holds && (e.Kind == catalog.Link || e.Kind == catalog.File && s.options.Inventory != nil) || e.Kind == catalog.Folder && s.settled(int32(n)):
-		s.setPresent(n)
+	case holds && e.Kind != catalog.Folder && (e.Kind == catalog.Link || s.options.Inventory != nil):
+		s.setPresent(n, s.listedStamp(n))
+		return
+	case e.Kind == catalog.Folder && s.settled(int32(n)):
+		s.setPresent(n, 0)
 		return
 	}
 	if holds || e.Kind == catalog.Folder {
@@ -188,10 +200,10 @@ func (s *survey) lookAt(n int, exists bool) {
 		switch found := entryOf(e.Path, info); {
 		case err != nil || found.Kind != e.Kind:
 		case found.Size == e.Size:
-			s.setPresent(n)
+			s.setPresent(n, found.Stamp)
 			return
 		default:
-			s.setPresent(n)
+			s.setPresent(n, found.Stamp)
 			_ = s.distrust(n, errChanged)
 			return
 		}
@@ -205,29 +217,37 @@ func (s *survey) lookAt(n int, exists bool) {
 	s.doubtful = append(s.doubtful, n)
 }
 
-func (f *Folder) setPresent(n int) {
-	x := &f.names[n]
-	x.status = present
-	x.folder, x.base = catalog.Split(f.plan.Names[n].Path)
+// listedStamp returns the stamp that the user's inventory has for a name. Without one,
+// the name is read when it is looked at again.
+func (f *Folder) listedStamp(n int) uint64 {
+	if f.options.Inventory == nil {
+		return 0
+	}
+	entries := f.options.Inventory.list.Entries
+	if i, ok := catalog.Find(entries, f.plan.Names[n].Path); ok {
+		return entries[i].Stamp
+	}
+	return 0
 }
 
-// A staleCopy is what the user has under a name that has another right content.
-type staleCopy struct {
-	file
-	found catalog.Entry
-	info  disk.Info // from before it was read
-	// lends says that it has pieces which the right content does not.
-	lends bool
+func (f *Folder) setPresent(n int, stamp uint64) {
+	x := &f.names[n]
+	x.status, x.stamp = present, stamp
+	x.folder, x.base = catalog.Split(f.plan.Names[n].Path)
 }
 
 // examine reads what stands under a name. That may be right by now, or the stale
 // copy that the inventory had, or something else.
 func (s *survey) examine(ctx context.Context, n int) {
 	x := &s.names[n]
-	fingerprint, stale := s.plan.Stale(s.user, n)
+	_, stale := s.plan.Stale(s.user, n)
+	removes := s.plan.Removes(s.user, n) && !s.sendOnly()
 	found, info, err := s.describe(ctx, n, stale)
 	switch {
-	case (err != nil || !stale && !s.isRight(n, &found)) && !s.takes(n) && !s.plan.Holds(s.user, n):
+	case removes && vanished(err):
+		x.status = removed
+		return
+	case (err != nil || !stale && !s.isRight(n, &found)) && !s.takes(n) && !s.plan.Holds(s.user, n) && !removes:
 		return // it was of interest only for its pieces
 	case stale && (vanished(err) || errors.Is(err, errChanging)):
 		x.fail(errChanged)
@@ -236,24 +256,42 @@ func (s *survey) examine(ctx context.Context, n int) {
 		x.fail(unreadable(err))
 		return
 	case s.isRight(n, &found):
-		s.setPresent(n)
+		s.setPresent(n, found.Stamp)
 		return
 	case !stale:
 		s.conflict(n, s.difference(n, &found))
 		return
 	}
-	x.stale = &staleCopy{found: found, info: info}
-	x.stale.size, x.stale.name = found.Size, n
-	x.stale.folder, x.stale.base = catalog.Split(found.Path)
-	switch {
-	case !s.takes(n):
-	case found.Fingerprint() != fingerprint || found.Kind != catalog.File && found.Kind != catalog.Link:
+	s.noteStale(n, found, info)
+	if !s.takes(n) && !removes {
+		return
+	}
+	x.stale.overwrite = s.overwriteOf(n, &found)
+	switch err := x.stale.overwrite.Check(); {
+	case removes && !s.options.Mirror:
+		s.warn(n, "it is not removed, since that needs the user's consent")
+	case err == nil && removes:
+		x.status = extra
+	case err == nil && found.Kind != catalog.File && found.Kind != catalog.Link:
 		x.fail(errChanged)
-	case !s.mayReplace(n) || found.Kind == catalog.Link && !s.options.Links:
+	case err == nil:
+		x.status = wanted
+	case errors.Is(err, catalog.ErrNoConsent) && !removes:
 		s.conflict(n, s.difference(n, &found)+", and replacing needs the user's consent")
 	default:
-		x.status = wanted
+		x.fail(err)
 	}
+}
+
+func (s *survey) noteStale(n int, found catalog.Entry, info disk.Info) {
+	old, right := &staleCopy{found: found, info: info}, &s.plan.Names[n]
+	old.size, old.name = found.Size, n
+	old.folder, old.base = catalog.Split(found.Path)
+	if right.Kind == catalog.File && found.Size > right.Size {
+		old.tail = &file{size: right.Size, name: n, prefix: true, folder: old.folder, base: old.base}
+		old.tailPieces, _ = hashTail(s.tree, found.Path, right.Size) // those that could not be read match nothing
+	}
+	s.names[n].stale = old
 }
 
 // describe returns what stands under a name. It reads a file only if that could be

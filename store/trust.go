@@ -7,24 +7,40 @@ import (
 	"example.com/quasicast/internal/engine/catalog"
 )
 
-// referenced returns the entry that the user's own reference has for a name, or nil.
-func (f *Folder) referenced(n int) *catalog.Entry {
+// reference returns the user's own reference, or nil.
+func (f *Folder) reference() *catalog.Inventory {
 	if f.options.Reference == nil {
 		return nil
 	}
-	entries := f.options.Reference.list.Entries
-	i, ok := catalog.Find(entries, f.plan.Names[n].Path)
-	if !ok || entries[i].Kind == catalog.Skipped {
-		return nil
+	return f.options.Reference.list
+}
+
+// referenced returns the entry that the user's own reference has for a name, or nil.
+func (f *Folder) referenced(n int) *catalog.Entry { return f.reference().Vouches(f.plan.Names[n].Path) }
+
+// referenceLacks reports whether the user's own reference, if it has one, shows that a
+// name should not exist: it has listed the folder that would have it, and not excluded it.
+func (f *Folder) referenceLacks(found *catalog.Entry) bool {
+	reference := f.reference()
+	if reference == nil {
+		return true
 	}
-	if _, troubled := entries[i].Trouble(); troubled {
-		return nil
+	for name := found.Path; name != "."; name, _ = catalog.Split(name) {
+		if i, ok := catalog.Find(reference.Entries, name); ok && (name == found.Path || reference.Entries[i].Kind != catalog.Folder) {
+			return false
+		}
 	}
-	return &entries[i]
+	return !f.unlisted.Covers(found.Path, found.Kind == catalog.Folder)
 }
 
 // checkReference refuses a plan that says otherwise than the user's reference.
-func (f *Folder) checkReference() error {
+func (f *Folder) checkReference() (err error) {
+	if f.reference() == nil {
+		return nil
+	}
+	if f.unlisted, err = catalog.NewExclusion(f.reference().Exclude); err != nil {
+		return ours(err)
+	}
 	for n := range f.names {
 		right := f.referenced(n)
 		if right == nil || !f.plan.Holds(f.user, n) && !f.plan.Takes(f.user, n) {
@@ -35,10 +51,6 @@ func (f *Folder) checkReference() error {
 		}
 	}
 	return nil
-}
-
-func (f *Folder) mayReplace(n int) bool {
-	return f.options.Replace && (f.options.Reference == nil || f.referenced(n) != nil)
 }
 
 // sum returns the SHA-256 that a file must have, or nil if none is known.

@@ -30,7 +30,7 @@ func TestModesAndTimesCarryOver(t *testing.T) {
 	for name, mode := range modes {
 		info, err := os.Stat(filepath.Join(f.dir("b"), name))
 		require.NoError(t, err)
-		require.Equal(t, mode.Perm(), info.Mode()&^fs.ModeDir, name)
+		require.Equal(t, mode&(fs.ModePerm|fs.ModeSticky), info.Mode()&^fs.ModeDir, name)
 		require.True(t, when.Equal(info.ModTime()), name)
 	}
 }

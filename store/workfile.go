@@ -36,6 +36,10 @@ func (w *workFile) open() (handle *disk.File, err error) {
 }
 
 func (w *workFile) transfer(call func(*disk.File, []byte, int64) (int, error), data []byte, offset int64) (n int, err error) {
+	if err := w.folder.begin(); err != nil {
+		return 0, err
+	}
+	defer w.folder.end()
 	handle, err := w.open()
 	if err == nil {
 		n, err = call(handle, data, offset)

@@ -20,12 +20,13 @@ func syncCommand() *cobra.Command {
 		Short: "Give every folder the union of the files, through coded packets",
 		Long: `Give every folder the union of the files, through coded packets.
 
-Nothing is deleted. One name with two contents is an error, before anything is
-written, unless --source or --reference says which is right: then the copies that
-differ are healed. A user's name is its folder's base name. After an interruption,
-run the same command again.`,
+One name with two contents is an error, before anything is written, unless --source
+or --reference says which is right: then the copies that differ are healed. Nothing is
+removed without --mirror. A user's name is its folder's base name. After an
+interruption, run the same command again.`,
 		Example: `  quasicast sync A B C
-  quasicast sync A B C --source A --dry-run`,
+  quasicast sync A B C --source A --dry-run
+  quasicast sync A B C --source A --mirror --backup old`,
 		Args: arguments(2, -1),
 	}
 	conflicts := addConflictFlags(cmd)
@@ -48,23 +49,24 @@ run the same command again.`,
 	addScanFlags(cmd, &opts.Scan)
 	addCreateFlag(cmd, &opts.Create)
 	cmd.Flags().StringArrayVar(&sendOnly, "send-only", nil, "this `USER` wants nothing, and nothing is written to it (repeatable)")
-	cmd.Flags().BoolVar(&opts.DryRun, "dry-run", false, "report the plan and any trouble ahead, and change nothing")
+	addBackupFlag(cmd, &opts.Backup)
+	addDryRunFlag(cmd, &opts.DryRun)
 	return cmd
 }
 
 func inventoryCommand() *cobra.Command {
-	var name, out string
+	var name, out, reference string
 	var opts store.ScanOptions
 	cmd := &cobra.Command{
 		Use:   "inventory DIR -o FILE",
 		Short: "List a folder's files and their hashes, for plan",
 		Args:  arguments(1, 1),
 		PreRunE: func(cmd *cobra.Command, _ []string) error {
-			return errors.Join(checkOutput(cmd, out), checkScanFlags(opts))
+			return errors.Join(checkOutput(cmd, out), checkScanFlags(opts), checkNotEmpty(cmd, "reference"))
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return runJob(cmd, dbqt.Options{}, func(j *job.Job) (*report.Inventory, error) {
-				return j.Inventory(cmd.Context(), args[0], name, out, opts)
+				return j.Inventory(cmd.Context(), args[0], name, out, reference, opts)
 			})
 		},
 	}
@@ -72,6 +74,7 @@ func inventoryCommand() *cobra.Command {
 	addOutputFlag(cmd, &out, "inventory")
 	addScanFlags(cmd, &opts)
 	cmd.Flags().BoolVar(&opts.SHA256, "sha256", false, "also record each file's SHA-256, which receivers then check")
+	cmd.Flags().Var(&onceFlag{text: &reference}, "reference", "the `INVENTORY` that plan will go by: copies that are longer than it says then give all their bytes")
 	return cmd
 }
 
@@ -105,7 +108,8 @@ func decodeCommand() *cobra.Command {
 
 Damaged and foreign packets are skipped and counted. If too few remain, what has
 arrived is kept, and a second run with good packets finishes the rest.`,
-		Args: arguments(3, -1),
+		Args:    arguments(3, -1),
+		PreRunE: func(cmd *cobra.Command, _ []string) error { return checkNotEmpty(cmd, "backup") },
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return runJob(cmd, dbqt.Options{}, func(j *job.Job) (*report.Decode, error) {
 				return j.Decode(cmd.Context(), args[0], args[1], name, args[2:], opts)
@@ -115,5 +119,7 @@ arrived is kept, and a second run with good packets finishes the rest.`,
 	addNameFlag(cmd, &name)
 	addLinksFlag(cmd, &opts.Links)
 	cmd.Flags().BoolVar(&opts.Replace, "replace", false, "consent to the replacements of a plan with --source or --reference")
+	cmd.Flags().BoolVar(&opts.Mirror, "mirror", false, "consent to the removals of a plan with --mirror")
+	addBackupFlag(cmd, &opts.Backup)
 	return cmd
 }

@@ -8,12 +8,15 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"example.com/quasicast/cmd/quasicast/internal/job"
 	"example.com/quasicast/exchange"
+	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/store"
 )
 
@@ -37,13 +40,13 @@ func joinCommand() *cobra.Command {
 		Long: `Exchange a folder's files with peers on other hosts, through a NATS server.
 
 Run this on every host, in any order. Each exits with 0 once all have the union of
-the files, verified and on disk. Nothing is deleted. One name with two contents is an
-error, before anything is written, unless --source or --reference says which is right:
-then the copies that differ are healed. After a failure, run the same commands again:
-what has arrived is not sent twice.
+the files, verified and on disk. One name with two contents is an error, before
+anything is written, unless --source or --reference says which is right: then the copies
+that differ are healed. Nothing is removed without --mirror. After a failure, run the
+same commands again: what has arrived is not sent twice.
 
-All peers must give the same --peers, --min-peers, --source, --reference, --send-only,
---links, --keep-going and planner's flags. A user is a peer's --name.
+All peers must give the same --peers, --min-peers, --source, --reference, --mirror,
+--send-only, --links, --keep-going, --dry-run and planner's flags. A user is a peer's --name.
 
 ` + tokenVariable + ` holds the group's shared secret, which --listen needs beyond
 loopback. For a server of your own, NATS_URL, NATS_CREDS, NATS_USER, NATS_PASSWORD and
@@ -68,6 +71,8 @@ NATS_TOKEN work as for the nats command.`,
 	flags.StringArrayVar(&f.peer.SendOnly, "send-only", nil, "this `USER` wants nothing, and nothing is written to it (repeatable)")
 	addScanFlags(cmd, &f.scan)
 	addCreateFlag(cmd, &f.peer.Create)
+	addBackupFlag(cmd, &f.peer.Backup)
+	addDryRunFlag(cmd, &f.peer.DryRun)
 	addPlannerFlags(cmd, &f.peer.Planner)
 	flags.BoolVarP(&f.verbose, "verbose", "v", false, "log each step to standard error")
 	return cmd
@@ -95,10 +100,15 @@ func (f *joinFlags) check(cmd *cobra.Command, dir string) (err error) {
 	if err != nil {
 		return err
 	}
-	f.peer.Source, f.peer.Reference, f.peer.KeepGoing = opts.Source, opts.Reference, opts.KeepGoing
+	f.peer.Source, f.peer.Reference, f.peer.KeepGoing, f.peer.Mirror = opts.Source, opts.Reference, opts.KeepGoing, opts.Mirror
 	f.peer.Exclude, f.peer.Links = f.scan.Exclude, f.scan.Links
 	if err := f.peer.Validate(); err != nil {
 		return usageError{err}
+	}
+	if f.peer.Backup != "" {
+		if err := disk.CheckBackup(f.peer.Backup, f.peer.Name, dir); err != nil {
+			return err
+		}
 	}
 	f.peer.Token, f.peer.Lead = os.Getenv(tokenVariable), f.server.listen != ""
 	if f.peer.Carrier, err = f.multicast.carrier(); err != nil {
@@ -125,7 +135,8 @@ func (f *joinFlags) run(cmd *cobra.Command, dir string) error {
 	if f.verbose {
 		level = slog.LevelDebug
 	}
-	f.peer.Logger = slog.New(&lineHandler{out: cmd.ErrOrStderr(), bar: bar, level: level})
+	f.peer.Logger = newLogger(cmd, bar, level)
+	f.spareCredentials(dir)
 	f.peer.Progress = func(p exchange.Progress) {
 		switch p.Phase {
 		case exchange.Listing, exchange.Transferring:
@@ -153,6 +164,21 @@ func (f *joinFlags) run(cmd *cobra.Command, dir string) error {
 	}
 	r.Multicast = f.multicast.stats()
 	return errors.Join(cmp.Or(r.Err(), err), printReport(cmd, r))
+}
+
+// spareCredentials excludes the files in the folder that this run logs in with, if it
+// could replace or remove them. Like the reference, they are its inputs.
+func (f *joinFlags) spareCredentials(dir string) {
+	if f.peer.Reference == nil && (f.peer.Source == "" || f.peer.Source == f.peer.Name) {
+		return
+	}
+	literal := strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, " ", `\ `)
+	for _, file := range []string{cmp.Or(f.server.creds, os.Getenv("NATS_CREDS")), f.server.nkey, f.server.cert, f.server.key, f.server.ca} {
+		if name, err := filepath.Rel(disk.Resolve(dir), disk.Resolve(file)); file != "" && err == nil && filepath.IsLocal(name) {
+			f.peer.Exclude = append(f.peer.Exclude, "/"+literal.Replace(filepath.ToSlash(name)))
+			f.peer.Logger.Warn(fmt.Sprintf("%q: it is excluded, since this run logs in with it", name))
+		}
+	}
 }
 
 func (f *joinFlags) exchange(ctx context.Context, dir string) (*exchange.Result, error) {

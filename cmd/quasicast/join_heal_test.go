@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
 	"strings"
@@ -21,6 +22,11 @@ func referenceFor(t *testing.T, tree testdir.Tree, flags ...string) string {
 	path := filepath.Join(t.TempDir(), "reference")
 	succeed(t, "", append([]string{"inventory", peerFolders(t, tree)[0], "-o", path}, flags...)...)
 	return path
+}
+
+// references gives each peer of a group its own.
+func references(paths ...string) func(int, *exec.Cmd) {
+	return func(i int, cmd *exec.Cmd) { cmd.Args = append(cmd.Args, "--reference", paths[i]) }
 }
 
 func TestJoinHealsFromASource(t *testing.T) {
@@ -57,7 +63,7 @@ func TestJoinHealsWithNoWholeCopy(t *testing.T) {
 	}
 	dirs, reference := peerFolders(t, trees...), referenceFor(t, testdir.Tree{"image": image, "lost": lost})
 	another := referenceFor(t, testdir.Tree{"image": trees[0]["image"], "lost": lost})
-	allFail(t, "reference", startGroup(t, dirs[:2], only(0, "--reference", another), "--reference", reference)...)
+	allFail(t, "reference", startGroup(t, dirs[:2], references(another, reference))...)
 
 	peers := startGroup(t, dirs, nil, "--reference", reference)
 	r := allReport(t, exitFailed, `"lost" is left as it is: no user has its bytes 131072 to 196607`, peers...)[0]
@@ -89,7 +95,7 @@ func TestJoinTrustsOnlyItsOwnSums(t *testing.T) {
 
 	stale := spoilt(sent["forged copy"], 1)
 	dirs := peerFolders(t, sent, testdir.Tree{"forged copy": stale})
-	r := allReport(t, exitFailed, "SHA-256", startGroup(t, dirs, only(1, "--reference", own), "--reference", theirs)...)[0]
+	r := allReport(t, exitFailed, "SHA-256", startGroup(t, dirs, references(theirs, own))...)[0]
 	assert.Len(t, r.Problems, 2)
 	assert.Empty(t, r.Replacements)
 	testdir.Equal(t, testdir.Tree{"forged copy": stale, "true": "content"}, dirs[1])

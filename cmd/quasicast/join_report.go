@@ -18,7 +18,7 @@ type joinReport struct {
 	User            string           `json:"user"`
 	BytesSent       int64            `json:"bytes_sent"`
 	BytesReceived   int64            `json:"bytes_received"`
-	Verified        bool             `json:"verified"`
+	Verified        bool             `json:"verified"` // false in a dry run
 	GatherSeconds   float64          `json:"gather_seconds"`
 	PlanSeconds     float64          `json:"plan_seconds"`
 	TransferSeconds float64          `json:"transfer_seconds"`
@@ -35,23 +35,28 @@ func newJoinReport(ctx context.Context, peer exchange.Config, r *exchange.Result
 	if err != nil {
 		return nil, err
 	}
-	var sent []int
-	for _, name := range r.Plan.Users() {
-		sent = append(sent, r.Senders[name])
+	bytes := r.Plan.Bytes()
+	if !peer.DryRun {
+		var sent []int
+		for _, name := range r.Plan.Users() {
+			sent = append(sent, r.Senders[name])
+		}
+		plan.SetSent(sent)
+		bytes = r.PacketBytes
 	}
-	plan.SetSent(sent)
 	folders := &report.Folders{
 		Plan: plan, Files: report.Files{Files: r.Objects, FileBytes: r.Bytes},
-		Traffic: report.Traffic{Bytes: r.PacketBytes, UncodedBytes: r.UncodedBytes}, Skipped: map[string][]string{},
+		Traffic: report.Traffic{Bytes: bytes, UncodedBytes: r.UncodedBytes}, Skipped: map[string][]string{},
 		Links: peer.Links, SendOnly: len(peer.SendOnly) > 0,
 	}
-	folders.SetNames(r.Replacements, r.Conflicts, r.LookAlikes)
+	folders.SetNames(r.Replacements, r.Removals, r.Conflicts, r.LookAlikes)
+	folders.Warnings = report.Warnings(r.Warnings)
 	folders.SetProblems(r.Problems)
 	if len(r.Skipped) > 0 {
 		folders.Skipped[peer.Name] = r.Skipped
 	}
 	return &joinReport{
-		Folders: folders, User: peer.Name, Verified: true, Rounds: r.Rounds, Absent: r.Absent, AllSkipped: r.AllSkipped, Fallback: r.Fallback,
+		Folders: folders, User: peer.Name, Verified: !peer.DryRun, Rounds: r.Rounds, Absent: r.Absent, AllSkipped: r.AllSkipped, Fallback: r.Fallback,
 		BytesSent: r.Transport.BytesSent + r.Carrier.BytesSent, BytesReceived: r.Transport.BytesReceived + r.Carrier.BytesReceived,
 		GatherSeconds: r.Gathering.Seconds(), PlanSeconds: r.Planning.Seconds(), TransferSeconds: r.Transfer.Seconds(),
 		Seconds: elapsed.Seconds(),
@@ -59,6 +64,9 @@ func newJoinReport(ctx context.Context, peer exchange.Config, r *exchange.Result
 }
 
 func (r *joinReport) String() string {
+	if !r.Verified {
+		return r.Summary(false)
+	}
 	text := r.Summary(true) + fmt.Sprintf("%s: sent %s and received %s, control messages included\n",
 		escape.Text(r.User), report.Bytes(r.BytesSent), report.Bytes(r.BytesReceived))
 	if r.Multicast != nil {

@@ -19,6 +19,7 @@ import (
 
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/gf"
+	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/escape"
 	"example.com/quasicast/store"
 )
@@ -75,7 +76,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 			fmt.Fprintln(stderr, "quasicast:", escape.Text(line))
 		}
 	}
-	if _, usage := errors.AsType[usageError](err); usage || !started || errors.Is(err, dbqt.ErrOptions) {
+	if _, usage := errors.AsType[usageError](err); usage || !started || errors.Is(err, dbqt.ErrOptions) || errors.Is(err, disk.ErrOverlap) {
 		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
 		return exitUsage
 	}

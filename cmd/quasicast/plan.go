@@ -82,7 +82,7 @@ func (f *planFlags) forPlacement(cmd *cobra.Command, j *job.Job, placement *hype
 	if f.out != "" {
 		return nil, usage("-o needs inventories: a placement has no bytes to encode")
 	}
-	for _, name := range []string{"source", "reference", "keep-going"} {
+	for _, name := range []string{"source", "reference", "mirror", "keep-going"} {
 		if cmd.Flags().Changed(name) {
 			return nil, usage("--" + name + " needs inventories: a placement has no content to be in conflict")
 		}
@@ -121,6 +121,7 @@ func (f *planFlags) forInventories(cmd *cobra.Command, j *job.Job, inventories [
 	if err != nil {
 		return nil, err
 	}
+	j.Warn(plan.Warnings(), true)
 	if f.dot {
 		return nil, errors.Join(plan.Placement().WriteDOT(j.Stdout), r.PlanErr())
 	}

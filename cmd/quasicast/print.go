@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"sync"
 	"time"
@@ -46,7 +47,7 @@ func runJob[R interface {
 	fmt.Stringer
 }](cmd *cobra.Command, planning dbqt.Options, work func(*job.Job) (R, error)) error {
 	bar := newProgress(cmd)
-	r, err := work(&job.Job{Stdin: cmd.InOrStdin(), Stdout: cmd.OutOrStdout(), Planning: planning, Progress: bar.show})
+	r, err := work(&job.Job{Stdin: cmd.InOrStdin(), Stdout: cmd.OutOrStdout(), Planning: planning, Progress: bar.show, Logger: newLogger(cmd, bar, slog.LevelInfo)})
 	bar.clear()
 	var none R
 	if r == none {

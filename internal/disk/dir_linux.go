@@ -1,4 +1,4 @@
-//go:build !purego
+//go:build !portabledisk
 
 package disk
 
@@ -149,20 +149,11 @@ func (d dirHandle) Heritage() string {
 	if flags&project != 0 {
 		return ""
 	}
+	acl, _ := getXattr(d.fd, "system.posix_acl_default") // likewise
+	label, _ := getXattr(d.fd, "security.selinux")
 	// The group counts without the setgid bit too: some mounts always hand it down.
 	return fmt.Sprintf("%d %d:%d %d %d %x %q %q", st.Mnt_id, st.Dev_major, st.Dev_minor, st.Mode&unix.S_ISGID, st.Gid,
-		flags&^(indexed|extents|inline), attribute(d.fd, "system.posix_acl_default"), attribute(d.fd, "security.selinux"))
-}
-
-// attribute returns an extended attribute, or nil.
-func attribute(fd int, name string) []byte {
-	size, err := unix.Fgetxattr(fd, name, nil)
-	if err != nil {
-		return nil
-	}
-	value := make([]byte, size)
-	size, _ = unix.Fgetxattr(fd, name, value)
-	return value[:max(0, min(size, len(value)))]
+		flags&^(indexed|extents|inline), acl, label)
 }
 
 // syncfsReports says that syncfs tells of failed writes, as it does since Linux 5.8.

@@ -2,12 +2,13 @@
 // call follows a symbolic link or walks a path, so nothing below a [Dir] can lead
 // out of it, and a call costs the same at any depth.
 //
-// Linux has system calls of its own here. Other systems, and the build tag purego,
-// go through [os.Root]. Errors name no path: the caller knows the user's name for
-// the file, and we often only a working name.
+// Linux has system calls of its own here. Other systems go through [os.Root], and
+// the build tag portabledisk lets tests run that code on Linux. Errors name no path:
+// the caller knows the user's name for the file, and we often only a working name.
 package disk
 
 import (
+	"encoding/binary"
 	"errors"
 	"io"
 	"io/fs"
@@ -17,6 +18,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
+
+	"github.com/cespare/xxhash/v2"
 )
 
 // An Op is a kind of change to the disk.
@@ -64,6 +67,19 @@ func (i Info) Unchanged(now Info) bool {
 	}
 	now.Sparse = i.Sparse // blocks are allocated late
 	return i == now
+}
+
+// Stamp condenses what a write to the file or its replacement would change. It is
+// never 0. As in Unchanged, the change time of a file with several names is left out.
+func (i Info) Stamp() uint64 {
+	if i.Links > 1 {
+		i.Changed = 0
+	}
+	fields := make([]byte, 0, 40)
+	for _, field := range [...]uint64{uint64(i.Size), uint64(i.Seconds), uint64(i.Nanos), uint64(i.Changed), i.Inode} {
+		fields = binary.LittleEndian.AppendUint64(fields, field)
+	}
+	return xxhash.Sum64(fields) | 1
 }
 
 // A Volume describes the file system that a folder is on.
@@ -184,6 +200,14 @@ func (d *Dir) Symlink(name, target string) error {
 		return err
 	}
 	return d.symlink(name, target)
+}
+
+// Link gives a name's file a further name, which must be free.
+func (d *Dir) Link(name string, to *Dir, newName string) error {
+	if err := to.at(newName).tell(Create); err != nil {
+		return err
+	}
+	return d.link(name, to.dirHandle, newName)
 }
 
 // Remove removes a file, a link or an empty folder.

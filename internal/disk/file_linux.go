@@ -1,4 +1,4 @@
-//go:build !purego
+//go:build !portabledisk
 
 package disk
 
@@ -7,7 +7,6 @@ import (
 	"io"
 	"io/fs"
 	"math"
-	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -69,26 +68,10 @@ func (f fileHandle) StartSync(offset, n int64) {
 	_ = unix.SyncFileRange(f.fd, offset, n, unix.SYNC_FILE_RANGE_WRITE) // Sync reports what fails
 }
 
-// Succeed gives the file the owner, group and extended attributes of the one that
-// it will replace, as far as we may. Capabilities stay behind, as after any write.
-func (f fileHandle) Succeed(old *File, info Info) {
-	if unix.Fchown(f.fd, info.Owner, info.Group) != nil {
-		_ = unix.Fchown(f.fd, -1, info.Group)
-	}
-	_ = unix.Fremovexattr(f.fd, "system.posix_acl_access") // the folder's, not the file's
-	size, err := unix.Flistxattr(old.fd, nil)
-	if err != nil || size == 0 {
-		return
-	}
-	names := make([]byte, size)
-	if size, err = unix.Flistxattr(old.fd, names); err != nil {
-		return
-	}
-	for name := range strings.SplitSeq(string(names[:size]), "\x00") {
-		if name != "" && (!strings.HasPrefix(name, "security.") || name == "security.selinux") {
-			_ = unix.Fsetxattr(f.fd, name, attribute(old.fd, name), 0)
-		}
-	}
+func (f fileHandle) descriptor() int { return f.fd }
+
+func (f fileHandle) chown(owner, group int) error {
+	return retry(func() error { return unix.Fchown(f.fd, owner, group) })
 }
 
 // copyRange returns how much it has copied. The caller copies the rest by hand,

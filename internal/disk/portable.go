@@ -1,4 +1,4 @@
-//go:build !linux || purego
+//go:build !linux || portabledisk
 
 package disk
 
@@ -118,6 +118,9 @@ func (dirHandle) renameNew(string, dirHandle, string) error   { return errors.Er
 func (dirHandle) syncVolume() error                           { return errors.ErrUnsupported }
 
 func (d dirHandle) link(name string, to dirHandle, newName string) error {
+	if d.top != to.top {
+		return errors.ErrUnsupported
+	}
 	return Cause(d.top.Link(path.Join(d.fromTop, name), path.Join(to.fromTop, newName)))
 }
 
@@ -178,14 +181,8 @@ func (fileHandle) HoleEnd(offset int64) int64 { return offset }
 // StartSync does nothing.
 func (fileHandle) StartSync(int64, int64) {}
 
-// Succeed gives the file the owner and group of the one that it will replace, as
-// far as we may.
-func (f fileHandle) Succeed(_ *File, info Info) {
-	if f.file.Chown(info.Owner, info.Group) != nil {
-		_ = f.file.Chown(-1, info.Group)
-	}
-}
-
+func (f fileHandle) descriptor() int                               { return int(f.file.Fd()) }
+func (f fileHandle) chown(owner, group int) error                  { return Cause(f.file.Chown(owner, group)) }
 func (fileHandle) copyRange(int64, fileHandle, int64, int64) int64 { return 0 }
 func (f fileHandle) truncate(size int64) error                     { return Cause(f.file.Truncate(size)) }
 func (f fileHandle) sync() error                                   { return Cause(f.file.Sync()) }

@@ -1,4 +1,4 @@
-//go:build (!linux || purego) && !darwin && !windows
+//go:build (!linux || portabledisk) && !darwin && !windows
 
 package disk
 

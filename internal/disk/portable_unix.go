@@ -1,4 +1,4 @@
-//go:build unix && (!linux || purego)
+//go:build unix && (!linux || portabledisk)
 
 package disk
 

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,6 +23,8 @@ type Options struct {
 	SendOnly []string
 	// KeepGoing leaves out the names in conflict.
 	KeepGoing bool
+	// Mirror removes the names that the source or the reference lacks, where they would spread.
+	Mirror bool
 }
 
 // NewPlan plans the exchange that gives each user the union of the inventories,
@@ -32,12 +35,13 @@ func NewPlan(ctx context.Context, inventories []*Inventory, opts Options) (*Plan
 	if err != nil {
 		return nil, err
 	}
-	if err := m.merge(opts.Reference); err != nil {
+	if err := m.merge(); err != nil {
 		return nil, err
 	}
 	p := m.plan
 	p.findContents()
 	k := &packer{contents: p.Contents, groups: m.findGroups(), users: len(p.Users), options: opts.Planner}
+	m.findWarnings()
 	slices.SortFunc(p.Problems, compareProblems)
 	p.Problems = slices.CompactFunc(p.Problems, func(a, b Problem) bool { return compareProblems(a, b) == 0 })
 	if err := ctx.Err(); err != nil {
@@ -89,6 +93,7 @@ func newMerger(inventories []*Inventory, opts Options) (*merger, error) {
 	m := &merger{
 		plan: &Plan{Users: users, Objects: objects, KeepGoing: opts.KeepGoing}, authority: referenceUser,
 		folders: make(map[string]int32), copies: make([][]outdatedEntry, len(users)),
+		authorityList: cmp.Or(opts.Reference, named[opts.Source]), looseKeys: make([]map[uint64]Key, len(users)),
 	}
 	if m.exclusion, err = NewExclusion(patterns...); err != nil {
 		return nil, err
@@ -112,7 +117,26 @@ func newMerger(inventories []*Inventory, opts Options) (*merger, error) {
 			m.selective = append(m.selective, user)
 		}
 	}
-	return m, nil
+	if opts.Mirror {
+		err = m.prepareMirror()
+	}
+	return m, err
+}
+
+// prepareMirror refuses an authority without files, as an unmounted disk is: all
+// would be removed.
+func (m *merger) prepareMirror() (err error) {
+	switch {
+	case m.authorityList == nil:
+		return errors.New("a mirror needs a source or a reference")
+	case m.plan.Objects:
+		return errors.New("a mirror is for folders only")
+	case !slices.ContainsFunc(m.authorityList.Entries, func(e Entry) bool { return replaceable(e.Kind) && !m.excluded(&e) }):
+		return errors.New("the source or reference lists no file, so a mirror of it would remove everything")
+	}
+	m.mirror = true
+	m.unlisted, err = NewExclusion(m.authorityList.Exclude)
+	return err
 }
 
 func unknownUser(role, name string, users []string) error {

@@ -76,3 +76,25 @@ func readProblems(r *wire.Reader) []Problem {
 		return problem
 	})
 }
+
+func writeWarnings(w *wire.Writer, warnings []Warning) {
+	w.Int(len(warnings))
+	for _, warning := range warnings {
+		w.Text(warning.Path)
+		w.Text(warning.User)
+		w.Text(warning.Text)
+	}
+}
+
+func readWarnings(r *wire.Reader) []Warning {
+	var last Warning
+	return readList(r, "warnings", hypergraph.MaxCopies, func() Warning {
+		w := Warning{Path: r.Text("length of a path", MaxText)}
+		w.User, w.Text = r.Text("length of a user's name", MaxText), r.Text("length of a warning", MaxText)
+		if compareWarnings(last, w) >= 0 {
+			r.Fail(outOfOrder(w.Path))
+		}
+		last = w
+		return w
+	})
+}

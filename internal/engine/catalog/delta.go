@@ -9,7 +9,8 @@ package catalog
 // Times differ from host to host, and would make every entry one of the others.
 // But the merge takes a name's mode and time from one holder only. A user who
 // comes after the base's in that order, and has the same content, is never that
-// holder, and so keeps the base's entry.
+// holder, and so keeps the base's entry. Warnings then go by the base's time, which
+// is as good a witness of that content's age.
 
 import (
 	"errors"
@@ -22,7 +23,7 @@ import (
 )
 
 // Deltas are only sent, never stored. The version is that of the entries in them.
-var deltaFormat = wire.Format{Name: "inventory", Magic: "QCASTDIF", Version: 2}
+var deltaFormat = wire.Format{Name: "inventory", Magic: "QCASTDIF", Version: 3}
 
 // A Base is an inventory that others are told as differences from. It is safe
 // for concurrent use.
@@ -105,7 +106,7 @@ func (e *Entry) standsFor(o *Entry, goesFirst bool) bool {
 	if goesFirst && (o.Modeless || !e.Modeless) {
 		return true
 	}
-	return e.Mode == o.Mode && e.Modeless == o.Modeless && e.Seconds == o.Seconds && e.Nanos == o.Nanos
+	return e.Mode == o.Mode && e.Sticky == o.Sticky && e.Modeless == o.Modeless && e.Seconds == o.Seconds && e.Nanos == o.Nanos
 }
 
 // Apply returns the inventory that a delta describes, in at most budget bytes of

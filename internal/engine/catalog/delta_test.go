@@ -86,7 +86,9 @@ func TestDeltasGiveTheSamePlan(t *testing.T) {
 			back, _ := throughDelta(t, whole[base], inv, places[base] < places[i])
 			rebuilt = append(rebuilt, back)
 		}
-		require.Equal(t, marshalled(t, mustPlan(t, opts, whole...)), marshalled(t, mustPlan(t, opts, rebuilt...)), "seed %d", seed)
+		want, got := mustPlan(t, opts, whole...), mustPlan(t, opts, rebuilt...)
+		want.Warnings, got.Warnings = nil, nil // they go by the times of stale copies
+		require.Equal(t, marshalled(t, want), marshalled(t, got), "seed %d", seed)
 	}
 }
 

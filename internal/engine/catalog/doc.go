@@ -9,7 +9,8 @@
 // those bytes: in a whole file, a damaged or unfinished one, or under another
 // name. Contents with the same holders and wanters are packed into segments, and
 // the planner sees only those. So healing, resuming and reuse are no special
-// cases further down.
+// cases further down. Whether a copy may be replaced or removed is decided in one
+// place, by [Overwrite.Check].
 //
 // Inventories and plans are read-only once they are made, and then safe for
 // concurrent use. Errors have no prefix: the caller adds its package's.

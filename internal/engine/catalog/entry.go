@@ -26,7 +26,7 @@ const WorkPrefix = ".quasicast"
 // A Kind says what stands behind a name. The values are stored.
 type Kind uint8
 
-// The kinds. Version 1 has the first three.
+// The kinds. Version 1 has the first three, and version 2 the first five.
 const (
 	File Kind = iota // or an object
 	Folder
@@ -36,10 +36,12 @@ const (
 	// Barred is a name that its user cannot read or write. That user takes no
 	// part in it, nor in anything below it.
 	Barred
+	// Absent is, in a mirror's plan, a name that some users have and none should.
+	Absent
 )
 
 func (k Kind) String() string {
-	return [...]string{"a file", "a folder", "a link or special file", "a link", "no access"}[k]
+	return [...]string{"a file", "a folder", "a link or special file", "a link", "no access", "nothing"}[k]
 }
 
 // An Entry is one name that a user has. Lists of entries are sorted by path. In
@@ -50,6 +52,7 @@ type Entry struct {
 	// Modeless says that the file system made Mode up, as FAT does.
 	Modeless bool
 	Mode     uint16 // permission bits only
+	Sticky   bool   // of a folder
 	Nanos    int32
 	Seconds  int64 // time of modification, since 1970
 	Size     int64
@@ -57,6 +60,9 @@ type Entry struct {
 	// Text is where a link points, or why a name is barred.
 	Text   string
 	SHA256 *[sha256.Size]byte // of a file, or nil
+	// Stamp is how the disk described the name when it was read, for its own user to
+	// tell whether it has been touched since. It is never stored or sent, and 0 if unknown.
+	Stamp uint64
 }
 
 // Find returns the index of a path in a list of entries.
@@ -82,6 +88,11 @@ func (e *Entry) Trouble() (cause string, troubled bool) {
 		return "cannot be read in full: input/output error", true
 	}
 	return e.Text, e.Kind == Barred
+}
+
+func (e *Entry) troubled() bool {
+	_, troubled := e.Trouble()
+	return troubled
 }
 
 // Fingerprint returns a key for an entry's content, from what every version of
@@ -132,10 +143,12 @@ func checkEntries(entries []Entry, objects bool) error {
 			return outOfOrder(e.Path)
 		}
 		if dir, _ := Split(e.Path); !objects && e.Kind != Barred && dir != "." && dir != checked {
-			if j, ok := Find(entries[:i], dir); !ok || entries[j].Kind != Folder {
+			if j, ok := Find(entries[:i], dir); !ok || entries[j].Kind != Folder && (entries[j].Kind != Absent || e.Kind != Absent) {
 				return fmt.Errorf("path %q is not in a listed folder", e.Path)
 			}
-			checked = dir
+			if e.Kind != Absent {
+				checked = dir
+			}
 		}
 		if e.Size < 0 || e.Size > MaxBytes-total {
 			return fmt.Errorf("with %q, of %d bytes, the files are above the limit of %d bytes", e.Path, e.Size, MaxBytes)
@@ -151,6 +164,8 @@ func (e *Entry) check(objects bool) error {
 		return fmt.Errorf("is longer than %d bytes", MaxText)
 	case e.Kind != File && (e.Size != 0 || e.SHA256 != nil):
 		return errors.New("is no file but has a size")
+	case e.Sticky && e.Kind != Folder:
+		return errors.New("is no folder but is sticky")
 	case e.Kind == Link && (e.Text == "" || strings.ContainsRune(e.Text, 0)):
 		return errors.New("is a link to no valid path")
 	case objects && (e.Path == "" || e.Kind != File && e.Kind != Barred):

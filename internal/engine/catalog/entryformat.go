@@ -3,16 +3,27 @@ package catalog
 import (
 	"crypto/sha256"
 	"io/fs"
+	"slices"
 	"unsafe"
 
 	"example.com/quasicast/internal/wire"
 )
 
-// Bits that version 2 stores above an entry's permission bits.
+// Bits that are stored above an entry's permission bits.
 const (
 	modelessBit = 1 << 9
 	sha256Bit   = 1 << 10
+	stickyBit   = 1 << 11 // since version 3
 )
+
+// seal writes version 2 of a format unless the document needs version 3, so that
+// earlier releases can read all that they could have written.
+func seal(format wire.Format, w *wire.Writer, entries []Entry, needs3 bool) ([]byte, error) {
+	if !needs3 && !slices.ContainsFunc(entries, func(e Entry) bool { return e.Sticky || e.Kind == Absent }) {
+		format.Version = 2
+	}
+	return format.Seal(w.Data)
+}
 
 // writeEntries writes all but the pieces. Like fields stand together, which
 // compresses better.
@@ -25,7 +36,7 @@ func writeEntries(w *wire.Writer, entries []Entry) {
 	for i := range entries {
 		e := &entries[i]
 		w.Int(int(e.Kind))
-		w.Int(int(e.Mode) | bit(e.Modeless, modelessBit) | bit(e.SHA256 != nil, sha256Bit))
+		w.Int(int(e.Mode) | bit(e.Modeless, modelessBit) | bit(e.SHA256 != nil, sha256Bit) | bit(e.Sticky, stickyBit))
 		w.Signed(e.Size)
 		w.Signed(e.Seconds - last)
 		last = e.Seconds
@@ -49,11 +60,14 @@ func bit(set bool, value int) int {
 	return 0
 }
 
-// readEntries reads what writeEntries wrote, or version 1 of it, and checks it.
+// readEntries reads what writeEntries wrote, or an earlier version of it, and checks it.
 func readEntries(r *wire.Reader, objects bool) []Entry {
-	lastKind, modeBits := Barred, int(fs.ModePerm)|modelessBit|sha256Bit
-	if r.Version() == 1 {
+	lastKind, modeBits := Absent, int(fs.ModePerm)|modelessBit|sha256Bit|stickyBit
+	switch r.Version() {
+	case 1:
 		lastKind, modeBits = Skipped, int(fs.ModePerm)
+	case 2:
+		lastKind, modeBits = Barred, modeBits&^stickyBit
 	}
 	paths := readSorted(r, "names", entryLimit(objects))
 	if !r.Charge("names", len(paths), int(unsafe.Sizeof(Entry{}))) {
@@ -65,7 +79,7 @@ func readEntries(r *wire.Reader, objects bool) []Entry {
 		e := &entries[i]
 		e.Path, e.Kind = paths[i], Kind(r.Int("kind of a name", int(lastKind)))
 		mode := r.Int("permission bits", modeBits)
-		e.Mode, e.Modeless = uint16(mode)&uint16(fs.ModePerm), mode&modelessBit != 0
+		e.Mode, e.Modeless, e.Sticky = uint16(mode)&uint16(fs.ModePerm), mode&modelessBit != 0, mode&stickyBit != 0
 		if mode&sha256Bit != 0 {
 			e.SHA256 = new([sha256.Size]byte)
 		}

@@ -31,7 +31,8 @@ func (g *group) sent(users int) bool { return len(g.holders)+len(g.idle) < users
 func (m *merger) findGroups() []group {
 	p := m.plan
 	holderSets, holdersOf := m.findHolders()
-	p.markLost(func(content int32) bool { return holdersOf[content] == 0 })
+	m.markLost(func(content int32) bool { return holdersOf[content] == 0 })
+	m.keepWhatIsNeeded()
 	members := make(map[int32][]int)
 	for _, set := range holdersOf {
 		if _, ok := members[set]; !ok {
@@ -89,8 +90,8 @@ func (m *merger) findHolders() (setTrie, []int32) {
 
 // markLost reports the files that lack a content, and lets nobody take them.
 // They stay among the names, since their other pieces may serve other files.
-func (p *Plan) markLost(lost func(content int32) bool) {
-	everyone := int32(-1)
+func (m *merger) markLost(lost func(content int32) bool) {
+	p, everyone := m.plan, int32(-1)
 	for name := range p.Names {
 		var runs [][2]int64
 		contents := p.ContentsOf(name)
@@ -108,7 +109,8 @@ func (p *Plan) markLost(lost func(content int32) bool) {
 			continue
 		}
 		if everyone < 0 {
-			everyone, p.sets = int32(len(p.sets)), append(p.sets, new(group).wanters(len(p.Users)))
+			everyone = m.sets.number(new(group).wanters(len(p.Users)))
+			p.sets = m.sets.sets
 		}
 		p.claims[name].refusers = everyone
 		p.Problems = append(p.Problems, Problem{Path: p.Names[name].Path, Cause: lostCause(runs), Lost: runs})

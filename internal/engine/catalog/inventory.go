@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"encoding"
 	"errors"
 	"fmt"
 	"slices"
@@ -10,7 +11,7 @@ import (
 	"example.com/quasicast/internal/wire"
 )
 
-var inventoryFormat = wire.Format{Name: "inventory", Magic: wire.InventoryMagic, Version: 2, Oldest: 1}
+var inventoryFormat = wire.Format{Name: "inventory", Magic: wire.InventoryMagic, Version: 3, Oldest: 1}
 
 // An Inventory lists what one user holds.
 type Inventory struct {
@@ -19,7 +20,8 @@ type Inventory struct {
 	// and written whole. Without it, the entries are those of a folder.
 	Objects bool
 	Entries []Entry
-	// Loose are the keyed pieces of the user's unfinished files.
+	// Loose are keyed pieces that the user has outside of its entries: those of its
+	// unfinished files, and the last of a file that lies at the start of a longer copy.
 	Loose []Piece
 	// Exclude has patterns for names that no user's inventory may bring in.
 	Exclude []string
@@ -27,6 +29,37 @@ type Inventory struct {
 	// is sorted.
 	Selective bool
 	Wants     []string
+
+	// The rest is never stored or sent.
+
+	// Origin is the content of the file that the inventory was parsed from, if known.
+	Origin *Entry
+	// Causes has the errors behind the user's troubled entries, for callers to match.
+	Causes []error
+}
+
+// Unwrap returns the inventory inside one of package store, which sets this function.
+// It lets the module's other packages reach what store does not export.
+var Unwrap func(public encoding.BinaryMarshaler) *Inventory
+
+// ParsedFrom reports whether a file has the very bytes that the inventory was parsed
+// from. Going by content finds it under any name, and also if it came through a pipe.
+// inv may be nil.
+func (inv *Inventory) ParsedFrom(file *Entry) bool {
+	return inv != nil && inv.Origin != nil && inv.Origin.SameContent(file)
+}
+
+// Vouches returns the entry for a name, if the inventory knows its content, and
+// otherwise nil. inv may be nil.
+func (inv *Inventory) Vouches(name string) *Entry {
+	if inv == nil {
+		return nil
+	}
+	i, ok := Find(inv.Entries, name)
+	if !ok || inv.Entries[i].Kind == Skipped || inv.Entries[i].troubled() {
+		return nil
+	}
+	return &inv.Entries[i]
 }
 
 // Size returns the number of files and the sum of their sizes.
@@ -58,6 +91,9 @@ func (inv *Inventory) Check() error {
 			return outOfOrder(name)
 		}
 	}
+	if slices.ContainsFunc(inv.Entries, func(e Entry) bool { return e.Kind == Absent }) {
+		return errors.New("only a plan can list a name as absent")
+	}
 	return checkEntries(inv.Entries, inv.Objects)
 }
 
@@ -75,7 +111,7 @@ const (
 
 // MarshalBinary returns the inventory in the format that [ParseInventory] reads.
 func (inv *Inventory) MarshalBinary() ([]byte, error) {
-	keys := len(inv.Loose) > 0 || slices.ContainsFunc(inv.Entries, func(e Entry) bool { return slices.ContainsFunc(e.Pieces, Piece.keyed) })
+	keys := inv.hasKeys()
 	var w wire.Writer
 	w.Text(inv.User)
 	w.Int(bit(inv.Objects, objectsFlag) | bit(inv.Selective, selectiveFlag) | bit(keys, keysFlag))
@@ -87,7 +123,7 @@ func (inv *Inventory) MarshalBinary() ([]byte, error) {
 	}
 	w.Int(len(inv.Loose))
 	writePieces(&w, inv.Loose, keys)
-	return inventoryFormat.Seal(w.Data)
+	return seal(inventoryFormat, &w, inv.Entries, false)
 }
 
 func writePieces(w *wire.Writer, pieces []Piece, keys bool) {

@@ -18,7 +18,8 @@ type Plan struct {
 	KeepGoing bool
 	// SendOnly are the users to whom nothing is written, ascending.
 	SendOnly []int
-	// Names are the files, folders and links of the union, without their pieces.
+	// Names are the files, folders and links of the union, without their pieces, and
+	// the names that a mirror removes.
 	Names []Entry
 	// Contents are in the order of their segments, and of their bytes in these.
 	Contents  []Content
@@ -27,6 +28,7 @@ type Plan struct {
 	// Conflicts and Problems are what the plan leaves out.
 	Conflicts []Conflict
 	Problems  []Problem
+	Warnings  []Warning
 
 	claims []claim // by name
 	sets   [][]int
@@ -64,8 +66,17 @@ func (p *Plan) Holds(user, name int) bool { return has(p.sets[p.claims[name].hol
 // Takes reports whether a name is to be written at a user, anew or in place of
 // a stale copy.
 func (p *Plan) Takes(user, name int) bool {
-	return !p.Holds(user, name) && !has(p.sets[p.claims[name].refusers], user)
+	return p.Names[name].Kind != Absent && !p.Holds(user, name) && !has(p.sets[p.claims[name].refusers], user)
 }
+
+// Removes reports whether a user's copy of a name is to be removed.
+func (p *Plan) Removes(user, name int) bool {
+	_, stale := p.Stale(user, name)
+	return stale && p.Names[name].Kind == Absent && !has(p.sets[p.claims[name].refusers], user)
+}
+
+// Held reports whether any user's inventory has a name with its right content.
+func (p *Plan) Held(name int) bool { return len(p.sets[p.claims[name].holders]) > 0 }
 
 // Taken reports whether any user takes a name.
 func (p *Plan) Taken(name int) bool {
@@ -89,13 +100,26 @@ func (p *Plan) Stale(user, name int) (fingerprint Key, ok bool) {
 }
 
 // Replacements returns the paths of the copies that the plan replaces, by user.
-func (p *Plan) Replacements() map[string][]string {
+func (p *Plan) Replacements() map[string][]string { return p.staleCopies(p.Takes) }
+
+// Removals returns the paths of the names that the plan removes, by user. That of a
+// folder ends in a slash.
+func (p *Plan) Removals() map[string][]string { return p.staleCopies(p.Removes) }
+
+var folderFingerprint = (&Entry{Kind: Folder}).Fingerprint()
+
+func (p *Plan) staleCopies(match func(user, name int) bool) map[string][]string {
 	paths := make(map[string][]string)
 	for name, c := range p.claims {
 		for _, mark := range c.stale {
-			if user := p.Users[mark.user]; p.Takes(mark.user, name) {
-				paths[user] = append(paths[user], p.Names[name].Path)
+			if !match(mark.user, name) {
+				continue
 			}
+			user, path := p.Users[mark.user], p.Names[name].Path
+			if mark.fingerprint == folderFingerprint {
+				path += "/"
+			}
+			paths[user] = append(paths[user], path)
 		}
 	}
 	return paths

@@ -11,10 +11,13 @@ import (
 	"example.com/quasicast/internal/wire"
 )
 
-var planFormat = wire.Format{Name: "plan", Magic: wire.PlanMagic, Oldest: 1, Version: 2}
+var planFormat = wire.Format{Name: "plan", Magic: wire.PlanMagic, Oldest: 1, Version: 3}
 
-// keepGoingFlag is a flag of a stored plan, as are objectsFlag and keysFlag.
-const keepGoingFlag = 2
+// These are flags of a stored plan, as are objectsFlag and keysFlag.
+const (
+	keepGoingFlag = 2
+	warningsFlag  = 8 // since version 3
+)
 
 // MarshalBinary returns the plan in the format that [ParsePlan] reads.
 func (p *Plan) MarshalBinary() ([]byte, error) {
@@ -25,7 +28,7 @@ func (p *Plan) MarshalBinary() ([]byte, error) {
 	keys := slices.ContainsFunc(p.Contents, Content.keyed)
 	var w wire.Writer
 	w.Bytes(code)
-	w.Int(bit(p.Objects, objectsFlag) | bit(p.KeepGoing, keepGoingFlag) | bit(keys, keysFlag))
+	w.Int(bit(p.Objects, objectsFlag) | bit(p.KeepGoing, keepGoingFlag) | bit(keys, keysFlag) | bit(p.Warnings != nil, warningsFlag))
 	var sets setTable
 	sets.write(&w, p.SendOnly)
 	writeEntries(&w, p.Names)
@@ -51,7 +54,10 @@ func (p *Plan) MarshalBinary() ([]byte, error) {
 	}
 	WriteConflicts(&w, p.Conflicts)
 	writeProblems(&w, p.Problems)
-	return planFormat.Seal(w.Data)
+	if p.Warnings != nil {
+		writeWarnings(&w, p.Warnings)
+	}
+	return seal(planFormat, &w, p.Names, p.Warnings != nil)
 }
 
 // write writes a set's number and, on its first use, the gaps between its users.
@@ -118,9 +124,10 @@ func (r *planReader) read() (err error) {
 	return nil
 }
 
+// readVersion2 also reads version 3, which only allows more.
 func (r *planReader) readVersion2() {
 	p := r.plan
-	flags := r.Int("flags", objectsFlag|keepGoingFlag|keysFlag)
+	flags := r.Int("flags", objectsFlag|keepGoingFlag|keysFlag|bit(r.Version() > 2, warningsFlag))
 	p.Objects, p.KeepGoing = flags&objectsFlag != 0, flags&keepGoingFlag != 0
 	if set := r.readSet(); r.Err() == nil {
 		p.SendOnly = r.sets.sets[set]
@@ -132,12 +139,15 @@ func (r *planReader) readVersion2() {
 		last := -1
 		c.stale = readList(r.Reader, "stale copies", len(p.Users), func() staleMark {
 			mark := staleMark{r.Int("user", len(p.Users)-1), readKey(r.Reader)}
-			if mark.user <= last || !replaceable(p.Names[i].Kind) {
+			if mark.user <= last || p.Names[i].Kind == Folder {
 				r.Fail(fmt.Errorf("the stale copies of %q are out of order, or of a folder", p.Names[i].Path))
 			}
 			last = mark.user
 			return mark
 		})
+		if r.Err() == nil && p.Names[i].Kind == Absent && len(r.sets.sets[c.holders]) > 0 {
+			r.Fail(fmt.Errorf("%q is both absent and held", p.Names[i].Path))
+		}
 	}
 	r.takeContents()
 	for s := 0; s < p.Code.NumSegments() && r.Err() == nil; s++ {
@@ -151,6 +161,9 @@ func (r *planReader) readVersion2() {
 	}
 	p.Conflicts = ReadConflicts(r.Reader)
 	p.Problems = readProblems(r.Reader)
+	if flags&warningsFlag != 0 {
+		p.Warnings = readWarnings(r.Reader)
+	}
 }
 
 func (r *planReader) readNames() {

@@ -48,7 +48,7 @@ func nameFolders(dirs []string) (dirOf map[string]string, users []string, err er
 			return nil, nil, err
 		}
 		for k, other := range paths[:i] {
-			if within(paths[i], other) || within(other, paths[i]) {
+			if disk.Within(paths[i], other) || disk.Within(other, paths[i]) {
 				return nil, nil, fmt.Errorf("the folders %s and %s are the same, or one is inside the other", dirs[k], dir)
 			}
 		}

@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"example.com/quasicast/hypergraph"
 	"example.com/quasicast/internal/wire"
@@ -169,10 +168,4 @@ func realPath(path string) (string, error) {
 		return "", err
 	}
 	return filepath.Abs(path)
-}
-
-// within reports whether one real path is another, or lies under it.
-func within(path, dir string) bool {
-	const separator = string(filepath.Separator)
-	return strings.HasPrefix(path+separator, strings.TrimSuffix(dir, separator)+separator)
 }

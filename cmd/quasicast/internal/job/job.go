@@ -5,6 +5,7 @@ package job
 import (
 	"context"
 	"io"
+	"log/slog"
 	"sync/atomic"
 	"time"
 
@@ -15,6 +16,8 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/hypergraph"
+	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/store"
 )
 
 // A Job has what all commands share.
@@ -26,6 +29,17 @@ type Job struct {
 	Planning dbqt.Options
 	// Progress, if not nil, follows each stage of the work. Calls do not overlap.
 	Progress func(stage string, done, total int64)
+	// Logger gets the warnings. It may be nil.
+	Logger *slog.Logger
+}
+
+// Warn logs warnings: all of them, or the first few of each kind.
+func (j *Job) Warn(warnings []store.Warning, all bool) {
+	for _, line := range catalog.WarningLines(warnings, all) {
+		if j.Logger != nil {
+			j.Logger.Warn(line)
+		}
+	}
 }
 
 func (j *Job) stage(name string) func(done, total int64) {

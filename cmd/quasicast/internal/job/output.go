@@ -132,7 +132,7 @@ func (j *Job) checkOutput(ctx context.Context, path, magic string, inputs ...str
 	defer old.close()
 	for _, input := range inputs {
 		source, err := realPath(input)
-		if err == nil && within(target, source) && (target == source || !old.startsWith(magic)) {
+		if input != "" && err == nil && disk.Within(target, source) && (target == source || !old.startsWith(magic)) {
 			return fmt.Errorf("the output %s would replace data that this command reads", path)
 		}
 	}

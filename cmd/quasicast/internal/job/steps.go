@@ -24,14 +24,20 @@ const (
 )
 
 // Inventory writes the inventory of a folder to out. If some names cannot be read,
-// it does so all the same, and returns both a report and an error.
-func (j *Job) Inventory(ctx context.Context, dir, name, out string, opts store.ScanOptions) (*report.Inventory, error) {
+// it does so all the same, and returns both a report and an error. reference is a path,
+// or empty.
+func (j *Job) Inventory(ctx context.Context, dir, name, out, reference string, opts store.ScanOptions) (*report.Inventory, error) {
 	user, err := userName(name, dir)
 	if err != nil {
 		return nil, err
 	}
-	if err := j.checkOutput(ctx, out, wire.InventoryMagic, dir); err != nil {
+	if err := j.checkOutput(ctx, out, wire.InventoryMagic, dir, reference); err != nil {
 		return nil, err
+	}
+	if reference != "" {
+		if opts.Reference, err = j.ReadReference(ctx, reference); err != nil {
+			return nil, err
+		}
 	}
 	opts.Progress = j.stage("reading")
 	inv, err := store.ScanWith(ctx, dir, user, opts)
@@ -65,7 +71,8 @@ func (j *Job) PlanInventories(ctx context.Context, inventories []*store.Inventor
 		return nil, nil, err
 	}
 	r := &report.Folders{Traffic: traffic(plan), Skipped: make(map[string][]string), SendOnly: len(opts.SendOnly) > 0}
-	r.SetNames(plan.Replacements(), plan.Conflicts(), plan.LookAlikes())
+	r.SetNames(plan.Replacements(), plan.Removals(), plan.Conflicts(), plan.LookAlikes())
+	r.Warnings = report.Warnings(plan.Warnings())
 	r.SetProblems(plan.Problems())
 	for _, inv := range inventories {
 		if paths := inv.Skipped(); paths != nil {
@@ -189,11 +196,22 @@ func (j *Job) Encode(ctx context.Context, planPath, dir, name, out string, keepG
 func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []string, opts store.OpenOptions) (r *report.Decode, err error) {
 	start := time.Now()
 	opts.Resume, opts.Salvage = true, true
+	if opts.Lock, err = store.Lock(dir); err != nil {
+		return nil, err
+	}
+	defer opts.Lock.Close()
 	s, err := j.openStep(ctx, planPath, dir, name, opts)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, s.Close()) }()
+	planned := slices.DeleteFunc(s.plan.Warnings(), func(w store.Warning) bool { return w.User != s.user })
+	j.Warn(planned, false)
+	defer func() {
+		err = errors.Join(err, s.Close())
+		if j.Warn(s.Warnings(), false); r != nil {
+			r.Warnings = report.Warnings(append(planned, s.Warnings()...))
+		}
+	}()
 	// Files are read side by side. Pipes are read in turn, as one process may
 	// be writing them one after another.
 	batches := make([][]io.Reader, 1)
@@ -235,6 +253,10 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 		return nil, outcome
 	}
 	r, err = s.decodeReport(user, need, outcome)
+	if r.Removals = make(map[string][]string); opts.Mirror {
+		r.Removals[s.user] = s.plan.Removals()[s.user]
+		report.DropSpared(r.Removals, s.Problems())
+	}
 	r.Seconds = time.Since(start).Seconds()
 	return r, err
 }

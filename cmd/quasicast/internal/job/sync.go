@@ -10,6 +10,8 @@ import (
 
 	"example.com/quasicast/cmd/quasicast/internal/channel"
 	"example.com/quasicast/cmd/quasicast/internal/report"
+	"example.com/quasicast/internal/disk"
+	"example.com/quasicast/internal/engine/catalog"
 	"example.com/quasicast/store"
 )
 
@@ -17,6 +19,7 @@ import (
 type SyncOptions struct {
 	Scan           store.ScanOptions
 	Plan           store.PlanOptions
+	Backup         string
 	DryRun, Create bool
 }
 
@@ -36,6 +39,7 @@ func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *rep
 			}
 		}()
 	}
+	defer s.unlock()
 	if err := s.scan(ctx, dirs); err != nil {
 		return nil, err
 	}
@@ -55,6 +59,7 @@ func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *rep
 		}
 	}
 	r = s.report
+	r.Warnings = report.Warnings(s.warnings)
 	if r.SetProblems(s.problems); !opts.DryRun {
 		r.Bytes, r.Run = s.sent.Bytes, ran(r.Plan, s.sent, s.start, s.planning)
 		r.Repair = max(r.Repair, 0) // a round that met trouble may send less than its plan
@@ -68,6 +73,7 @@ type syncing struct {
 	*Job
 	SyncOptions
 	dirOf       map[string]string
+	locks       map[string]*store.FolderLock // by user; none in a dry run
 	inventories []*store.Inventory
 
 	start      time.Time
@@ -75,6 +81,7 @@ type syncing struct {
 	report     *report.Folders // of the first plan that was sent, or else the last
 	sent       channel.Stats
 	problems   []store.Problem // all so far
+	warnings   []store.Warning // likewise
 	incomplete error           // of the last round
 }
 
@@ -92,8 +99,54 @@ func (s *syncing) scan(ctx context.Context, dirs []string) (err error) {
 			return fmt.Errorf("%w: %q; the users are %s", ErrNoSuchUser, name, strings.Join(users, ", "))
 		}
 	}
+	for _, user := range users {
+		for i := 0; s.Backup != "" && i < len(dirs); i++ {
+			if err := disk.CheckBackup(s.Backup, user, dirs[i]); err != nil {
+				return err
+			}
+		}
+	}
+	if err := s.lock(users); err != nil {
+		return err
+	}
+	s.Scan.Reference = s.Plan.Reference
 	s.inventories, err = s.scanAll(ctx, users, s.dirOf, s.Scan)
 	return err
+}
+
+// lock locks the folders in the order of their paths. Of two runs that start together
+// on the same folders, one then gets all locks.
+func (s *syncing) lock(users []string) error {
+	if s.DryRun {
+		return nil
+	}
+	s.locks = make(map[string]*store.FolderLock)
+	byPath := func(a, b string) int { return strings.Compare(disk.Resolve(s.dirOf[a]), disk.Resolve(s.dirOf[b])) }
+	for _, user := range slices.SortedFunc(slices.Values(users), byPath) {
+		take := store.Lock
+		if user == s.Plan.Source || slices.Contains(s.Plan.SendOnly, user) {
+			take = store.LockShared
+		}
+		lock, err := take(s.dirOf[user])
+		if err != nil {
+			return err
+		}
+		s.locks[user] = lock
+	}
+	return nil
+}
+
+func (s *syncing) unlock() {
+	for _, lock := range s.locks {
+		lock.Close()
+	}
+}
+
+// warn keeps and logs the warnings that are new.
+func (s *syncing) warn(warnings []store.Warning) {
+	known := len(s.warnings)
+	s.warnings = catalog.AddWarnings(s.warnings, warnings)
+	s.Warn(s.warnings[known:], s.DryRun)
 }
 
 // ErrNoSuchUser marks a flag that names none of the folders.
@@ -107,6 +160,9 @@ func (s *syncing) round(ctx context.Context) (again bool, err error) {
 		return false, err
 	}
 	s.planning += time.Since(began)
+	if s.report == nil { // later plans take the source for a reference
+		s.warn(plan.Warnings())
+	}
 	if r.Links = s.Scan.Links; s.sent.Senders == nil {
 		s.report = r
 	}
@@ -115,6 +171,7 @@ func (s *syncing) round(ctx context.Context) (again bool, err error) {
 	defer func() {
 		for _, folder := range folders {
 			err = errors.Join(err, folder.Close())
+			s.warn(folder.Warnings())
 		}
 	}()
 	if err != nil {
@@ -159,7 +216,9 @@ func (s *syncing) open(ctx context.Context, plan *store.Plan) (folders []*store.
 	var conflicts []store.Conflict
 	for _, inv := range s.inventories {
 		folder, err := store.OpenWith(ctx, s.dirOf[inv.User()], inv.User(), plan,
-			store.OpenOptions{Replace: true, Links: s.Scan.Links, Resume: true, Inventory: inv})
+			store.OpenOptions{
+				Replace: true, Mirror: s.Plan.Mirror, Links: s.Scan.Links, Backup: s.Backup, Resume: true, Inventory: inv, Lock: s.locks[inv.User()],
+			})
 		if found, ok := errors.AsType[*store.ConflictsError](err); ok {
 			conflicts = append(conflicts, found.Conflicts...)
 		} else if err != nil {
@@ -187,15 +246,28 @@ func (s *syncing) exchange(ctx context.Context, plan *store.Plan, folders []*sto
 		return false, err
 	}
 	s.addSent(stats)
+	if err := s.finish(ctx, folders); err != nil || s.incomplete != nil {
+		return s.incomplete != nil, err
+	}
+	// Finishing a folder can take long, so those before it are looked at once more.
+	if plan.Code().Broadcasts() > 0 || len(plan.Replacements()) > 0 {
+		err = s.finish(ctx, folders[:len(folders)-1])
+		return s.incomplete != nil, err
+	}
+	return false, nil
+}
+
+// finish sets s.incomplete to what the folders lack.
+func (s *syncing) finish(ctx context.Context, folders []*store.Folder) error {
 	s.incomplete = nil
 	for _, folder := range folders {
 		if err := folder.Finish(ctx); errors.Is(err, store.ErrPartial) {
 			s.incomplete = errors.Join(s.incomplete, err)
 		} else if err != nil {
-			return false, err
+			return err
 		}
 	}
-	return s.incomplete != nil, nil
+	return nil
 }
 
 func (s *syncing) addSent(stats channel.Stats) {

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"maps"
+	"path"
 	"slices"
 	"strings"
 
@@ -17,10 +18,12 @@ type Folders struct {
 	Traffic
 	*Run // nil if nothing was sent
 
-	// Skipped has the links, special files and reserved names, and Replacements the
-	// copies that make way for the right content, both by user.
+	// Skipped has the links, special files and reserved names, Replacements the copies
+	// that make way for the right content, and Removals what a mirror lacks, all by user.
 	Skipped      map[string][]string `json:"skipped"`
 	Replacements map[string][]string `json:"replacements"`
+	Removals     map[string][]string `json:"removals"`
+	Warnings     []Warning           `json:"warnings"`
 	Conflicts    []Conflict          `json:"conflicts"`
 	Problems     []Problem           `json:"problems"`
 	LookAlikes   [][]string          `json:"look_alikes"`
@@ -30,24 +33,38 @@ type Folders struct {
 }
 
 // SetNames says what a plan does with particular names.
-func (f *Folders) SetNames(replacements map[string][]string, conflicts []store.Conflict, lookAlikes [][]string) {
-	f.Replacements = make(map[string][]string)
+func (f *Folders) SetNames(replacements, removals map[string][]string, conflicts []store.Conflict, lookAlikes [][]string) {
+	f.Replacements, f.Removals = make(map[string][]string), make(map[string][]string)
 	maps.Copy(f.Replacements, replacements)
+	maps.Copy(f.Removals, removals)
 	f.Conflicts, f.LookAlikes = Conflicts(conflicts), append([][]string{}, lookAlikes...)
 }
 
-// SetProblems replaces the problems. A copy that has one was not replaced.
+// SetProblems replaces the problems. A copy that has one was not replaced or removed.
 func (f *Folders) SetProblems(problems []store.Problem) {
 	f.Problems = Problems(problems)
+	DropSpared(f.Replacements, problems)
+	DropSpared(f.Removals, problems)
+}
+
+// DropSpared takes out of some paths, by user, those that have a problem or lie in a folder that has.
+func DropSpared(byUser map[string][]string, problems []store.Problem) {
 	type copyOf struct{ user, path string }
 	spared := make(map[copyOf]bool)
 	for _, p := range problems {
 		spared[copyOf{p.User, p.Path}] = true
 	}
-	for user, paths := range f.Replacements {
-		f.Replacements[user] = slices.DeleteFunc(slices.Clone(paths), func(path string) bool { return spared[copyOf{user, path}] || spared[copyOf{"", path}] })
+	for user, paths := range byUser {
+		byUser[user] = slices.DeleteFunc(slices.Clone(paths), func(name string) bool {
+			for name = path.Clean(name); name != "."; name = path.Dir(name) {
+				if spared[copyOf{user, name}] || spared[copyOf{"", name}] {
+					return true
+				}
+			}
+			return false
+		})
 	}
-	maps.DeleteFunc(f.Replacements, func(_ string, paths []string) bool { return len(paths) == 0 })
+	maps.DeleteFunc(byUser, func(_ string, paths []string) bool { return len(paths) == 0 })
 }
 
 // Err returns an error that lists what is left out, if anything is.
@@ -78,15 +95,7 @@ func (f *Folders) Lines(done bool) string {
 	for _, user := range slices.Sorted(maps.Keys(f.Skipped)) {
 		b.WriteString(skipped(user, f.Skipped[user]))
 	}
-	for _, user := range slices.Sorted(maps.Keys(f.Replacements)) {
-		if paths := f.Replacements[user]; done {
-			b.WriteString(escape.Text(fmt.Sprintf("replaced at %s: %s", user, list(paths, ", "))) + "\n")
-		} else {
-			for _, path := range paths { // all, since this is what the user consents to
-				b.WriteString(escape.Text(fmt.Sprintf("to be replaced at %s: %s", user, path)) + "\n")
-			}
-		}
-	}
+	b.WriteString(displaced("replaced", f.Replacements, done) + displaced("removed", f.Removals, done))
 	for i, paths := range f.LookAlikes {
 		if i == mostAlike {
 			fmt.Fprintf(&b, "warning: and %s more such sets, which --json lists\n", number(len(f.LookAlikes)-i))
@@ -98,6 +107,23 @@ func (f *Folders) Lines(done bool) string {
 			quoted[k] = fmt.Sprintf("%+q", path)
 		}
 		fmt.Fprintf(&b, "warning: %s differ only in case or Unicode form, and some file systems take them for one name\n", list(quoted, " and "))
+	}
+	return b.String()
+}
+
+// displaced lists the copies that are replaced or removed. Beforehand it lists all, since
+// this is what the user consents to. Afterwards it leaves out folders, which stay if they
+// are not empty.
+func displaced(verb string, byUser map[string][]string, done bool) string {
+	var b strings.Builder
+	for _, user := range slices.Sorted(maps.Keys(byUser)) {
+		if !done {
+			for _, path := range byUser[user] {
+				b.WriteString(escape.Text(fmt.Sprintf("to be %s at %s: %s", verb, user, path)) + "\n")
+			}
+		} else if files := slices.DeleteFunc(slices.Clone(byUser[user]), func(path string) bool { return strings.HasSuffix(path, "/") }); len(files) > 0 {
+			b.WriteString(escape.Text(fmt.Sprintf("%s at %s: %s", verb, user, list(files, ", "))) + "\n")
+		}
 	}
 	return b.String()
 }

@@ -26,6 +26,22 @@ type Problem struct {
 	Lost  [][2]int64 `json:"lost,omitempty"`
 }
 
+// A Warning is a [store.Warning] in JSON.
+type Warning struct {
+	User string `json:"user,omitempty"`
+	Path string `json:"path"`
+	Text string `json:"text"`
+}
+
+// Warnings returns a list for a report. It is never nil.
+func Warnings(list []store.Warning) []Warning {
+	warnings := make([]Warning, len(list))
+	for i, w := range list {
+		warnings[i] = Warning(w)
+	}
+	return warnings
+}
+
 // Conflicts returns a list for a report. It is never nil.
 func Conflicts(list []store.Conflict) []Conflict {
 	conflicts := make([]Conflict, len(list))

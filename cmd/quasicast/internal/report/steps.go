@@ -49,13 +49,15 @@ type Decode struct {
 	Changed []string       `json:"changed"`
 	Needed  map[string]int `json:"needed"`
 	// Skipped has the links that were not made, for lack of consent.
-	Skipped  []string  `json:"skipped"`
-	Problems []Problem `json:"problems"`
-	Seconds  float64   `json:"seconds"`
+	Skipped  []string            `json:"skipped"`
+	Removals map[string][]string `json:"removals"` // this user's alone
+	Warnings []Warning           `json:"warnings"`
+	Problems []Problem           `json:"problems"`
+	Seconds  float64             `json:"seconds"`
 }
 
 func (r *Decode) String() string {
-	text := fmt.Sprintf("packets: %s new, %s redundant, %s invalid", number(r.New), number(r.Redundant), number(r.Invalid))
+	text := displaced("removed", r.Removals, true) + fmt.Sprintf("packets: %s new, %s redundant, %s invalid", number(r.New), number(r.Redundant), number(r.Invalid))
 	if r.Foreign > 0 {
 		text += fmt.Sprintf(" (%s of another plan or version)", number(r.Foreign))
 	}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"example.com/quasicast/internal/escape"
 )
 
@@ -16,6 +18,10 @@ type lineHandler struct {
 	bar   *progress
 	level slog.Level
 	attrs []slog.Attr
+}
+
+func newLogger(cmd *cobra.Command, bar *progress, level slog.Level) *slog.Logger {
+	return slog.New(&lineHandler{out: cmd.ErrOrStderr(), bar: bar, level: level})
 }
 
 func (h *lineHandler) Enabled(_ context.Context, level slog.Level) bool { return level >= h.level }

@@ -1,0 +1,116 @@
+package exchange
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"syscall"
+
+	"example.com/quasicast/codec"
+	"example.com/quasicast/internal/engine/catalog"
+)
+
+// A [Store] may be written to during a run, and its reads may fail for no fault of the
+// copy. This file tells damage from both, and so gathers the facts for the rule of
+// [catalog.Overwrite]. A Store has no conditional write, so a change that comes between
+// the last look at a name and its Write is still lost.
+
+// An otherContent says that a read went well, but gave other bytes than were listed.
+// That alone may be damage, or someone's new work.
+type otherContent struct {
+	error
+	key catalog.Key // of the bytes
+}
+
+func (e *otherContent) Unwrap() error { return e.error }
+
+// differs returns the bytes' key if an error is an [otherContent].
+func differs(err error) (key catalog.Key, ok bool) {
+	if e, ok := errors.AsType[*otherContent](err); ok {
+		return e.key, true
+	}
+	return key, false
+}
+
+// saysDamaged reports whether a read's error is the store's own word that the copy is bad.
+func saysDamaged(err error) bool {
+	_, other := differs(err)
+	return !other && errors.Is(err, codec.ErrMismatch)
+}
+
+// sameOutcome reports whether two reads of a copy have ended alike.
+func sameOutcome(a, b error) bool {
+	keyA, _ := differs(a)
+	keyB, _ := differs(b)
+	return (a == nil) == (b == nil) && keyA == keyB && saysDamaged(a) == saysDamaged(b) && errors.Is(a, syscall.EIO) == errors.Is(b, syscall.EIO)
+}
+
+// inspect reads a copy into buf and compares it with an entry. If that has no pieces
+// yet, it gets those that were read.
+func (c *storeCalls) inspect(ctx context.Context, e *catalog.Entry, buf []byte) error {
+	switch data, err := c.read(ctx, e.Path, buf); {
+	case err != nil:
+		return err
+	case e.Pieces == nil:
+		e.Pieces = piecesOf(data)
+	case !isCopyOf(data, e):
+		return &otherContent{codec.ErrMismatch, catalog.KeyOf(data)}
+	}
+	return nil
+}
+
+// A storeListing is what a store says of its segments at one moment.
+type storeListing struct {
+	sizes   map[string]int
+	digests map[string]Digest
+}
+
+func (c *storeCalls) list(ctx context.Context) (l storeListing, err error) {
+	if err := ctx.Err(); err != nil {
+		return l, err
+	}
+	if l.sizes, err = c.store.List(ctx); err != nil {
+		return l, fmt.Errorf("listing the store: %w", err)
+	}
+	if s, ok := c.store.(DigestStore); ok && ctx.Err() == nil {
+		if l.digests, err = s.Digests(ctx); err != nil {
+			return l, fmt.Errorf("asking for the store's digests: %w", err)
+		}
+	}
+	return l, ctx.Err()
+}
+
+// compare reports whether the listing shows that a name is no longer an entry, and
+// whether it gives the entry's very digest.
+func (l storeListing) compare(e *catalog.Entry) (changed, vouched bool) {
+	if size, ok := l.sizes[e.Path]; !ok || int64(size) != e.Size {
+		return true, false
+	}
+	pieces, ok := l.digests[e.Path].pieces(e.Size)
+	if !ok || e.Pieces == nil {
+		return false, false
+	}
+	same := e.SameContent(&catalog.Entry{Size: e.Size, Pieces: pieces})
+	return !same, same
+}
+
+// weigh returns what a listing and a copy's last read say of overwriting it. fault is
+// that read's error, or nil.
+func (l storeListing) weigh(listed *catalog.Entry, fault error) catalog.Overwrite {
+	changed, vouched := l.compare(listed)
+	o := catalog.Overwrite{Listed: listed, Changed: changed}
+	switch _, other := differs(fault); {
+	case fault == nil:
+	case other:
+		o.Damaged, o.Changed = vouched, !vouched
+	case saysDamaged(fault):
+		if o.Damaged = true; listed.Pieces == nil {
+			o.Listed = nil // it may have been cut off, so its size tells nothing
+		}
+	case errors.Is(fault, syscall.EIO):
+		o.Damaged = true
+	default:
+		o.Unverified = listed.Pieces != nil && !vouched // else the listing confirms all that was known
+	}
+	return o
+}

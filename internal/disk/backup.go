@@ -1,0 +1,59 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+)
+
+// BackupName returns the name of a user's folder among the backups. A user's name may
+// be any text, such as a path, so what no file name can have is written as in a URL.
+func BackupName(user string) string {
+	var name strings.Builder
+	for _, c := range []byte(user) {
+		if c < ' ' || strings.IndexByte(`"%*/:<>?\|`, c) >= 0 || strings.Trim(user, ".") == "" {
+			fmt.Fprintf(&name, "%%%02X", c)
+		} else {
+			name.WriteByte(c)
+		}
+	}
+	return name.String()
+}
+
+// ErrOverlap marks a place for backups that CheckBackup refuses.
+var ErrOverlap = errors.New("backups must lie apart from the folders")
+
+// CheckBackup refuses a place for a user's backups that overlaps with a folder of the
+// exchange. The next run would spread them, or remove them.
+func CheckBackup(backup, user, folder string) error {
+	place, dir := Resolve(filepath.Join(Resolve(backup), BackupName(user))), Resolve(folder)
+	if Within(place, dir) || Within(dir, place) {
+		return fmt.Errorf("%w: those of %q would go to %s, which overlaps with %s", ErrOverlap, user, place, folder)
+	}
+	return nil
+}
+
+// Resolve returns an absolute path that is free of links as far as it exists.
+func Resolve(path string) string {
+	resolved, err := filepath.EvalSymlinks(path)
+	if err == nil && filepath.IsAbs(resolved) {
+		return resolved
+	}
+	if err == nil { // it may start with "..", which counts from the real working folder
+		if here, err := filepath.Abs("."); err == nil {
+			return filepath.Join(Resolve(here), resolved)
+		}
+		return resolved
+	}
+	if path = filepath.Clean(path); path != filepath.Dir(path) {
+		return filepath.Join(Resolve(filepath.Dir(path)), filepath.Base(path))
+	}
+	return path
+}
+
+// Within reports whether one resolved path is another, or lies under it.
+func Within(path, dir string) bool {
+	const separator = string(filepath.Separator)
+	return strings.HasPrefix(path+separator, strings.TrimSuffix(dir, separator)+separator)
+}

@@ -1,0 +1,178 @@
+package store
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"sync"
+	"syscall"
+
+	"example.com/quasicast/internal/disk"
+	"example.com/quasicast/internal/engine/catalog"
+)
+
+// A backup keeps copies before they are replaced or removed. A copy is on disk under
+// its backup's name before anything happens to it, and no call here can overwrite: a
+// name that is taken gets a number, as with cp --backup=numbered.
+//
+// The folders are private, since a file may have relied on those above it for that.
+type backup struct {
+	dir, user string
+	hook      disk.Hook
+
+	mu   sync.Mutex
+	tree *tree // nil until the first use
+	// folders has the backup's folder for each of the user's that it has been asked for.
+	folders map[string]string
+}
+
+// numbered returns the nth choice for a name, within the usual limit of 255 bytes.
+func numbered(base string, n int) string {
+	suffix := ""
+	if n > 0 {
+		suffix = fmt.Sprintf(".~%d~", n)
+	}
+	if len(base)+len(suffix) > 255 {
+		base = strings.ToValidUTF8(base[:255-len(suffix)], "")
+	}
+	return base + suffix
+}
+
+// firstFree calls create with the choices for a name until one is not taken, and returns that.
+func firstFree(base string, create func(name string) error) (string, error) {
+	for n := 0; ; n++ {
+		if err := create(numbered(base, n)); !errors.Is(err, fs.ErrExist) {
+			return numbered(base, n), err
+		}
+	}
+}
+
+// folderFor returns where the backups of a folder's files go, and makes that. b.mu is held.
+func (b *backup) folderFor(folder string) (path string, err error) {
+	if path, ok := b.folders[folder]; ok {
+		return path, nil
+	}
+	if b.tree == nil {
+		if _, err := disk.MakePath(b.dir); err != nil {
+			return "", err
+		}
+		if b.tree, err = openTree(b.dir, b.hook); err != nil {
+			return "", err
+		}
+		b.folders = make(map[string]string)
+	}
+	parent, base := ".", disk.BackupName(b.user)
+	if folder != "." {
+		parent, base = catalog.Split(folder)
+		if parent, err = b.folderFor(parent); err != nil {
+			return "", err
+		}
+	}
+	err = b.tree.in(parent, func(d *disk.Dir) (err error) {
+		base, err = firstFree(base, func(name string) error {
+			err := d.Mkdir(name, 0o700)
+			if info, statErr := d.Stat(name); errors.Is(err, fs.ErrExist) && statErr == nil && info.Mode.IsDir() {
+				return nil
+			}
+			return err
+		})
+		return cmp.Or(err, d.Sync())
+	})
+	if err == nil {
+		b.folders[folder] = join(parent, base)
+	}
+	return join(parent, base), err
+}
+
+// keep backs up a copy, which is in from. It makes a hard link if that is allowed and
+// can be done, and else a copy. undo takes the backup away again.
+func (b *backup) keep(from *disk.Dir, old *staleCopy, mayLink bool, progress *byteCount) (undo func(), err error) {
+	b.mu.Lock()
+	folder, err := b.folderFor(old.folder)
+	b.mu.Unlock()
+	if err != nil {
+		return nil, err
+	}
+	var name string
+	undo = func() { _ = b.tree.in(folder, func(d *disk.Dir) error { return d.Remove(name) }) } // one too many does no harm
+	return undo, b.tree.in(folder, func(to *disk.Dir) (err error) {
+		if old.found.Kind == catalog.Link {
+			name, err = firstFree(old.base, func(name string) error { return to.Symlink(name, old.found.Text) })
+			return cmp.Or(err, to.Sync())
+		}
+		if mayLink {
+			name, err = firstFree(old.base, func(name string) error { return from.Link(old.base, to, name) })
+		}
+		if !mayLink || err != nil {
+			name, err = copyAside(from, to, old, progress)
+		}
+		return cmp.Or(err, to.Sync())
+	})
+}
+
+// copyAside copies a file under a working name, so that no crash leaves a short backup,
+// and returns the name that it gets.
+func copyAside(from, to *disk.Dir, old *staleCopy, progress *byteCount) (name string, err error) {
+	source, err := from.Open(old.base, false)
+	if err != nil {
+		return "", err
+	}
+	defer source.Close()
+	// The name follows from the file's, so the next run clears what a crash has left.
+	working := catalog.WorkPrefix + "-backup-" + stagedName(old.base)
+	_ = to.Remove(working)
+	file, err := to.Create(working, 0o600)
+	if err != nil {
+		return "", err
+	}
+	if err = copyReadable(file, source, old.info.Size, progress); err == nil {
+		_, err = file.Inherit(source, old.info) // the bytes are what counts here
+	}
+	if err == nil {
+		_ = to.SetTime(working, old.info.Seconds, old.info.Nanos)
+		err = file.Sync()
+	}
+	if err = cmp.Or(err, file.Close()); err == nil {
+		name, err = firstFree(old.base, func(name string) error { return to.Move(working, to, name, false) })
+	}
+	if err != nil {
+		_ = to.Remove(working)
+	}
+	return name, err
+}
+
+// copyReadable copies a file, with holes where it has holes or the disk cannot read it.
+func copyReadable(to, from *disk.File, size int64, progress *byteCount) error {
+	buf := readBuffers.Get().(*[readSize]byte)
+	defer readBuffers.Put(buf)
+	const sector = 4096
+	for offset := from.HoleEnd(0); offset < size; offset = from.HoleEnd(offset + readSize) {
+		end := min(offset+readSize, size)
+		err := to.CopyFrom(offset, from, offset, end-offset)
+		if errors.Is(err, syscall.EIO) { // which may also be the backup's disk
+			err = nil
+			for at := offset; at < end && err == nil; at += sector {
+				data := buf[:min(sector, end-at)]
+				if _, err = readAt(from, data, at); err == nil {
+					_, err = to.WriteAt(data, at)
+				} else if errors.Is(err, syscall.EIO) {
+					err = nil
+				}
+			}
+		}
+		if err != nil {
+			return err
+		}
+		progress.add(end - offset)
+	}
+	return to.SetSize(size)
+}
+
+func (b *backup) close() error {
+	if b.tree == nil {
+		return nil
+	}
+	return b.tree.close()
+}

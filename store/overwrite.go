@@ -1,0 +1,241 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"slices"
+
+	"example.com/quasicast/internal/disk"
+	"example.com/quasicast/internal/engine/catalog"
+)
+
+// Every replacement and removal in a folder goes through displace. The rule is that of
+// [catalog.Overwrite]; this file gathers the folder's facts for it.
+
+// A staleCopy is what the user has under a name that has another right content, or none.
+type staleCopy struct {
+	file
+	found catalog.Entry
+	info  disk.Info // from before it was read
+	// overwrite is what the survey has learnt for the rule.
+	overwrite catalog.Overwrite
+	// lent are the contents that it is the home of, and that its right content lacks.
+	lent []int32
+	// tail is the same file as if it ended where the right content does, if it is longer.
+	// Pieces are cut by a file's size, so only this has the right content's last ones.
+	tail       *file
+	tailPieces []catalog.Piece
+	// names counts the plan's names that are hard links of it and are healed as one.
+	names uint64
+}
+
+// release stops reading a copy that has gone. Its lock is held.
+func (old *staleCopy) release() {
+	old.retire()
+	if old.tail != nil {
+		old.tail.mu.Lock()
+		defer old.tail.mu.Unlock()
+		old.tail.retire()
+	}
+}
+
+// overwriteOf returns what the user's settings and a reading of the copy say of
+// overwriting it. The plan is only a request: consent comes from here.
+func (f *Folder) overwriteOf(n int, found *catalog.Entry) catalog.Overwrite {
+	fingerprint, _ := f.plan.Stale(f.user, n)
+	o := catalog.Overwrite{Right: &f.plan.Names[n], Changed: found.Fingerprint() != fingerprint, Input: f.reference().ParsedFrom(found)}
+	if o.Right.Kind == catalog.Absent {
+		o.Named = f.options.Mirror && f.referenceLacks(found)
+		return o
+	}
+	o.Named = f.options.Replace && (f.reference() == nil || f.referenced(n) != nil) && (found.Kind != catalog.Link || f.options.Links)
+	if _, o.Damaged = found.Trouble(); o.Damaged {
+		o.Listed, o.Right = new(*found), new(f.plan.Entry(n))
+	}
+	return o
+}
+
+// lastCopyOf returns a name that is not whole and needs a piece which the folder has
+// only in the stale copy of n, or "" if there is none. The folder's work has drained.
+//
+// The plan has kept the copies for the files that nobody gets. That leaves those which
+// are on their way: to this folder, or to others while no user has them whole.
+func (f *Folder) lastCopyOf(n int) string {
+	for _, content := range f.names[n].stale.lent {
+		places := f.plan.Places(int(content))
+		if slices.ContainsFunc(places, func(p catalog.Place) bool { return f.keepsSafe(int(p.Name)) }) {
+			continue
+		}
+		for _, place := range places {
+			m := int(place.Name)
+			if f.names[m].status != ignored || !f.plan.Held(m) && f.plan.Taken(m) {
+				return f.plan.Names[m].Path
+			}
+		}
+	}
+	return ""
+}
+
+// keepsSafe reports whether the folder has a name's right content on disk, under that
+// name or staged.
+func (f *Folder) keepsSafe(n int) bool {
+	x := &f.names[n]
+	if x.status == present && !f.untouched(n) {
+		f.readAgain(context.Background(), n, hasher{progress: f.progress})
+	}
+	return x.status == whole || x.status == present
+}
+
+// passOn makes other files the homes of what a stale copy has lent, before that goes.
+// A staged one is then the last copy, and must outlast the run even if it gets no name.
+func (f *Folder) passOn(old *staleCopy) {
+	for _, content := range old.lent {
+		places := f.plan.Places(int(content))
+		if slices.ContainsFunc(places, func(p catalog.Place) bool { return f.names[p.Name].status == present }) {
+			continue
+		}
+		if i := slices.IndexFunc(places, func(p catalog.Place) bool { return f.names[p.Name].status == whole }); i >= 0 {
+			f.names[places[i].Name].lastCopy = true
+			f.setHome(int(content), home{int(places[i].Name), int(places[i].Piece)})
+		}
+	}
+}
+
+// mayGoNow asks the rule about a copy that may have lent pieces. If it must wait for
+// another name, that is noted as the reason.
+func (f *Folder) mayGoNow(n int) bool {
+	x := &f.names[n]
+	o := x.stale.overwrite
+	o.LastCopyOf = f.lastCopyOf(n)
+	if x.postponed = o.Check(); x.postponed == nil {
+		f.passOn(x.stale)
+	}
+	return x.postponed == nil
+}
+
+// displace calls act to replace or remove a name's stale copy, if that shows no sign of
+// a change since it was read, and after backing it up. The name's lock is held.
+func (f *Folder) displace(n int, act func() error) error {
+	old := f.names[n].stale
+	old.mu.Lock()
+	defer old.mu.Unlock()
+	old.close()
+	check := func(was disk.Info) error {
+		now, err := f.tree.stat(old.folder, old.base)
+		if err != nil && !vanished(err) {
+			return unwritable(err)
+		}
+		o := old.overwrite
+		if o.Changed = err != nil || !was.Unchanged(now); old.found.Kind == catalog.Folder {
+			o.Changed = err != nil || !now.Mode.IsDir() // its times change as it is emptied
+		}
+		return o.Check()
+	}
+	if err := check(old.info); err != nil {
+		return err
+	}
+	undo := func() {}
+	if f.backup.dir != "" && old.found.Kind != catalog.Folder {
+		// A hard link is no backup of a file that can still be written under another name.
+		mayLink := old.info.Links <= max(old.names, 1)
+		err := f.tree.in(old.folder, func(d *disk.Dir) (err error) {
+			undo, err = f.backup.keep(d, old, mayLink, f.progress)
+			return err
+		})
+		if err != nil {
+			return &trouble{"backed up", err}
+		}
+		// That may have taken long. A link has given the file a second name.
+		linked := old.info
+		linked.Links = 2
+		if err := check(linked); err != nil {
+			undo()
+			return err
+		}
+	}
+	f.unsynced.Store(true)
+	if err := act(); err != nil {
+		undo()
+		return err
+	}
+	old.release()
+	return nil
+}
+
+// commitLenders replaces the stale copies that had pieces for other files. Such a copy
+// may be the last place of a piece, so the files that have taken it over go to disk first.
+func (f *Folder) commitLenders(ctx context.Context) error {
+	var lenders []int
+	for n := range f.names {
+		if f.names[n].status == whole {
+			lenders = append(lenders, n)
+		}
+	}
+	if lenders == nil {
+		return nil
+	}
+	folders := f.foldersByVolume()
+	for _, s := range f.stages.all {
+		if s.path != "" {
+			folders[s.volume] = append(folders[s.volume], s.path)
+		}
+	}
+	if err := f.syncFolders(ctx, folders); err != nil {
+		return err
+	}
+	for _, n := range lenders {
+		if f.mayGoNow(n) {
+			f.commit(n)
+		}
+	}
+	return nil
+}
+
+var errNotRemoved = errors.New(catalog.NotRemoved)
+
+// removeExtras removes the names that a mirror lacks, if the folder has all else.
+func (f *Folder) removeExtras(ctx context.Context) error {
+	complete := f.paths(func(n int) bool { return !f.isAbsent(n) && (f.missing(n) || f.changed(n)) }) == nil
+	for n := range slices.Backward(f.names) { // what is in a folder goes before it
+		switch x := &f.names[n]; {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case x.status != extra:
+		case !complete:
+			x.postponed = errNotRemoved
+		case f.mayGoNow(n):
+			f.remove(n)
+		}
+	}
+	return nil
+}
+
+func (f *Folder) remove(n int) {
+	f.progress.add(0)
+	x := &f.names[n]
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	old := x.stale
+	err := f.displace(n, func() error {
+		if old.found.Kind == catalog.Folder {
+			f.tree.forget()
+		}
+		if err := f.tree.change(old.folder, func(d *disk.Dir) error { return d.Remove(old.base) }); err != nil {
+			return &trouble{"removed", err}
+		}
+		return nil
+	})
+	_, statErr := f.tree.stat(old.folder, old.base)
+	switch {
+	case err == nil || vanished(statErr):
+		x.status = removed
+	case old.found.Kind == catalog.Folder && errors.Is(err, fs.ErrExist): // which is also "not empty"
+		x.status = ignored
+		f.warn(n, "it is not removed, since names in it stay")
+	default:
+		x.fail(err)
+	}
+}
+
+func (f *Folder) isAbsent(n int) bool { return f.plan.Names[n].Kind == catalog.Absent }

@@ -102,33 +102,36 @@ func TestListsInJSONStrings(t *testing.T) {
 
 func TestListsInRows(t *testing.T) {
 	for text, line := range map[string]int{
-		"2.f [4,1] / 2.e [1,7]":                     1,
-		"2.f [4, 1, 7] / 2.e [1, 7, 2]":             1,
-		"x: {a;b} / y: {b;c}":                       1,
-		"x (a|b) / y (b|c)":                         1,
-		"x a,b / y b,c":                             1,
-		"x:1,2 / y:2,3":                             1,
-		"pg\tosd / 2.f\t[4,1] / 2.e\t[1,7]":         2,
-		"pg,osd / 2.f,[4,1] / 2.e,[1,7]":            2,
-		"pg,osd,primary / 2.f,4,4 / 2.e,[1,7]":      3,
-		"pg;osd / 2.f;[4] / 2.e;[1 7]":              3,
-		`node,segment / a,"['x', 'y']" / b,"['y']"`: 2,
+		"2.f [4,1] / 2.e [1,7]":          1,
+		"2.f [4, 1, 7] / 2.e [1, 7, 2]":  1,
+		"2.f [4,1] / 2.e [1,7,2]":        1,
+		"2.f [4,1] / 2.e [1]":            1,
+		"x: {a;b} / y: {b;c}":            1,
+		"x (a|b) / y (b|c)":              1,
+		"fig ann,bob / pear cy,ann":      1,
+		"pg,osd / 2.f,[4,1] / 2.e,[1,7]": 2,
 	} {
 		_, _, err := readWith("-", text, hypergraph.ReadOptions{})
 		assert.ErrorContains(t, err, "list", text)
 		assertRefused(t, "-", text, hypergraph.ReadOptions{}, line, "give each copy a row of its own")
 	}
 	for text, line := range map[string]int{
-		"node,segment / a,s1 s2 / b,s3":         2,
-		`segment,node / x,"ann,bo" / y,"bo,cy"`: 3,
-		"node,segment / a,x / a,x;y / b,y":      3,
-		"segment;node / x;(1, 2) / y;(2, 3)":    2,
-		"node;segment / a;[x, y] / a;z / b;[y]": 2,
+		"x a,b / y b,c":                             1,
+		"x:1,2 / y:2,3":                             1,
+		"pg\tosd / 2.f\t[4,1] / 2.e\t[1,7]":         2,
+		"pg,osd,primary / 2.f,4,4 / 2.e,[1,7]":      3,
+		"pg;osd / 2.f;[4] / 2.e;[1 7]":              3,
+		`node,segment / a,"['x', 'y']" / b,"['y']"`: 2,
+		"node,segment / a,s1 s2 / b,s3":             2,
+		`segment,node / x,"ann,bo" / y,"bo,cy"`:     3,
+		"node,segment / a,x / a,x;y / b,y":          3,
+		"segment;node / x;(1, 2) / y;(2, 3)":        2,
+		"node;segment / a;[x, y] / a;z / b;[y]":     2,
 	} {
 		requireWarning(t, "p.csv", text, line, "if it is a list")
 	}
 	_, warnings, err := readWith("p.csv", "node;segment / a;[0,1] / b;[0,1]", hypergraph.ReadOptions{UserColumns: []string{"node"}})
-	require.NoError(t, err, "naming a column insists on the names")
+	require.NoError(t, err)
 	assert.Len(t, warnings, 1)
 
 	for _, text := range []string{
@@ -172,12 +175,19 @@ func TestMETISGraphsAreToldFromHMETIS(t *testing.T) {
 	for range 300 {
 		text := writeMETIS(random)
 		assertRefused(t, "g.graph", text, hypergraph.ReadOptions{}, 2, "a METIS graph")
-		assertRefused(t, "-", strings.TrimPrefix(text, "% a graph / "), hypergraph.ReadOptions{}, 1, "a METIS graph")
+		// Without a name to go by, a graph that is also valid hMETIS is read as that.
+		text = strings.TrimPrefix(text, "% a graph / ")
+		if _, _, err := readWith("p.hgr", text, hypergraph.ReadOptions{}); err != nil {
+			assertRefused(t, "-", text, hypergraph.ReadOptions{}, 1, "a METIS graph")
+		} else {
+			requireWarning(t, "-", text, 1, "also a valid METIS graph")
+		}
 	}
 	const ring = "4 4 / 2 4 / 1 3 / 2 4 / 1 3"
-	assertRefused(t, "-", ring, hypergraph.ReadOptions{}, 1, "a METIS graph")
+	assertRefused(t, "g.metis", ring, hypergraph.ReadOptions{}, 1, "a METIS graph")
 	assertRefused(t, "-", "2\t1 / 2 / 1", hypergraph.ReadOptions{}, 1, "a METIS graph")
-	assertRefused(t, "-", "%%MatrixMarket matrix coordinate pattern general / 1 1 1 / 1 1", hypergraph.ReadOptions{}, 1, "Matrix Market")
+	assertRefused(t, "g.graph", "3\t1 / 2\t / 1\t", hypergraph.ReadOptions{}, 1, "a METIS graph")
+	assertRefused(t, "-", "%%MatrixMarket matrix coordinate pattern general / 2 2 3 / 1 1 / 1 2 / 2 2", hypergraph.ReadOptions{}, 1, "Matrix Market")
 	requireWarning(t, "p.hgr", ring, 1, "also a valid METIS graph")
 	requireWarning(t, "p.graph", "2 3 / 1 2 / 2 3", 1, "the name is that of a METIS graph")
 	for _, text := range []string{

@@ -81,3 +81,21 @@ func ExamplePlacement_WriteDOT() {
 	// 	g1 -- u2 [style=dashed];
 	// }
 }
+
+func ExampleReadWith() {
+	const listing = "table,shard,node\nusers,0,a\nusers,0,b\nposts,0,b\nposts,0,c\n"
+	p, warnings, err := hypergraph.ReadWith(strings.NewReader(listing), "shards.csv", hypergraph.ReadOptions{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(p.NumSegments(), "segment, but see line", warnings[0].Line, "and", warnings[0].SegmentColumns)
+
+	opts := hypergraph.ReadOptions{SegmentColumns: []string{"table", "shard"}, MaxSegments: 1000}
+	if p, _, err = hypergraph.ReadWith(strings.NewReader(listing), "shards.csv", opts); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(p.SegmentName(0), p.SegmentName(1))
+	// Output:
+	// 1 segment, but see line 4 and [table shard]
+	// posts/0 users/0
+}

@@ -1,9 +1,7 @@
 package hypergraph_test
 
 import (
-	"fmt"
 	"io"
-	"log"
 	"runtime"
 	"strings"
 	"testing"
@@ -13,24 +11,6 @@ import (
 
 	"example.com/quasicast/hypergraph"
 )
-
-func ExampleReadWith() {
-	const listing = "table,shard,node\nusers,0,a\nusers,0,b\nposts,0,b\nposts,0,c\n"
-	p, warnings, err := hypergraph.ReadWith(strings.NewReader(listing), "shards.csv", hypergraph.ReadOptions{})
-	if err != nil {
-		log.Fatal(err)
-	}
-	fmt.Println(p.NumSegments(), "segment, but see line", warnings[0].Line, "and", warnings[0].SegmentColumns)
-
-	opts := hypergraph.ReadOptions{SegmentColumns: []string{"table", "shard"}, MaxSegments: 1000}
-	if p, _, err = hypergraph.ReadWith(strings.NewReader(listing), "shards.csv", opts); err != nil {
-		log.Fatal(err)
-	}
-	fmt.Println(p.SegmentName(0), p.SegmentName(1))
-	// Output:
-	// 1 segment, but see line 4 and [table shard]
-	// posts/0 users/0
-}
 
 // named takes lists of columns between commas.
 func named(user, segment string) hypergraph.ReadOptions {

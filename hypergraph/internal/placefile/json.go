@@ -9,7 +9,7 @@ import (
 // parseJSON reads either format that is JSON. The keys at the top tell them apart.
 func parseJSON(text string, opts Options) (*File, error) {
 	// Only a check of the whole text gives the true offset of a syntax error.
-	var has struct{ Users, Incidences present }
+	var has map[formatKey]present
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text), &has)); ok {
 		at, cause := max(int(syntax.Offset)-1, 0), syntax.Error()
 		if strings.HasPrefix(text[at:], "NaN") || strings.HasPrefix(text[at:], "Infinity") { // as Python writes them
@@ -20,7 +20,7 @@ func parseJSON(text string, opts Options) (*File, error) {
 	tokens := newJSONTokens(text)
 	file := newListFile(opts, tokens.line, nil)
 	var err error
-	if has.Incidences && !has.Users {
+	if has["incidences"] && !has["users"] {
 		err = readHIF(tokens, file, opts.Limits)
 	} else {
 		err = userListReader{tokens, file.List}.document()
@@ -30,6 +30,20 @@ func parseJSON(text string, opts Options) (*File, error) {
 		return nil, locate(tokens.line(), err)
 	}
 	return file, opts.Limits.Check(int64(len(file.List.Users.All)), 0, 0)
+}
+
+// A formatKey is a top-level key that tells the formats apart, matched as their readers
+// match it. All other keys become "", so that a map of them stays small.
+type formatKey string
+
+func (k *formatKey) UnmarshalText(text []byte) error {
+	*k = ""
+	for _, known := range []formatKey{"users", "incidences"} {
+		if strings.EqualFold(trim(string(text)), string(known)) {
+			*k = known
+		}
+	}
+	return nil
 }
 
 // present takes any value, and keeps only that there was one.

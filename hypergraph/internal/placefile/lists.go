@@ -12,7 +12,8 @@ import (
 // round. Read as a row for each copy, such a list is one name, or is cut in two by the
 // separator. But names may have brackets, commas and spaces too, as "(0, 1)" and "rack 1"
 // do. So the checks here also go by the table's shape: beside a column of lists, every
-// name stands on a single row.
+// name stands on a single row. Since that is no proof, they warn. They refuse only a table
+// that has no plain reading, or in which every row is a label and a list in brackets.
 
 const (
 	openers, closers = "[({", "])}"
@@ -36,46 +37,69 @@ func unclosed(cell string) (depth int) {
 	return depth
 }
 
-// checkCutList refuses a row in which a name has one end of a pair of brackets, and
+// cutsBrackets reports whether a name in the row has one end of a pair of brackets, and
 // another cell has the other end.
-func (t *tableReader) checkCutList(r tableRow) error {
+func (t *tableReader) cutsBrackets(r tableRow) bool {
 	for _, key := range [][]int{t.user, t.segment} {
 		for _, column := range key {
 			depth := unclosed(r.cell(column))
 			if depth > 0 && slices.ContainsFunc(r.cells[column:], func(cell string) bool { return unclosed(cell) < 0 }) ||
 				depth < 0 && slices.ContainsFunc(r.cells[:column], func(cell string) bool { return unclosed(cell) > 0 }) {
-				return invalidf("%s has a list in brackets, which %q cuts apart; %s",
-					quoted(strings.Join(r.cells, string(t.separator))), t.separator, t.rowForEachCopy())
+				return true
 			}
 		}
+	}
+	return false
+}
+
+// A cutRow is a row that may have a list which the separator cuts apart.
+type cutRow struct {
+	rowNames
+	text string
+}
+
+// checkCutList keeps the first row whose brackets are cut apart. A row of the wrong width
+// is refused in any case, but from that row on the likely cause is a list of another length.
+func (t *tableReader) checkCutList(r tableRow, e rowNames) error {
+	if t.cut.line == 0 && t.cutsBrackets(r) {
+		t.cut = cutRow{e, strings.Join(r.cells, string(t.separator))}
+	}
+	if t.cut.line > 0 && (len(r.cells) > t.width || t.isShort(r)) {
+		return t.refuseCutList()
 	}
 	return nil
 }
 
-// checkLists looks at whole columns. It warns of lists, and refuses those in brackets
-// unless the caller has named the columns, which is how to insist on such names.
-func (t *tableReader) checkLists(named bool) error {
+func (t *tableReader) refuseCutList() error {
+	return locate(t.cut.line, invalidf("%s seems to have a list, which %q cuts apart; %s", quoted(t.cut.text), t.separator, t.rowForEachCopy()))
+}
+
+// checkLists looks at whole columns, once all rows are read.
+func (t *tableReader) checkLists() error {
 	usersOnce, segmentsOnce := !slices.ContainsFunc(t.held, several), !slices.ContainsFunc(t.holders, several)
-	if usersOnce && t.header.line == 0 && t.hasCutBareLists() {
-		return locate(t.first.line, invalidf("%s looks like a name and a list, which %q cuts apart; %s",
-			quoted(t.first.user+string(t.separator)+t.first.segment), t.separator, t.rowForEachCopy()))
+	mayBeListing := usersOnce && t.header.line == 0
+	if mayBeListing && t.cut.line == 0 && t.hasCutBareLists() {
+		t.cut = cutRow{t.first, t.first.user + string(t.separator) + t.first.segment}
 	}
-	for _, c := range []struct {
-		names     *holdings.Names
-		lines     []int32
-		otherOnce bool
-	}{{t.list.Users, t.userLines, segmentsOnce}, {t.list.Segments, t.segmentLines, usersOnce}} {
-		i := findList(c.names, c.otherOnce)
-		if i < 0 {
-			continue
+	if t.cut.line > 0 {
+		// The refusal of a first row asks for a header, which would only hide the lists.
+		if mayBeListing && t.hasLabelledBrackets() || t.checkFirstRow() != nil {
+			return t.refuseCutList()
 		}
-		name, line := c.names.All[i], int(c.lines[i])
-		if !named && c.otherOnce && name[0] != '(' && isBracketed(name) && (strings.ContainsAny(name, separators) || lettersOf(name) == "") {
-			return locate(line, invalidf("%s looks like a list; %s", quoted(name), t.rowForEachCopy()))
-		}
-		t.file.warnf(line, "%s is read as one %s; if it is a list, %s", quoted(name), c.names.What, t.rowForEachCopy())
+		t.file.warnf(t.cut.line, "%s is read as the user %s and the segment %s; if it is a list that %q cuts apart, %s",
+			quoted(t.cut.text), quoted(t.cut.user), quoted(t.cut.segment), t.separator, t.rowForEachCopy())
+		return nil
 	}
+	t.warnOfList(t.list.Users, t.userLines, segmentsOnce)
+	t.warnOfList(t.list.Segments, t.segmentLines, usersOnce)
 	return nil
+}
+
+// warnOfList looks for a list in one cell. lines has the first line of each name.
+func (t *tableReader) warnOfList(names *holdings.Names, lines []int32, otherOnce bool) {
+	if i := findList(names, otherOnce); i >= 0 {
+		t.file.warnf(int(lines[i]), "%s is read as one %s; if it is a list, %s", quoted(names.All[i]), names.What, t.rowForEachCopy())
+	}
 }
 
 // warnOfJoinedLists looks for JSON in which each user's list has become one string.
@@ -106,6 +130,21 @@ func (t *tableReader) hasCutBareLists() bool {
 		keys[name[:end]], shared = true, shared || t.list.Segments.Has(name[end+1:])
 	}
 	return shared && len(keys) > 1
+}
+
+// hasLabelledBrackets reports whether all rows are like "2.f [4,1]": a label that is new on
+// every row, then a bracket that the second cell closes. Pairs that are merely written in
+// brackets, as "(a,s1)" and "holds(a,s1)", have no such label.
+func (t *tableReader) hasLabelledBrackets() bool {
+	labels := map[string]bool{}
+	for _, name := range t.list.Users.All {
+		start := strings.IndexAny(name, openers)
+		if start <= 0 || unclosed(name) <= 0 || labels[name[:start]] {
+			return false
+		}
+		labels[name[:start]] = true
+	}
+	return len(labels) > 1 && !slices.ContainsFunc(t.list.Segments.All, func(name string) bool { return unclosed(name) >= 0 })
 }
 
 func isBracketed(name string) bool {

@@ -18,23 +18,35 @@ import (
 var errMETIS = invalidf(`this is a METIS graph, with "vertices edges" first and a line of neighbours for each vertex; ` +
 	`only hMETIS is read, with "edges vertices" first and a line for each edge (if this is hMETIS, end its name in .hgr)`)
 
-// parseGraph reads hMETIS, and tells it from the formats that look like it.
+const alsoMETIS = `it is also a valid METIS graph, which has "vertices edges" first and means another placement; ` +
+	`if that is meant, write it as hMETIS, with a line for each edge`
+
+func isMETISExtension(extension string) bool {
+	return slices.Contains([]string{".graph", ".mgraph", ".metis"}, extension)
+}
+
+func isMatrixMarket(text string) bool { return strings.HasPrefix(text, "%%MatrixMarket") }
+
+// parseGraph reads hMETIS, and tells it from the formats that look like it. Valid hMETIS
+// is refused only if both its content and its name are those of a METIS graph.
 func parseGraph(text, extension string, limits holdings.Limits) (*File, error) {
-	if strings.HasPrefix(text, "%%MatrixMarket") {
-		return nil, locate(1, invalidf("this is a Matrix Market file, which is not read; write its entries as a table of nodes and segments"))
-	}
+	const matrixAsTable = "write its entries as a table of nodes and segments"
 	edges, err := parseHMETIS(text, limits)
 	file := &File{Edges: edges}
 	header, isGraph := findMETIS(text)
 	switch {
+	case isMatrixMarket(text) && err != nil:
+		return nil, locate(1, invalidf("this is a Matrix Market file, which is not read; %s", matrixAsTable))
+	case isMatrixMarket(text):
+		file.warnf(1, "read as hMETIS, in which this line is a comment; if it is a Matrix Market file, %s", matrixAsTable)
 	case isGraph && err == nil && isTriangles(edges):
-	case isGraph && err == nil && (extension == ".hgr" || extension == ".hmetis"):
-		file.warnf(header, `read as hMETIS, as its name says, but it is also a valid METIS graph, which has "vertices edges" first and means another placement`)
-	case isGraph:
+	case isGraph && (err != nil || isMETISExtension(extension)):
 		return nil, locate(header, errMETIS)
+	case isGraph:
+		file.warnf(header, `read as hMETIS, with "edges vertices" first, but %s`, alsoMETIS)
 	case err != nil:
 		return nil, err
-	case slices.Contains([]string{".graph", ".mgraph", ".metis"}, extension):
+	case isMETISExtension(extension):
 		file.warnf(header, `read as hMETIS, with "edges vertices" first, though the name is that of a METIS graph; if this is hMETIS, end its name in .hgr`)
 	}
 	return file, nil

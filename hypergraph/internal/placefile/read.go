@@ -4,6 +4,7 @@
 // A misread placement gives a plan that looks as good as any, so most of this package
 // looks for signs of a second meaning. A file is refused if the plain reading is all but
 // surely wrong, or if there is none. If it may well be right, it is read with a warning.
+// What a release has read rightly must stay readable, so a new check should warn and not refuse.
 //
 // Time and memory are linear in the file's length. No count in a file sizes an allocation,
 // and the weights of hMETIS are left for the caller to expand.
@@ -74,7 +75,7 @@ func parse(text, extension string, opts Options) (*File, error) {
 		return nil, invalidf("the file is empty")
 	}
 	switch extension {
-	case ".json", ".hif":
+	case ".json":
 		return parseJSON(text, opts)
 	case ".hgr", ".hmetis":
 		return parseGraph(text, extension, opts.Limits)
@@ -83,23 +84,39 @@ func parse(text, extension string, opts Options) (*File, error) {
 	case ".tsv", ".tab":
 		return parseTable(text, '\t', opts)
 	}
-	firstLine, _, _ := strings.Cut(start, "\n")
-	switch {
-	case start[0] == '{' || start[0] == '[':
+	if start[0] == '{' || start[0] == '[' {
 		return parseJSON(text, opts)
-	case start[0] != '%' && !graphHeader.MatchString(firstLine):
+	}
+	file, err := parseTableOrGraph(text, extension, opts)
+	if extension == ".hif" {
+		if err != nil {
+			return parseJSON(text, opts) // it says where the file fails to be what its name promises
+		}
+		format := "a table"
+		if file.Edges != nil {
+			format = "hMETIS"
+		}
+		file.warnf(0, "read as %s, though the name is that of HIF; if HIF is meant, write it as JSON, and if not, rename the file", format)
+	}
+	return file, err
+}
+
+// parseTableOrGraph lets the content decide between a table and hMETIS.
+func parseTableOrGraph(text, extension string, opts Options) (*File, error) {
+	firstLine, _, _ := strings.Cut(strings.TrimSpace(text), "\n")
+	if firstLine[0] != '%' && !graphHeader.MatchString(firstLine) {
 		return parseTable(text, 0, opts)
 	}
 	// Numbers between tabs, or a title that starts with %, could be a table too.
 	graph, graphErr := parseGraph(text, extension, opts.Limits)
 	table, tableErr := parseTable(text, 0, opts)
-	switch {
-	case tableErr != nil:
+	switch isGraph := errors.Is(graphErr, errMETIS); {
+	case tableErr != nil, isGraph && isMETISExtension(extension):
 		return graph, graphErr
-	case graphErr == nil:
+	case graphErr == nil && !isMatrixMarket(text):
 		return nil, locate(1, invalidf("this reads both as hMETIS and as a table; end the file's name in .hgr or .tsv"))
-	case errors.Is(graphErr, errMETIS):
-		return nil, graphErr
+	case isGraph:
+		table.warnf(0, "read as a table of nodes and segments, but %s", alsoMETIS)
 	}
 	return table, nil
 }

@@ -79,7 +79,7 @@ func splitQuoted(text string, separator rune, yield func(r tableRow, raw string)
 	reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = separator, -1, true
 	for int(reader.InputOffset()) < len(text) {
 		start := reader.InputOffset()
-		source.separators = 0
+		source.separators, source.inQuotes = 0, false
 		cells, err := reader.Read()
 		if source.separators > maxSeparators {
 			yield(tableRow{line: lineAt(text, int(start)), err: errLongRow}, "")
@@ -108,7 +108,8 @@ var errLongRow = holdings.TooMany("separators in a row", maxSeparators)
 // rowSource gives a text to encoding/csv, and ends it early at a row that is past the limit.
 type rowSource struct {
 	rest, separator string
-	separators      int // given since the row began
+	separators      int // given since the row began, outside quotes
+	inQuotes        bool
 }
 
 // Read stops at the end of a line, so nothing of the next row is counted.
@@ -120,7 +121,14 @@ func (s *rowSource) Read(p []byte) (int, error) {
 	if end := strings.IndexByte(part, '\n'); end >= 0 {
 		part = part[:end+1]
 	}
-	s.separators += strings.Count(part, s.separator)
+	for rest, quote := part, true; quote; {
+		var run string
+		run, rest, quote = strings.Cut(rest, `"`)
+		if !s.inQuotes {
+			s.separators += strings.Count(run, s.separator)
+		}
+		s.inQuotes = s.inQuotes != quote
+	}
 	s.rest = s.rest[len(part):]
 	return copy(p, part), nil
 }

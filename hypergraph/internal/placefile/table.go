@@ -21,6 +21,7 @@ type tableReader struct {
 	unread *unreadColumns
 
 	first, last rowNames       // of the rows that name a user
+	cut         cutRow         // the first row that seems cut apart; its line is 0 if there is none
 	idle        map[string]int // by user, the first line that gives it no segment
 	// By user and by segment, the line of its first row.
 	userLines, segmentLines []int32
@@ -53,8 +54,7 @@ func parseTable(text string, hint rune, opts Options) (*File, error) {
 		return nil, locate(l.header.line, invalidf("no rows of a node and a segment follow"))
 	}
 	t.held, t.holders = t.list.Counts()
-	named := len(opts.UserColumns)+len(opts.SegmentColumns) > 0
-	if err := cmp.Or(t.checkLists(named), t.checkTitles(), t.checkFirstRow(), t.checkLastRow(), t.checkIdleUsers()); err != nil {
+	if err := cmp.Or(t.checkLists(), t.checkTitles(), t.checkFirstRow(), t.checkLastRow(), t.checkIdleUsers()); err != nil {
 		return nil, err
 	}
 	if len(opts.UserColumns) == 0 {
@@ -106,7 +106,7 @@ func (t *tableReader) add(r tableRow) error {
 	if t.header.line > 0 && slices.EqualFunc(r.cells, t.header.cells, strings.EqualFold) {
 		return nil // files with the same header were joined
 	}
-	if err := cmp.Or(r.err, t.checkCutList(r), t.checkShape(r, e), t.checkParts(r, t.user, e.user), t.checkParts(r, t.segment, e.segment)); err != nil {
+	if err := cmp.Or(r.err, t.checkCutList(r, e), t.checkShape(r, e), t.checkParts(r, t.user, e.user), t.checkParts(r, t.segment, e.segment)); err != nil {
 		return err
 	}
 	user, err := t.list.Users.Number(e.user)
@@ -134,6 +134,11 @@ func (t *tableReader) add(r tableRow) error {
 	return nil
 }
 
+// isShort reports a row that ends before a column of the user or the segment.
+func (t *tableReader) isShort(r tableRow) bool {
+	return r.width <= max(slices.Max(t.user), slices.Max(t.segment))
+}
+
 // checkShape refuses a row that is not plainly one user and at most one segment.
 func (t *tableReader) checkShape(r tableRow, e rowNames) error {
 	headed := t.header.line > 0
@@ -144,7 +149,7 @@ func (t *tableReader) checkShape(r tableRow, e rowNames) error {
 		return invalidf("%d values under a header of %d; put a name that has %q in quotes, and give each copy a row of its own", len(r.cells), t.width, t.separator)
 	case len(r.cells) > t.width:
 		return holdings.UnknownColumnsf("%d values, but no header that says which are node and segment; add one, or name the columns if it has other headings", len(r.cells))
-	case r.width <= max(slices.Max(t.user), slices.Max(t.segment)):
+	case t.isShort(r):
 		return invalidf("%s lacks a %q: a row needs a node and a segment, which may be empty; a title must stand above a header %q",
 			quoted(strings.Join(r.cells, string(t.separator))), t.separator, plainHeader(t.separator))
 	case e.user == "":

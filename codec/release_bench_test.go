@@ -14,8 +14,11 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// BenchmarkAgainstRelease runs BenchmarkStreams in this tree and in the released
-// one, case by case.
+// noHistory is the exit status of .ci/release/check unpack in a clone that lacks the release.
+const noHistory = 3
+
+// BenchmarkAgainstRelease runs BenchmarkStreams in this tree and in the first
+// release, case by case.
 func BenchmarkAgainstRelease(b *testing.B) {
 	command := func(b *testing.B, name string, args ...string) string {
 		output, err := exec.CommandContext(b.Context(), name, args...).CombinedOutput()
@@ -24,7 +27,12 @@ func BenchmarkAgainstRelease(b *testing.B) {
 	}
 	const shared = "streams_bench_test.go"
 	tree := b.TempDir()
-	command(b, "../.ci/release/check", "unpack", tree)
+	unpack := exec.CommandContext(b.Context(), "../.ci/release/check", "unpack", tree)
+	said, err := unpack.CombinedOutput()
+	if unpack.ProcessState.ExitCode() == noHistory {
+		b.Skipf("%s", said)
+	}
+	require.NoError(b, err, "%s", said)
 	source, err := os.ReadFile(shared)
 	require.NoError(b, err)
 	require.NoError(b, os.WriteFile(filepath.Join(tree, "codec", shared), source, 0o644))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"syscall"
 
 	"example.com/quasicast/codec"
@@ -42,7 +43,8 @@ func saysDamaged(err error) bool {
 func sameOutcome(a, b error) bool {
 	keyA, _ := differs(a)
 	keyB, _ := differs(b)
-	return (a == nil) == (b == nil) && keyA == keyB && saysDamaged(a) == saysDamaged(b) && errors.Is(a, syscall.EIO) == errors.Is(b, syscall.EIO)
+	both := func(target error) bool { return errors.Is(a, target) == errors.Is(b, target) }
+	return both(nil) && keyA == keyB && saysDamaged(a) == saysDamaged(b) && both(syscall.EIO) && both(fs.ErrNotExist)
 }
 
 // inspect reads a copy into buf and compares it with an entry. If that has no pieces

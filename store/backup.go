@@ -20,7 +20,6 @@ import (
 // The folders are private, since a file may have relied on those above it for that.
 type backup struct {
 	dir, user string
-	hook      disk.Hook
 
 	mu   sync.Mutex
 	tree *tree // nil until the first use
@@ -58,7 +57,7 @@ func (b *backup) folderFor(folder string) (path string, err error) {
 		if _, err := disk.MakePath(b.dir); err != nil {
 			return "", err
 		}
-		if b.tree, err = openTree(b.dir, b.hook); err != nil {
+		if b.tree, err = openTree(b.dir); err != nil {
 			return "", err
 		}
 		b.folders = make(map[string]string)
@@ -155,7 +154,7 @@ func copyReadable(to, from *disk.File, size int64, progress *byteCount) error {
 			err = nil
 			for at := offset; at < end && err == nil; at += sector {
 				data := buf[:min(sector, end-at)]
-				if _, err = readAt(from, data, at); err == nil {
+				if _, err = from.ReadAt(data, at); err == nil {
 					_, err = to.WriteAt(data, at)
 				} else if errors.Is(err, syscall.EIO) {
 					err = nil

@@ -18,6 +18,7 @@ import (
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/testkit/history"
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
@@ -86,7 +87,15 @@ func (f *fixture) open(user string) *Folder { return f.watch(user, nil) }
 
 // watch opens a folder whose changes go through a hook.
 func (f *fixture) watch(user string, hook disk.Hook) *Folder {
-	folder, err := open(f.Context(), f.dir(user), user, f.plan.plan, f.opening, hook)
+	if hook != nil {
+		defer disk.Watch(f.dir(user), func(e disk.Event) error {
+			if e.Op == disk.Read {
+				return nil
+			}
+			return hook(e)
+		})()
+	}
+	folder, err := OpenWith(f.Context(), f.dir(user), user, f.plan, f.opening)
 	require.NoError(f, err)
 	f.Cleanup(func() { folder.Close() })
 	return folder
@@ -166,18 +175,7 @@ func (f *fixture) refer(tree testdir.Tree, opts ScanOptions) {
 
 const pieceSize = catalog.LargestPiece
 
-// spell returns a content with a whole piece for each letter. A dot is zeros.
-func spell(letters string) string {
-	var b strings.Builder
-	for _, letter := range letters {
-		if letter == '.' {
-			b.Write(make([]byte, pieceSize))
-		} else {
-			b.WriteString(testdir.Random(int(letter)+1000, pieceSize))
-		}
-	}
-	return b.String()
-}
+var spell = history.Spell
 
 // piecesIn returns how many whole pieces some packets have room for.
 func piecesIn(packets []byte) int { return len(packets) / pieceSize }

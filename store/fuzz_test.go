@@ -2,7 +2,6 @@ package store
 
 import (
 	"maps"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -15,73 +14,24 @@ import (
 
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/testkit/history"
 	"example.com/quasicast/internal/testkit/modeldisk"
 	"example.com/quasicast/internal/testkit/testdir"
 )
-
-// A script gives the fuzzer's choices, and then zeros.
-type script []byte
-
-func (s *script) choose(n int) (choice int) {
-	if len(*s) > 0 {
-		choice, *s = int((*s)[0])%n, (*s)[1:]
-	}
-	return choice
-}
-
-var fuzzNames = []string{"image", "d/model", "d/e/small", "e/zeros"}
-
-// mistreat makes one change to a user's tree. A new name has the user's in it, so
-// that no two users disagree on it.
-func (s *script) mistreat(user string, tree testdir.Tree) {
-	name, other := fuzzNames[s.choose(len(fuzzNames))], fuzzNames[s.choose(len(fuzzNames))]
-	content, ok := tree[name]
-	if !ok {
-		return
-	}
-	at := len(content) * s.choose(256) / 256
-	switch s.choose(7) {
-	case 0: // damage
-		tree[name] = content[:at] + "!" + content[min(at+1, len(content)):]
-	case 1: // cut
-		tree[name] = content[:at]
-	case 2: // grow
-		tree[name] += content[:at]
-	case 3: // rename
-		tree[name+"."+user] = content
-		delete(tree, name)
-	case 4: // repeat
-		tree[name+"."+user] = content
-	case 5: // swap
-		tree[name], tree[other] = tree[other], content
-	case 6:
-		delete(tree, name)
-	}
-}
-
-// cut returns the bytes of each piece of a content.
-func cut(content string) (pieces []string) {
-	for i := range catalog.CountPieces(int64(len(content))) {
-		offset, length := catalog.PieceAt(int64(len(content)), i)
-		pieces = append(pieces, content[offset:][:length])
-	}
-	return pieces
-}
 
 // curable returns the files of which each piece is zeros or in some tree.
 func curable(right testdir.Tree, trees map[string]testdir.Tree) testdir.Tree {
 	held := make(map[string]bool)
 	for _, tree := range trees {
 		for _, content := range tree {
-			for _, piece := range cut(content) {
+			for _, piece := range history.Pieces(content) {
 				held[piece] = true
 			}
 		}
 	}
-	files, zeros := maps.Clone(right), spell(".")
+	files := maps.Clone(right)
 	maps.DeleteFunc(files, func(_, content string) bool {
-		return slices.ContainsFunc(cut(content), func(piece string) bool { return !held[piece] && piece != zeros[:len(piece)] })
+		return slices.ContainsFunc(history.Pieces(content), func(piece string) bool { return !held[piece] })
 	})
 	return files
 }
@@ -91,25 +41,17 @@ func curable(right testdir.Tree, trees map[string]testdir.Tree) testdir.Tree {
 // wholly old or wholly right, and in the end all are right that can be.
 func FuzzFolders(f *testing.F) {
 	for seed := range 12 {
-		choices := make([]byte, 80)
-		_, _ = rand.NewChaCha8([32]byte{byte(seed)}).Read(choices) // never fails
-		f.Add(choices)
+		f.Add([]byte(history.Seeded(seed, 80)))
 	}
-	good := testdir.Tree{
-		"image": spell("ab.a") + testdir.Random(1, 5000), "d/model": spell("cb"),
-		"d/e/small": testdir.Random(2, 300), "e/zeros": spell(".")[:5000],
-	}
+	good := history.Good()
 	users := []string{"a", "b", "c"}
 	f.Fuzz(func(t *testing.T, choices []byte) {
-		s, old := script(choices), make(map[string]testdir.Tree)
+		s, old := history.Script(choices), make(map[string]testdir.Tree)
 		for _, user := range users {
-			old[user] = maps.Clone(good)
-			for range s.choose(6) {
-				s.mistreat(user, old[user])
-			}
+			old[user] = s.Copy(user, good)
 		}
 		f := newFixture(t, old)
-		f.refer(good, ScanOptions{SHA256: s.choose(2) == 0})
+		f.refer(good, ScanOptions{SHA256: s.Choose(2) == 0})
 		f.opening.Resume = true
 		right := curable(f.union, old)
 		checkSound := func(user string) {
@@ -121,10 +63,10 @@ func FuzzFolders(f *testing.F) {
 			}
 		}
 
-		for range s.choose(3) {
+		for range s.Choose(3) {
 			packets := f.packets(dbqt.Options{})
 			for _, user := range users {
-				model, steps := modeldisk.New(f.dir(user)), s.choose(48)
+				model, steps := modeldisk.New(f.dir(user)), s.Choose(48)
 				var mu sync.Mutex
 				_ = f.decode(f.watch(user, func(e disk.Event) error {
 					mu.Lock()
@@ -134,9 +76,9 @@ func FuzzFolders(f *testing.F) {
 					}
 					checkSound(user)
 					return model.Watch(e)
-				}), packets[:len(packets)*(4-s.choose(3))/4])
+				}), packets[:len(packets)*(4-s.Choose(3))/4])
 				checkSound(user)
-				if s.choose(2) == 0 {
+				if s.Choose(2) == 0 {
 					model.Cut(t)
 					checkSound(user)
 				}

@@ -34,9 +34,6 @@ type hasher struct {
 	patient bool
 }
 
-// readAt is the seam for tests of bad sectors.
-var readAt = (*disk.File).ReadAt
-
 // entryOf returns what a name's description says of it.
 func entryOf(name string, info disk.Info) catalog.Entry {
 	e := catalog.Entry{Path: name, Kind: catalog.Skipped}
@@ -175,7 +172,7 @@ func (h hasher) hashStretch(ctx context.Context, file *disk.File, sparse bool, e
 
 // hashRun reads some whole pieces into data, and hashes them.
 func (h hasher) hashRun(file *disk.File, start int64, data []byte, pieces []catalog.Piece) error {
-	_, err := readAt(file, data, start)
+	_, err := file.ReadAt(data, start)
 	if err == nil {
 		catalog.HashPieces(pieces, data, true)
 	}
@@ -184,7 +181,7 @@ func (h hasher) hashRun(file *disk.File, start int64, data []byte, pieces []cata
 	}
 	for i := range catalog.CountPieces(int64(len(data))) {
 		offset, length := catalog.PieceAt(int64(len(data)), i)
-		switch _, err := readAt(file, data[offset:][:length], start+offset); {
+		switch _, err := file.ReadAt(data[offset:][:length], start+offset); {
 		case errors.Is(err, syscall.EIO):
 			pieces[i] = catalog.BadPiece
 		case err != nil:

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -76,18 +77,19 @@ func TestLostPiecesCostOnlyTheirFile(t *testing.T) {
 	}
 }
 
-// failReads makes the reads of a file fail that touch the byte at an offset.
-func failReads(t *testing.T, path string, bad int64) {
-	marker := time.Unix(1e9, 0)
-	require.NoError(t, os.Chtimes(path, marker, marker))
-	sound := readAt
-	t.Cleanup(func() { readAt = sound })
-	readAt = func(file *disk.File, buf []byte, offset int64) (int, error) {
-		if info, _ := file.Stat(); info.Seconds == marker.Unix() && offset <= bad && bad < offset+int64(len(buf)) {
-			return 0, syscall.EIO
+// failReads makes the reads of a user's file fail that touch the byte at an offset,
+// until another file takes its name.
+func (f *fixture) failReads(user, name string, bad int64) {
+	var replaced atomic.Bool
+	f.Cleanup(disk.Watch(f.dir(user), func(e disk.Event) error {
+		if e.To == name {
+			replaced.Store(true)
 		}
-		return sound(file, buf, offset)
-	}
+		if e.Op == disk.Read && e.Path == name && e.Start <= bad && bad < e.End && !replaced.Load() {
+			return syscall.EIO
+		}
+		return nil
+	}))
 }
 
 func TestBadSectorCostsItsPiece(t *testing.T) {
@@ -99,7 +101,7 @@ func TestBadSectorCostsItsPiece(t *testing.T) {
 		t.Run(fmt.Sprintf("source %q", source), func(t *testing.T) {
 			f := newFixture(t, map[string]testdir.Tree{"a": right, "b": right, "c": {}})
 			f.scanning.SHA256, f.planning.SendOnly = true, []string{"c"}
-			failReads(t, filepath.Join(f.dir("b"), "image"), c.bad)
+			f.failReads("b", "image", c.bad)
 			_, err := Scan(t.Context(), f.dir("b"), "b", nil)
 			require.ErrorIs(t, err, syscall.EIO)
 			want := []Problem{{User: "b", Path: "image", Cause: "cannot be read in full: input/output error"}}

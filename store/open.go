@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
 )
 
 // OpenOptions say what a user lets a plan do to its folder.
@@ -69,10 +68,7 @@ func Open(ctx context.Context, dir, user string, p *Plan) (*Folder, error) {
 // room or no permission. Doubtful names are tried out in a working folder, which is
 // gone when OpenWith returns.
 func OpenWith(ctx context.Context, dir, user string, p *Plan, opts OpenOptions) (*Folder, error) {
-	return open(ctx, dir, user, p.plan, opts, nil)
-}
-
-func open(ctx context.Context, dir, user string, plan *catalog.Plan, opts OpenOptions, hook disk.Hook) (*Folder, error) {
+	plan := p.plan
 	index := slices.Index(plan.Users, user)
 	if index < 0 {
 		return nil, fmt.Errorf("store: the plan has no user %q, only %s", user, somePaths(plan.Users))
@@ -82,7 +78,7 @@ func open(ctx context.Context, dir, user string, plan *catalog.Plan, opts OpenOp
 			return nil, ours(err)
 		}
 	}
-	t, err := openTree(dir, hook)
+	t, err := openTree(dir)
 	if err != nil {
 		return nil, err
 	}
@@ -99,7 +95,7 @@ func open(ctx context.Context, dir, user string, plan *catalog.Plan, opts OpenOp
 	f.copying.work, f.copying.limit, f.copying.done = f.buildLater, readers(), &f.work
 	f.syncing.work, f.syncing.limit, f.syncing.done = f.buildLater, syncsAtOnce, &f.work
 	f.batch.due = make(chan struct{}, 1)
-	f.backup = backup{dir: opts.Backup, user: user, hook: hook}
+	f.backup = backup{dir: opts.Backup, user: user}
 	f.prepareWorkFiles()
 	if err := (&survey{Folder: f}).run(ctx); err != nil {
 		f.cancel()

@@ -79,7 +79,7 @@ func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err
 	if s.exclusion, err = catalog.NewExclusion(s.Exclude); err != nil {
 		return nil, ours(err)
 	}
-	if s.tree, err = openTree(dir, nil); err != nil {
+	if s.tree, err = openTree(dir); err != nil {
 		return nil, err
 	}
 	defer s.tree.close()

@@ -180,8 +180,11 @@ func (s *survey) lookAt(n int, exists bool) {
 	x, e := &s.names[n], &s.plan.Names[n]
 	holds := s.plan.Holds(s.user, n)
 	switch {
+	case !exists && s.options.Inventory != nil && (holds || s.listed(n) && s.takes(n)):
+		x.fail(errChanged) // it has gone during this run, so someone is at work here
+		return
 	case !exists && (s.takes(n) || holds && !s.sendOnly() && e.Kind != catalog.Link):
-		x.status = wanted // also a file of the user's own that is gone
+		x.status = wanted // a stored plan may also restore a file of the user's own
 		return
 	case !exists && holds:
 		x.fail(errChanged)

@@ -33,8 +33,8 @@ type openFolder struct {
 	users int
 }
 
-func openTree(dir string, hook disk.Hook) (*tree, error) {
-	top, err := disk.Open(dir, hook)
+func openTree(dir string) (*tree, error) {
+	top, err := disk.Open(dir)
 	if err != nil {
 		return nil, ours(&fs.PathError{Op: "open", Path: dir, Err: err})
 	}

@@ -14,38 +14,12 @@ import (
 	"io/fs"
 	"math"
 	"os"
-	"path"
 	"sync"
 	"sync/atomic"
 	"syscall"
 
 	"github.com/cespare/xxhash/v2"
 )
-
-// An Op is a kind of change to the disk.
-type Op uint8
-
-// The changes that a [Hook] sees.
-const (
-	Create     Op = iota // a file, a folder or a link
-	Write                // bytes, or the size
-	Move                 // from Path to To
-	Remove               // a file or an empty folder
-	Sync                 // a file's bytes, or a folder's names
-	SyncVolume           // everything
-	SetMode
-	SetTime
-)
-
-// An Event is a change that is about to be made. Paths are relative to the top
-// folder, with slashes.
-type Event struct {
-	Op       Op
-	Path, To string
-}
-
-// A Hook lets a test watch the disk, and fail a change by returning an error.
-type Hook func(Event) error
 
 // Info describes a name. What a system does not know is zero.
 type Info struct {
@@ -101,26 +75,6 @@ type Volume struct {
 
 var unknownVolume = Volume{Free: math.MaxInt64, FreeFiles: math.MaxInt64, Block: 1}
 
-// A place is where a folder or a file is, for the hook.
-type place struct {
-	hook Hook
-	path string
-}
-
-func (p place) at(name string) place {
-	if p.hook == nil {
-		return place{}
-	}
-	return place{p.hook, path.Join(p.path, name)}
-}
-
-func (p place) tell(op Op) error {
-	if p.hook == nil {
-		return nil
-	}
-	return p.hook(Event{Op: op, Path: p.path})
-}
-
 // A Dir is an open folder. It is safe for concurrent use. The name "." is the
 // folder itself.
 type Dir struct {
@@ -132,13 +86,13 @@ type Dir struct {
 // List returns the names in the folder, in no order.
 func (d *Dir) List() ([]string, error) { return d.list(!d.listed.Swap(true)) }
 
-// Open opens a top folder. This path alone may lead through links. hook may be nil.
-func Open(name string, hook Hook) (*Dir, error) {
+// Open opens a top folder. This path alone may lead through links.
+func Open(name string) (*Dir, error) {
 	h, err := openTop(name)
 	if err != nil {
 		return nil, Cause(err)
 	}
-	return &Dir{dirHandle: h, place: place{hook, "."}}, nil
+	return &Dir{dirHandle: h, place: topPlace(name)}, nil
 }
 
 // Dir opens a folder in d.
@@ -162,6 +116,9 @@ func (d *Dir) Open(name string, write bool) (*File, error) {
 
 // Peek reads the start of a file in d with one call, which may give less than there is.
 func (d *Dir) Peek(name string, buf []byte) (int, error) {
+	if err := d.at(name).tellRead(0, int64(len(buf))); err != nil {
+		return 0, err
+	}
 	h, err := d.openFile(name, os.O_RDONLY, 0)
 	if err != nil {
 		return 0, err
@@ -221,10 +178,8 @@ func (d *Dir) Remove(name string) error {
 // Move gives a name's file another name, in one step. Unless replace is set, it
 // fails with [fs.ErrExist] if that is taken.
 func (d *Dir) Move(name string, to *Dir, newName string, replace bool) error {
-	if d.hook != nil {
-		if err := d.hook(Event{Move, d.at(name).path, to.at(newName).path}); err != nil {
-			return err
-		}
+	if err := d.at(name).tellOf(Event{Op: Move, To: to.at(newName).path}); err != nil {
+		return err
 	}
 	if !replace {
 		if err := d.renameNew(name, to.dirHandle, newName); !unsupported(err) {
@@ -286,6 +241,14 @@ type File struct {
 	place
 }
 
+// ReadAt implements [io.ReaderAt].
+func (f *File) ReadAt(buf []byte, offset int64) (int, error) {
+	if err := f.tellRead(offset, int64(len(buf))); err != nil {
+		return 0, err
+	}
+	return f.readAt(buf, offset)
+}
+
 // WriteAt implements [io.WriterAt].
 func (f *File) WriteAt(data []byte, offset int64) (int, error) {
 	if err := f.tell(Write); err != nil {
@@ -324,6 +287,9 @@ var copyBuffers = sync.Pool{New: func() any { return new([256 << 10]byte) }}
 // does it where it can, and then shares the blocks where it can.
 func (f *File) CopyFrom(offset int64, from *File, fromOffset, n int64) error {
 	if err := f.tell(Write); err != nil {
+		return err
+	}
+	if err := from.tellRead(fromOffset, n); err != nil {
 		return err
 	}
 	done := f.copyRange(offset, from.fileHandle, fromOffset, n)

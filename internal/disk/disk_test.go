@@ -17,7 +17,7 @@ import (
 
 func openTree(t *testing.T, tree testdir.Tree) (*Dir, string) {
 	top := testdir.Write(t, t.TempDir(), tree)
-	d, err := Open(top, nil)
+	d, err := Open(top)
 	require.NoError(t, err)
 	t.Cleanup(func() { d.Close() })
 	return d, top

@@ -16,8 +16,7 @@ type fileHandle struct{ fd int }
 // Close closes the file. Network file systems report failed writes here.
 func (f fileHandle) Close() error { return unix.Close(f.fd) }
 
-// ReadAt implements [io.ReaderAt].
-func (f fileHandle) ReadAt(buf []byte, offset int64) (int, error) {
+func (f fileHandle) readAt(buf []byte, offset int64) (int, error) {
 	return f.transfer(unix.Pread, buf, offset, io.EOF)
 }
 

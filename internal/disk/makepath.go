@@ -28,7 +28,7 @@ func MakePath(dir string) (undo func(), err error) {
 	for _, path := range slices.Backward(made) {
 		var parent *Dir
 		if err == nil {
-			parent, err = Open(filepath.Dir(path), nil)
+			parent, err = Open(filepath.Dir(path))
 		}
 		if err == nil {
 			err = errors.Join(parent.Sync(), parent.Close())

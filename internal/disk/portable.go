@@ -156,8 +156,7 @@ type fileHandle struct{ file *os.File }
 // Close closes the file. Network file systems report failed writes here.
 func (f fileHandle) Close() error { return Cause(f.file.Close()) }
 
-// ReadAt implements [io.ReaderAt].
-func (f fileHandle) ReadAt(buf []byte, offset int64) (int, error) {
+func (f fileHandle) readAt(buf []byte, offset int64) (int, error) {
 	n, err := f.file.ReadAt(buf, offset)
 	return n, Cause(err)
 }

@@ -33,12 +33,12 @@ func (j *Job) write(ctx context.Context, path string, produce func(io.Writer) er
 	if target, err := realPath(path); err == nil {
 		path = target
 	}
-	return writeFile(path, nil, produce)
+	return writeFile(path, produce)
 }
 
 // writeFile writes under a working name, and syncs before and after the rename.
-func writeFile(path string, hook disk.Hook, produce func(io.Writer) error) error {
-	dir, err := disk.Open(filepath.Dir(path), hook)
+func writeFile(path string, produce func(io.Writer) error) error {
+	dir, err := disk.Open(filepath.Dir(path))
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}

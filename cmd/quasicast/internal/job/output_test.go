@@ -18,15 +18,17 @@ func TestOutputIsOldOrNewAfterAPowerCut(t *testing.T) {
 	for steps, err := 0, error(syscall.EIO); err != nil; steps++ {
 		top := testdir.Write(t, t.TempDir(), testdir.Tree{"out": "old"})
 		model, left := modeldisk.New(top), steps
-		err = writeFile(filepath.Join(top, "out"), func(e disk.Event) error {
+		stop := disk.Watch(top, func(e disk.Event) error {
 			if left--; left < 0 {
 				return syscall.EIO
 			}
 			return model.Watch(e)
-		}, func(w io.Writer) error {
+		})
+		err = writeFile(filepath.Join(top, "out"), func(w io.Writer) error {
 			_, err := io.WriteString(w, "new")
 			return err
 		})
+		stop()
 		model.Cut(t)
 		want := "old"
 		if err == nil {

@@ -51,7 +51,7 @@ func waves(users []string, device func(user string) uint64) (groups [][]string) 
 
 // deviceOf returns 0 if it cannot tell. The scan then says what is wrong.
 func deviceOf(dir string) uint64 {
-	d, err := disk.Open(dir, nil)
+	d, err := disk.Open(dir)
 	if err != nil {
 		return 0
 	}

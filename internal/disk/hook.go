@@ -1,0 +1,77 @@
+package disk
+
+import (
+	"path"
+	"sync"
+)
+
+// This file is the seam through which tests watch the disk and make it fail.
+
+// An Op is a kind of call to the disk.
+type Op uint8
+
+// The calls that a [Hook] sees.
+const (
+	Create     Op = iota // a file, a folder or a link
+	Write                // bytes, or the size
+	Move                 // from Path to To
+	Remove               // a file or an empty folder
+	Sync                 // a file's bytes, or a folder's names
+	SyncVolume           // everything
+	SetMode
+	SetTime
+	Read // the bytes from Start up to End; the only call that changes nothing
+)
+
+// An Event is a call that is about to be made. Paths are relative to the top folder,
+// with slashes. That of an open file is the one that it was opened by.
+type Event struct {
+	Op         Op
+	Path, To   string
+	Start, End int64
+}
+
+// A Hook sees each call, and fails it by returning an error.
+type Hook func(Event) error
+
+var hooks sync.Map // by the path of a top folder
+
+// Watch sets the hook that [Open] gives to a top folder of exactly this path, until stop
+// is called. A folder that is open by then keeps it.
+func Watch(top string, hook Hook) (stop func()) {
+	hooks.Store(top, hook)
+	return func() { hooks.Delete(top) }
+}
+
+// A place is where a folder or a file is, for the hook.
+type place struct {
+	hook Hook
+	path string
+}
+
+func topPlace(top string) place {
+	found, _ := hooks.Load(top)
+	hook, _ := found.(Hook)
+	return place{hook, "."}
+}
+
+func (p place) at(name string) place {
+	if p.hook == nil {
+		return place{}
+	}
+	return place{p.hook, path.Join(p.path, name)}
+}
+
+func (p place) tell(op Op) error { return p.tellOf(Event{Op: op}) }
+
+func (p place) tellRead(offset, n int64) error {
+	return p.tellOf(Event{Op: Read, Start: offset, End: offset + n})
+}
+
+func (p place) tellOf(e Event) error {
+	if p.hook == nil {
+		return nil
+	}
+	e.Path = p.path
+	return p.hook(e)
+}

@@ -130,7 +130,7 @@ type attempt struct {
 type actor struct {
 	subject
 	cfg   exchange.Config
-	luck  badLuck
+	luck  *badLuck
 	delay time.Duration
 	err   error
 
@@ -156,8 +156,7 @@ func (tr *trial) newAttempt() *attempt {
 	g := newGroup(uint64(tr.Choose(256)), len(tr.subjects))
 	g.hub.maxMessage = 32 << 10
 	for i, s := range tr.subjects {
-		u := &actor{subject: s, cfg: g.peers[i].cfg}
-		u.luck.timeouts, u.luck.badSectors, u.luck.room, u.luck.life = map[string]int{}, map[string]int64{}, -1, -1
+		u := &actor{subject: s, cfg: g.peers[i].cfg, luck: goodLuck()}
 		u.before, _ = s.look()
 		a.users = append(a.users, u)
 	}
@@ -276,7 +275,7 @@ func (a *attempt) play() {
 		peers.Go(func() {
 			time.Sleep(u.delay)
 			a.markNeeded("")
-			u.err = u.join(ctx, cfg, &u.luck)
+			u.err = u.join(ctx, cfg, u.luck)
 		})
 	}
 	for _, e := range a.edits {

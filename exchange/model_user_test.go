@@ -49,6 +49,11 @@ type badLuck struct {
 	onRead, onStore func(name string)
 }
 
+func goodLuck() *badLuck {
+	ignore := func(string) {}
+	return &badLuck{timeouts: map[string]int{}, badSectors: map[string]int64{}, room: -1, life: -1, onRead: ignore, onStore: ignore}
+}
+
 func (l *badLuck) strike(e disk.Event) error {
 	if e.Op == disk.Read {
 		l.onRead(e.Path)

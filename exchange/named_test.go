@@ -20,6 +20,7 @@ import (
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/internal/engine/catalog"
 	"example.com/quasicast/internal/engine/drive"
+	"example.com/quasicast/internal/testkit/testdir"
 )
 
 // These tests run the holdings of Join round by round, with no network.
@@ -369,4 +370,40 @@ func TestAPlanCannotOverruleAPeer(t *testing.T) {
 		assert.ErrorContains(t, err, "does not match the inventory")
 		assert.ErrorContains(t, err, words)
 	}
+}
+
+// The leader has planned for a source that the peer has not named.
+func TestAPlanCannotReplaceAFileWithoutConsent(t *testing.T) {
+	var peers []*folderHoldings
+	var inventories []*catalog.Inventory
+	for i, content := range []string{"theirs", "ours"} {
+		cfg := Config{Name: fmt.Sprint("p", i), Source: []string{"p0", ""}[i], Logger: slog.New(slog.DiscardHandler)}
+		p := newFolder(cfg, testdir.Write(t, t.TempDir(), testdir.Tree{"x": content}))
+		defer p.close()
+		inv, err := p.list(t.Context(), quietly)
+		require.NoError(t, err)
+		peers, inventories = append(peers, p), append(inventories, inv)
+	}
+	document, err := peers[0].plan(t.Context(), inventories)
+	require.NoError(t, err)
+	_, err = peers[1].open(t.Context(), document, quietly)
+	assert.ErrorContains(t, err, "replacing needs the user's consent")
+}
+
+// The stale copy gives a wrong byte just once, when its good pieces are taken.
+func TestAnAssembledObjectIsChecked(t *testing.T) {
+	tb := newTable(1, 2)
+	tb.cfg.Source = "p0"
+	x := tb.add(4*catalog.LargestPiece, 0)
+	stale := bytes.Clone(tb.right[x])
+	stale[0]++
+	tb.shelves[1].objects[x] = stale
+	tb.shelves[1].fault = func(_ string, before int, data []byte) ([]byte, error) {
+		if before == 1 {
+			data[len(data)-1]++
+		}
+		return data, nil
+	}
+	tb.whole(t)
+	assert.Equal(t, 2, tb.rounds)
 }

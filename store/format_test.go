@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding"
 	"maps"
 	"os"
 	"path/filepath"
@@ -124,6 +125,46 @@ func TestGoldenFilesOfVersion2(t *testing.T) {
 	target, err := os.Readlink(filepath.Join(f.dir("b"), "link"))
 	require.NoError(t, err)
 	require.Equal(t, "d/x", target)
+}
+
+// Version 3 adds sticky folders, removals and warnings.
+func TestGoldenFilesOfVersion3(t *testing.T) {
+	right := testdir.Tree{"shared/x": "right"}
+	f := newFixture(t, map[string]testdir.Tree{"a": right, "b": {"gone/y": "extra"}, "c": {"shared/x": "stale"}})
+	if os.Chmod(filepath.Join(f.dir("a"), "shared"), 0o777|os.ModeSticky) != nil || !f.scan("a").list.Entries[0].Sticky {
+		t.Skip("no folder is sticky here")
+	}
+	data, err := f.scan("a").MarshalBinary()
+	require.NoError(t, err)
+	f.planning.Reference, err = ParseInventory(testdir.Golden(t, "v3.inventory", data))
+	require.NoError(t, err)
+	require.True(t, f.planning.Reference.list.Entries[0].Sticky)
+
+	f.planning.SendOnly, f.opening.Replace = []string{"c"}, true
+	f.mirror()
+	packets := testdir.Golden(t, "v3.packets", f.packets(dbqt.Options{}))
+	data, err = f.plan.MarshalBinary()
+	require.NoError(t, err)
+	f.plan, err = ParsePlan(testdir.Golden(t, "v3.plan", data))
+	require.NoError(t, err)
+	require.Equal(t, map[string][]string{"b": {"gone/", "gone/y"}}, f.plan.Removals())
+	require.Len(t, f.plan.Warnings(), 1)
+	require.Equal(t, "c", f.plan.Warnings()[0].User)
+	require.NoError(t, f.decode(f.open("b"), packets))
+	testdir.Equal(t, right, f.dir("b"))
+	require.True(t, f.scan("b").list.Entries[0].Sticky)
+}
+
+func TestVersion3IsWrittenOnlyWhereItIsNeeded(t *testing.T) {
+	f, _ := stalePair(t)
+	require.NoError(t, os.Chtimes(filepath.Join(f.dir("b"), "x"), time.Time{}, time.Unix(1e9, 0)))
+	require.NoError(t, f.tryPlan(dbqt.Options{}))
+	for golden, document := range map[string]encoding.BinaryMarshaler{"v2.inventory": f.scan("a"), "v2.plan": f.plan} {
+		data, err := document.MarshalBinary()
+		require.NoError(t, err)
+		const magicAndVersion = 9
+		require.Equal(t, testdir.Golden(t, golden, nil)[:magicAndVersion], data[:magicAndVersion])
+	}
 }
 
 func TestPlanDoesNotDependOnTheOrderOfInventories(t *testing.T) {

@@ -139,14 +139,22 @@ func TestFilesGetTheGroupThatTheirFolderHandsDown(t *testing.T) {
 	}
 }
 
-func TestHealedFileStaysItsOwners(t *testing.T) {
+func TestHealedFileSaysWhatItHasLost(t *testing.T) {
 	needRoot(t)
 	s, reference := damagedSite(t)
 	s.handOver()
-	attributes := syscall.Setxattr(s.path("a/image"), "user.label", []byte("kept"), 0) == nil
-	succeed(t, "", s.syncArgs("--reference", reference)...)
-	_, st := s.stat("a/image")
-	require.Equal(t, []uint32{ordinaryID, ordinaryID}, []uint32{st.Uid, st.Gid})
-	_, err := syscall.Getxattr(s.path("a/image"), "user.label", nil)
-	require.Equal(t, attributes, err == nil)
+	require.NoError(t, os.Chown(s.path("a/image"), 7, 8))
+	s.chmod("a/image", 0o755|fs.ModeSetuid)
+	lost := []string{"its owner 7 (operation not permitted)", "its group 8 (", "its setuid bit (it has another owner now)"}
+	const capNetRaw = "\x01\x00\x00\x02\x00\x20\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00"
+	if syscall.Setxattr(s.path("a/image"), "security.capability", []byte(capNetRaw), 0) == nil {
+		lost = append(lost, "its capabilities (operation not permitted)")
+	}
+	o := s.asOrdinaryUser(exitDone, s.syncArgs("--reference", reference)...)
+	s.requireWhole()
+	for _, what := range lost {
+		require.Contains(t, o.stderr, `at "a", "image": it is healed, but has lost `+what)
+	}
+	mode, _ := s.stat("a/image")
+	require.Equal(t, fs.FileMode(0o755), mode)
 }

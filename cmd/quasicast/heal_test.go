@@ -18,6 +18,8 @@ const pieceBytes = 64 << 10
 // namedInReport are the JSON keys that speak of particular names.
 type namedInReport struct {
 	Replacements map[string][]string
+	Removals     map[string][]string
+	Warnings     []report.Warning
 	Conflicts    []report.Conflict
 	Problems     []report.Problem
 	LookAlikes   [][]string `json:"look_alikes"`
@@ -107,6 +109,11 @@ func TestWrongHealingFlags(t *testing.T) {
 	fails(t, exitUsage, "the users are a, b, c", s.syncArgs("--source", "d")...)
 	fails(t, exitUsage, "--source is empty", s.syncArgs("--source", "")...)
 	fails(t, exitUsage, "give one of them", s.syncArgs("--source", "a", "--reference", reference)...)
+	fails(t, exitUsage, "only once", s.syncArgs("--source", "a", "--source", "b")...)
+	fails(t, exitUsage, "only once", s.syncArgs("--reference", reference, "--reference", reference)...)
+	fails(t, exitUsage, "--mirror needs", s.syncArgs("--mirror")...)
+	fails(t, exitUsage, "--backup is empty", s.syncArgs("--source", "a", "--backup", "")...)
+	fails(t, exitUsage, "apart from the folders", s.syncArgs("--source", "a", "--backup", s.path("c/old"))...)
 	fails(t, exitFailed, "not a quasicast inventory", s.syncArgs("--reference", s.path("a/image"))...)
 	s.requireUntouched()
 }

@@ -171,7 +171,8 @@ type joinOutput struct {
 	BytesReceived                                        int64 `json:"bytes_received"`
 	Rounds, Absent                                       int
 	AllSkipped                                           int `json:"all_skipped"`
-	Skipped, Replacements                                map[string][]string
+	Verified                                             bool
+	Skipped, Replacements, Removals                      map[string][]string
 	LookAlikes                                           [][]string `json:"look_alikes"`
 	Conflicts                                            []report.Conflict
 	Problems                                             []report.Problem

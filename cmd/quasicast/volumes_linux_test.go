@@ -135,3 +135,21 @@ func TestLookAlikeNamesGetAWarning(t *testing.T) {
 	require.Contains(t, succeed(t, "", s.syncArgs()...), `warning: "cafe\u0301" and "caf\u00e9" differ only in`)
 	s.requireWhole()
 }
+
+func TestBackupOnAnotherVolume(t *testing.T) {
+	s, reference := damagedSite(t)
+	s.mountMemory("old", "1200k") // room for two of the three
+	s.chmod("a/image", 0o640)
+	args := s.syncArgs("--reference", reference, "--backup", s.path("old"))
+	fails(t, exitFailed, "cannot be backed up: no space left on device", args...)
+	kept := testdir.Read(t, s.path("old"))
+	for user, own := range s.own {
+		require.True(t, string(s.read(user+"/image")) == own["image"] || kept[user+"/image"] == own["image"], user)
+	}
+	s.tool("mount", "-o", "remount,size=2m", s.path("old"))
+	succeed(t, "", args...)
+	s.requireWhole()
+	testdir.Equal(t, testdir.Tree{"a/image": s.own["a"]["image"], "b/image": s.own["b"]["image"], "c/image": s.own["c"]["image"]}, s.path("old"))
+	mode, _ := s.stat("old/a/image")
+	require.EqualValues(t, 0o640, mode)
+}

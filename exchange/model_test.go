@@ -32,7 +32,7 @@ import (
 // without digests gets no edit that keeps the size.
 
 func TestNoHistoryLosesAGoodByte(t *testing.T) {
-	count, seen := 200, map[string]int{}
+	count, seen := 300, map[string]int{}
 	if testing.Short() {
 		count = 30
 	}
@@ -136,6 +136,7 @@ type actor struct {
 
 	before, after testdir.Tree
 	badSectors    map[string]int64 // at the start
+	stored        map[string]bool  // the names that the run has written, if only with the same bytes
 }
 
 // An edit is a change from outside, after the user's listing.
@@ -156,7 +157,7 @@ func (tr *trial) newAttempt() *attempt {
 	g := newGroup(uint64(tr.Choose(256)), len(tr.subjects))
 	g.hub.maxMessage = 32 << 10
 	for i, s := range tr.subjects {
-		u := &actor{subject: s, cfg: g.peers[i].cfg, luck: goodLuck()}
+		u := &actor{subject: s, cfg: g.peers[i].cfg, luck: goodLuck(), stored: map[string]bool{}}
 		u.before, _ = s.look()
 		a.users = append(a.users, u)
 	}
@@ -165,12 +166,22 @@ func (tr *trial) newAttempt() *attempt {
 
 func (a *attempt) anyUser() *actor { return a.users[a.Choose(len(a.users))] }
 
+// anyCopy prefers one that has gone wrong, since two faults in one place are the hard case.
+func (a *attempt) anyCopy() (u *actor, name string) {
+	for range 4 {
+		if u, name = a.anyUser(), a.AnyName(); u.before[name] != a.good[name] {
+			break
+		}
+	}
+	return u, name
+}
+
 // draw chooses the settings, and what goes wrong.
 func (a *attempt) draw() *attempt {
 	switch authority := a.Choose(4); {
 	case authority >= 2 && a.folders:
 		a.cfg.Reference = a.reference
-	case authority >= 1:
+	case authority == 1 || authority == 2:
 		a.cfg.Source = a.anyUser().cfg.Name
 	}
 	a.cfg.Mirror = a.Choose(2) == 1 && a.folders && a.authority() != nil
@@ -184,8 +195,8 @@ func (a *attempt) draw() *attempt {
 		}
 	}
 	for range a.Choose(5) {
-		switch u, name := a.anyUser(), a.AnyName(); a.Choose(8) {
-		case 0:
+		switch u, name := a.anyCopy(); a.Choose(10) {
+		case 0, 8, 9:
 			u.luck.timeouts[name] = []int{1, 2, 1000}[a.Choose(3)]
 		case 1:
 			if size := len(u.before[name]); size > 0 {
@@ -247,7 +258,7 @@ func (a *attempt) apply(e *edit) {
 	e.user.luck.renew(e.name)
 }
 
-func (a *attempt) markNeeded(string) {
+func (a *attempt) markNeeded() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.needed = time.Now()
@@ -264,7 +275,7 @@ func (a *attempt) play() {
 		defer cancel()
 		u.badSectors = maps.Clone(u.luck.badSectors)
 		u.luck.kill = func() { cfg.Transport.(*port).disconnect(); cancel() }
-		u.luck.onStore = a.markNeeded
+		u.luck.onStore = func(name string) { u.stored[name] = true; a.markNeeded() }
 		u.luck.onRead = func(name string) {
 			for _, e := range a.edits {
 				if e.atRead && e.user == u && e.name == name && time.Since(a.start) >= e.after {
@@ -274,7 +285,7 @@ func (a *attempt) play() {
 		}
 		peers.Go(func() {
 			time.Sleep(u.delay)
-			a.markNeeded("")
+			a.markNeeded()
 			u.err = u.join(ctx, cfg, u.luck)
 		})
 	}
@@ -356,7 +367,7 @@ func withoutPieceAt(content string, offset int64) string {
 func (a *attempt) judgeName(u *actor, name string) {
 	was, had := u.before[name]
 	now, has := u.after[name]
-	if had == has && was == now || slices.ContainsFunc(a.edits, func(e *edit) bool { return e.user == u && e.name == name }) {
+	if had == has && was == now && (!had || !u.stored[name]) || slices.ContainsFunc(a.edits, func(e *edit) bool { return e.user == u && e.name == name }) {
 		return
 	}
 	where := fmt.Sprintf("%q at %s", name, u.cfg.Name)

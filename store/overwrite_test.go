@@ -138,16 +138,25 @@ func TestStagedFileThatTheDiskTearsGetsNoName(t *testing.T) {
 	testdir.Equal(t, testdir.Tree{"x": spell("aX"), "new": "n"}, f.dir("b"))
 }
 
-func TestClosedFolderTakesNoCalls(t *testing.T) {
-	f, _ := stalePair(t)
-	f.opening.Replace = true
-	folder := f.open("b")
-	require.NoError(t, folder.Close())
-	assert.ErrorIs(t, folder.Write(0, make([]byte, f.plan.Code().Digest(0).Size())), fs.ErrClosed)
+func TestCloseWaitsForAWriteAndEndsAllCalls(t *testing.T) {
+	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "data"}, "b": {}})
+	require.NoError(t, f.tryPlan(dbqt.Options{}))
+	var folder *Folder
+	closed := make(chan error, 1)
+	folder = f.watch("b", func(e disk.Event) error {
+		if e.Op == disk.Write {
+			go func() { closed <- folder.Close() }()
+			assert.Never(t, func() bool { return len(closed) > 0 }, 50*time.Millisecond, time.Millisecond)
+		}
+		return nil
+	})
+	require.NoError(t, folder.Write(0, []byte("data")))
+	require.NoError(t, <-closed)
+	assert.ErrorIs(t, folder.Write(0, []byte("data")), fs.ErrClosed)
 	assert.ErrorIs(t, folder.Finish(t.Context()), fs.ErrClosed)
 	_, err := folder.Spill().WriteAt([]byte{1}, 0)
 	assert.ErrorIs(t, err, fs.ErrClosed)
-	testdir.Equal(t, testdir.Tree{"x": spell("aX")}, f.dir("b"))
+	testdir.Equal(t, f.union, f.dir("b"))
 }
 
 func TestMirror(t *testing.T) {

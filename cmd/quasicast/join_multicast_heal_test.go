@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -67,8 +68,8 @@ func (f *fleet) verify(tb testing.TB) {
 	}
 }
 
-func (f *fleet) join(tb testing.TB, lab *netlab.Lab) *labJoin {
-	return labCommand{}.run(tb, lab, f.dirs, nil, "--reference", f.reference).direct(tb)
+func (f *fleet) join(tb testing.TB, lab *netlab.Lab, flags ...string) *labJoin {
+	return labCommand{}.run(tb, lab, f.dirs, nil, append(flags, "--reference", f.reference)...).direct(tb)
 }
 
 // rsync returns how long it takes all hosts at once to fetch from a daemon on source.
@@ -98,13 +99,24 @@ func (f *fleet) uftp(tb testing.TB, lab *netlab.Lab, source *netlab.Host) time.D
 	return time.Since(start)
 }
 
+// This is the README's example.
 func TestMulticastHealsAFleet(t *testing.T) {
 	t.Parallel()
 	lab := netlab.New(t, 12)
 	f := newFleet(t, len(lab.Hosts), 101*catalog.LargestPiece)
 	lacked := float64(f.damage(t))
-	j := f.join(t, lab)
+	var damaged []uint64
+	for _, dir := range f.dirs {
+		damaged = append(damaged, xxhash.Sum64String(testdir.Read(t, dir)[imageName]))
+	}
+	backup := t.TempDir()
+	j := f.join(t, lab, "--backup", backup)
 	f.verify(t)
+	var kept []uint64
+	for _, content := range testdir.Read(t, backup) {
+		kept = append(kept, xxhash.Sum64String(content))
+	}
+	assert.ElementsMatch(t, damaged, kept)
 	// A sender learns nothing from its own packet, so one more is needed.
 	assert.InDelta(t, lacked+catalog.LargestPiece, j.reports[0].Bytes, 1000)
 	assert.Less(t, j.wire, lacked*float64(len(f.dirs))/2, "plain copies would take twice that")

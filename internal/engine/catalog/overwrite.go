@@ -51,7 +51,7 @@ func (o Overwrite) Check() error {
 		return ErrChanged
 	case o.Right == nil:
 		return ErrUnknown
-	case !o.Named && !(o.Damaged && mayHaveBeen(o.Listed, o.Right)):
+	case !o.Named && (!o.Damaged || !mayHaveBeen(o.Listed, o.Right)):
 		return ErrNoConsent
 	case o.Unverified:
 		return errors.New("it is kept, since it may have changed")

@@ -52,8 +52,8 @@ func (s *Script) Copy(user string, good testdir.Tree) testdir.Tree {
 			continue
 		}
 		at := len(content) * s.Choose(256) / 256
-		switch s.Choose(7) {
-		case 0: // damage
+		switch s.Choose(9) {
+		case 0, 7, 8: // damage
 			tree[name] = content[:at] + "!" + content[min(at+1, len(content)):]
 		case 1: // cut
 			tree[name] = content[:at]

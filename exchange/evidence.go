@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"syscall"
+	"time"
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/engine/catalog"
@@ -14,7 +15,8 @@ import (
 // A [Store] may be written to during a run, and its reads may fail for no fault of the
 // copy. This file tells damage from both, and so gathers the facts for the rule of
 // [catalog.Overwrite]. A Store has no conditional write, so a change that comes between
-// the last look at a name and its Write is still lost.
+// the last look at a name and its Write is still lost. That look is a read for a name
+// that is replaced, and a recent listing for a new one.
 
 // An otherContent says that a read went well, but gave other bytes than were listed.
 // That alone may be damage, or someone's new work.
@@ -67,19 +69,64 @@ type storeListing struct {
 	digests map[string]Digest
 }
 
+// list must not overlap with a write.
 func (c *storeCalls) list(ctx context.Context) (l storeListing, err error) {
 	if err := ctx.Err(); err != nil {
 		return l, err
 	}
+	began := time.Now()
 	if l.sizes, err = c.store.List(ctx); err != nil {
 		return l, fmt.Errorf("listing the store: %w", err)
 	}
+	c.recent.note(l.sizes, began)
 	if s, ok := c.store.(DigestStore); ok && ctx.Err() == nil {
 		if l.digests, err = s.Digests(ctx); err != nil {
 			return l, fmt.Errorf("asking for the store's digests: %w", err)
 		}
 	}
 	return l, ctx.Err()
+}
+
+// listAgain is list with a second try, since much work would be lost to one failure.
+func (c *storeCalls) listAgain(ctx context.Context) (storeListing, error) {
+	if l, err := c.list(ctx); err == nil {
+		return l, nil
+	}
+	return c.list(ctx)
+}
+
+// relistFactor is how many times its own duration a listing serves for new names. So
+// listing takes a twentieth of the time at most, however large the store.
+const relistFactor = 20
+
+// A recentListing tells whether a name has appeared in a store. A Read cannot, as a
+// store need not take one for a name that it has not listed.
+type recentListing struct {
+	lock  chan struct{}
+	sizes map[string]int
+	stale time.Time
+}
+
+func (r *recentListing) note(sizes map[string]int, began time.Time) {
+	r.sizes, r.stale = sizes, time.Now().Add(relistFactor*time.Since(began))
+}
+
+// appeared reports whether a recent listing has a name.
+func (c *storeCalls) appeared(ctx context.Context, name string) bool {
+	r := &c.recent
+	r.lock <- struct{}{}
+	defer func() { <-r.lock }()
+	if time.Now().After(r.stale) && c.begin(ctx) == nil {
+		defer c.end()
+		began := time.Now()
+		sizes, err := c.store.List(ctx)
+		if err != nil {
+			sizes = r.sizes
+		}
+		r.note(sizes, began)
+	}
+	_, ok := r.sizes[name]
+	return ok
 }
 
 // compare reports whether the listing shows that a name is no longer an entry, and
@@ -103,13 +150,14 @@ func (l storeListing) weigh(listed *catalog.Entry, fault error) catalog.Overwrit
 	o := catalog.Overwrite{Listed: listed, Changed: changed}
 	switch _, other := differs(fault); {
 	case fault == nil:
+	case other && listed.Pieces == nil: // it never had the size that the store still gives
 	case other:
 		o.Damaged, o.Changed = vouched, !vouched
 	case saysDamaged(fault):
 		if o.Damaged = true; listed.Pieces == nil {
 			o.Listed = nil // it may have been cut off, so its size tells nothing
 		}
-	case errors.Is(fault, syscall.EIO):
+	case errors.Is(fault, syscall.EIO), errors.Is(fault, fs.ErrNotExist): // the latter has no bytes to lose
 		o.Damaged = true
 	default:
 		o.Unverified = listed.Pieces != nil && !vouched // else the listing confirms all that was known

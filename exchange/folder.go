@@ -149,10 +149,7 @@ func (f *folderHoldings) open(ctx context.Context, document []byte, progress pro
 	}
 	return &roundJob{
 		plan: plan.Code(), store: f.files, spill: f.files.Spill(), replan: f.files.Problems() != nil,
-		begin: f.begin, confirm: f.finish,
-		finish: func(ctx context.Context, _ []*codec.SegmentError, progress progressFunc) (bool, error) {
-			return f.finish(ctx, progress)
-		},
+		begin: f.begin, finish: f.finish, confirm: f.confirm,
 	}, nil
 }
 
@@ -161,16 +158,29 @@ func (f *folderHoldings) begin(context.Context, progressFunc) error {
 	return nil
 }
 
-func (f *folderHoldings) finish(ctx context.Context, progress progressFunc) (again bool, err error) {
+// finish leaves mere changes for confirm to report, as they need no further transfer.
+func (f *folderHoldings) finish(ctx context.Context, _ []*codec.SegmentError, progress progressFunc) (again bool, err error) {
+	partial, err := f.finishFiles(ctx, progress)
+	_, onlyChanged := partial.(*store.ChangedError) //nolint:errorlint // wrapped, it comes with other errors
+	return partial != nil && !onlyChanged, err
+}
+
+func (f *folderHoldings) confirm(ctx context.Context, progress progressFunc) (changed bool, err error) {
+	partial, err := f.finishFiles(ctx, progress)
+	return partial != nil, err
+}
+
+// finishFiles parts the errors that cost only some names from those that end the run.
+func (f *folderHoldings) finishFiles(ctx context.Context, progress progressFunc) (partial, fatal error) {
 	f.progress.Store(&progress)
-	err = f.files.Finish(ctx)
+	err := f.files.Finish(ctx)
 	if f.warn(f.files.Warnings()); !errors.Is(err, store.ErrPartial) {
-		return false, err
+		return nil, err
 	}
 	if f.files.Problems() != nil {
 		f.partial = append(f.partial, err)
 	}
-	return true, nil
+	return err, nil
 }
 
 func (f *folderHoldings) left() (errs []error) {

@@ -52,6 +52,6 @@ type roundJob struct {
 	// for another round.
 	finish func(ctx context.Context, faults []*codec.SegmentError, progress progressFunc) (again bool, err error)
 	// confirm is called when all peers have finished without a fault. It looks again at
-	// all that the peer holds, and calls for another round if any of that has changed.
-	confirm func(ctx context.Context, progress progressFunc) (again bool, err error)
+	// all that the peer holds, and reports whether any of that has changed.
+	confirm func(ctx context.Context, progress progressFunc) (changed bool, err error)
 }

@@ -26,7 +26,8 @@ func Join(ctx context.Context, cfg Config, s Store) (*Result, error) {
 // whole, none is removed without [Config.Mirror], and none that the disk can read is
 // replaced without [Config.Source] or [Config.Reference]. A name that cannot be read
 // or written costs only itself, and ends the exchange with [ErrIncomplete]. The folder
-// is locked against other runs until the call returns. All peers must use JoinFolder.
+// is locked against other runs until the call returns, or until a disk that hangs has
+// answered. All peers must use JoinFolder.
 func JoinFolder(ctx context.Context, cfg Config, dir string) (*Result, error) {
 	return join(ctx, cfg, func(cfg Config) holdings { return newFolder(cfg, dir) })
 }

@@ -204,7 +204,7 @@ func (n *namedHoldings) retry(ctx context.Context, entries []catalog.Entry, prog
 // confirm lists the store again, and gives up the names that have changed. A listing may
 // lag behind the store's writes, so it gets the last word on those from a read.
 func (n *namedHoldings) confirm(ctx context.Context, progress progressFunc) (again bool, err error) {
-	listing, err := n.calls.list(ctx)
+	listing, err := n.calls.listAgain(ctx)
 	if err != nil {
 		return false, err
 	}
@@ -291,7 +291,7 @@ func (n *namedHoldings) refuseOverwrites(ctx context.Context, progress progressF
 	if taken == nil {
 		return nil
 	}
-	listing, err := n.calls.list(ctx)
+	listing, err := n.calls.listAgain(ctx)
 	if err != nil {
 		return err
 	}

@@ -239,11 +239,11 @@ func (s *objectStore) refuse(name int, refusal, fault error) {
 	s.objects[name].dropped.Store(true)
 }
 
-// mayOverwrite reads the copy under a name once more, if there is one, and asks the rule.
+// mayOverwrite takes a last look at a name. If there is a copy, it asks the rule.
 func (s *objectStore) mayOverwrite(ctx context.Context, name int) bool {
 	o := &s.objects[name]
 	if o.overwrite == nil {
-		return true
+		return !s.calls.appeared(ctx, s.plan.Names[name].Path) // the next round looks into it
 	}
 	if o.listed != nil && s.ledger.of(o.listed.Path).unusable() {
 		return false // it went bad in this round, and the next weighs that

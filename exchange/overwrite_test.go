@@ -2,6 +2,7 @@ package exchange_test
 
 import (
 	"context"
+	"fmt"
 	"io/fs"
 	"maps"
 	"os"
@@ -120,6 +121,77 @@ func TestANameThatAppearsWithTheRightContentIsNoTrouble(t *testing.T) {
 		for _, m := range g.peers {
 			assert.NoError(t, m.err)
 		}
+	})
+}
+
+func TestANameThatAppearsDuringTheTransferStands(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g, stores := newGroup(1, 2), storesOf(testdir.Tree{}, testdir.Tree{"k": "v1"})
+		reads := 0
+		stores[1].luck.onRead = func(string) {
+			if reads++; reads == 2 { // the first was for the listing
+				stores[0].put("k", "new work")
+			}
+		}
+		g.joinStores(t, stores, func() {})
+		g.incomplete(t, store.Problem{User: "p8", Path: "k", Cause: changed})
+		assert.Equal(t, testdir.Tree{"k": "new work"}, stores[0].objects)
+	})
+}
+
+// An indexedStore lists what its index says, and some of its listings fail.
+type indexedStore struct {
+	*storeSubject
+	index        map[string]int
+	lists, fails int
+}
+
+func (s *indexedStore) List(context.Context) (map[string]int, error) {
+	if s.lists++; s.lists == s.fails {
+		return nil, syscall.ETIMEDOUT
+	}
+	return s.index, nil
+}
+
+func TestAStoreThatContradictsItsIndexIsHealed(t *testing.T) {
+	right := testdir.Tree{"k": "0123456789"}
+	for source, own := range map[string]testdir.Tree{"p9": {"k": "01234"}, "": {}} {
+		for fails := 2; fails <= 4; fails++ {
+			synctest.Test(t, func(t *testing.T) {
+				g := newGroup(1, 2).configure(func(c *exchange.Config) { c.Source = source })
+				stores := storesOf(own, right)
+				var other sync.WaitGroup
+				defer other.Wait()
+				other.Go(func() { _, g.peers[1].err = exchange.Join(t.Context(), g.peers[1].cfg, stores[1]) })
+				_, err := exchange.Join(t.Context(), g.peers[0].cfg, &indexedStore{stores[0], map[string]int{"k": 10}, 0, fails})
+				require.NoError(t, err)
+				assert.Equal(t, right, stores[0].objects)
+			})
+		}
+	}
+}
+
+// Each look at one file is the moment for another to change.
+func TestARunEndsOnAFolderInUse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tree := testdir.Tree{}
+		for i := range 50 {
+			tree[fmt.Sprint("log", i)] = "start"
+		}
+		g, dirs := newGroup(1, 2), foldersOf(t, tree, tree)
+		testdir.Write(t, dirs[1], testdir.Tree{"new": "n"})
+		var edits atomic.Int32
+		defer disk.Watch(dirs[0], func(e disk.Event) error {
+			if e.To == "new" || e.Op == disk.Read && edits.Load() > 0 {
+				testdir.Write(t, dirs[0], testdir.Tree{fmt.Sprint("log", 50-edits.Add(1)): "start and more"})
+			}
+			return nil
+		})()
+		g.joinFolders(t, dirs)()
+		require.ErrorIs(t, g.peers[1].err, exchange.ErrIncomplete)
+		assert.ErrorContains(t, g.peers[1].err, `"log49": `+changed)
+		assert.Equal(t, 1, g.peers[1].failure(t).Result.Rounds)
+		assert.FileExists(t, filepath.Join(dirs[0], "new"))
 	})
 }
 

@@ -26,6 +26,9 @@ type peer struct {
 	idle    int    // on the leader: rounds in a row in which no peer has stored anything
 	replans int    // on the leader: plans that were dropped before they ran
 	verdict *Error // of a run that ended in good order, but not well
+	// reporting says that all has arrived, but names have changed. The next plan tells all
+	// peers which, and is not run: on data in use, every look would find more.
+	reporting bool
 
 	phase   Phase // guarded by the driver's lock
 	entered time.Time

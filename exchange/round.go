@@ -45,7 +45,11 @@ func (p *peer) runRound(ctx context.Context, plan []byte) (again bool, err error
 		id := p.roster.RunID()
 		p.out.sit(runSeat{Address(binary.LittleEndian.Uint64(id[:]) | 1), p.self})
 	}
-	if replan, err := p.hearObjections(ctx, job, conflict); err != nil || p.verdict != nil || replan || p.cfg.DryRun {
+	replan, err := p.hearObjections(ctx, job, conflict)
+	if p.reporting && p.holdings.left() != nil {
+		return false, err
+	}
+	if p.reporting = false; err != nil || p.verdict != nil || replan || p.cfg.DryRun {
 		return replan && p.verdict == nil, err
 	}
 	p.counts.Rounds++
@@ -72,7 +76,8 @@ func (p *peer) runRound(ctx context.Context, plan []byte) (again bool, err error
 	if again, err = r.finish(ctx); again || err != nil {
 		return again, err
 	}
-	return r.confirm(ctx)
+	p.reporting, err = r.confirm(ctx)
+	return p.reporting, err
 }
 
 // confirm lets every peer look again at what it holds, now that none has work left.

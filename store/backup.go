@@ -25,6 +25,9 @@ type backup struct {
 	tree *tree // nil until the first use
 	// folders has the backup's folder for each of the user's that it has been asked for.
 	folders map[string]string
+	// copies has, by inode, the folder and name of the copy of a file with several names.
+	// Its other names become links of that, so they need no more room.
+	copies map[inode][2]string
 }
 
 // numbered returns the nth choice for a name, within the usual limit of 255 bytes.
@@ -60,7 +63,7 @@ func (b *backup) folderFor(folder string) (path string, err error) {
 		if b.tree, err = openTree(b.dir); err != nil {
 			return "", err
 		}
-		b.folders = make(map[string]string)
+		b.folders, b.copies = make(map[string]string), make(map[inode][2]string)
 	}
 	parent, base := ".", disk.BackupName(b.user)
 	if folder != "." {
@@ -90,22 +93,34 @@ func (b *backup) folderFor(folder string) (path string, err error) {
 func (b *backup) keep(from *disk.Dir, old *staleCopy, mayLink bool, progress *byteCount) (undo func(), err error) {
 	b.mu.Lock()
 	folder, err := b.folderFor(old.folder)
+	first, copied := b.copies[inodeOf(old.info)]
 	b.mu.Unlock()
 	if err != nil {
 		return nil, err
 	}
 	var name string
-	undo = func() { _ = b.tree.in(folder, func(d *disk.Dir) error { return d.Remove(name) }) } // one too many does no harm
+	undo = func() {
+		b.mu.Lock()
+		delete(b.copies, inodeOf(old.info))
+		b.mu.Unlock()
+		_ = b.tree.in(folder, func(d *disk.Dir) error { return d.Remove(name) }) // one too many does no harm
+	}
 	return undo, b.tree.in(folder, func(to *disk.Dir) (err error) {
 		if old.found.Kind == catalog.Link {
 			name, err = firstFree(old.base, func(name string) error { return to.Symlink(name, old.found.Text) })
 			return cmp.Or(err, to.Sync())
 		}
-		if mayLink {
-			name, err = firstFree(old.base, func(name string) error { return from.Link(old.base, to, name) })
+		link := func(from *disk.Dir, base string) (err error) {
+			name, err = firstFree(old.base, func(name string) error { return from.Link(base, to, name) })
+			return err
 		}
-		if !mayLink || err != nil {
-			name, err = copyAside(from, to, old, progress)
+		if mayLink && link(from, old.base) == nil || copied && b.tree.in(first[0], func(d *disk.Dir) error { return link(d, first[1]) }) == nil {
+			return to.Sync()
+		}
+		if name, err = copyAside(from, to, old, progress); err == nil && old.names > 1 {
+			b.mu.Lock()
+			b.copies[inodeOf(old.info)] = [2]string{folder, name}
+			b.mu.Unlock()
 		}
 		return cmp.Or(err, to.Sync())
 	})

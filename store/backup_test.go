@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"strings"
@@ -55,6 +56,19 @@ func TestNothingGoesWithoutItsBackup(t *testing.T) {
 	}
 }
 
+// A network's file system may make a change and still report an error.
+func TestBackupStaysIfAFailedCallHadItsEffect(t *testing.T) {
+	f, packets := stalePair(t)
+	f.opening = OpenOptions{Replace: true, Backup: t.TempDir()}
+	require.Error(t, f.decode(f.watch("b", func(e disk.Event) error {
+		if e.To != "x" {
+			return nil
+		}
+		return cmp.Or[error](os.Rename(filepath.Join(f.dir("b"), e.Path), filepath.Join(f.dir("b"), e.To)), syscall.EIO)
+	}), packets))
+	testdir.Equal(t, testdir.Tree{"b/x": spell("aX")}, f.opening.Backup)
+}
+
 func TestBackupOfAFileWithAnotherNameIsACopy(t *testing.T) {
 	f, _ := stalePair(t)
 	f.opening = OpenOptions{Replace: true, Backup: t.TempDir()}
@@ -71,6 +85,8 @@ func TestBackupLiesApartFromTheFolder(t *testing.T) {
 		_, err := OpenWith(t.Context(), f.dir("b"), "b", f.plan, OpenOptions{Replace: true, Backup: backup})
 		require.ErrorIs(t, err, disk.ErrOverlap)
 	}
+	_, err := OpenWith(t.Context(), f.dir("b"), "b", f.plan, OpenOptions{Replace: true, Backup: filepath.Join(f.dir("a"), "x/old")})
+	require.ErrorContains(t, err, "backups cannot be kept in")
 	for user, want := range map[string]string{"host-1": "host-1", "..": "%2E%2E", "../a/b": "..%2Fa%2Fb", "c:%": "c%3A%25"} {
 		require.Equal(t, want, disk.BackupName(user))
 	}

@@ -271,6 +271,9 @@ func (f *Folder) seal(n int) error {
 			return err
 		}
 		x.folder, x.base = x.stage.path, base
+		if now, err := f.tree.stat(x.folder, base); err == nil && x.stale != nil && (now.Owner != x.stale.info.Owner || now.Group != x.stale.info.Group) {
+			x.losses = []string{fmt.Sprintf("its owner and group %d:%d (a link is made anew)", x.stale.info.Owner, x.stale.info.Group)}
+		}
 	} else if err := f.openStaged(n); err != nil {
 		return err
 	} else if err := f.setMode(n); err != nil && !disk.Refused(err) {

@@ -226,7 +226,7 @@ func (f *Folder) replace(n int, folder, base string) error {
 		f.warn(n, "it is healed, but has lost "+loss)
 	}
 	if x.stale.info.Links > max(x.stale.names, 1) {
-		f.warn(n, "it is healed, but no longer one file with its hard links that are not listed with this content; these are left as they are")
+		f.warn(n, "it is healed, but is no longer one file with its hard links that are not listed with this content")
 	}
 	return nil
 }

@@ -19,8 +19,9 @@ import (
 //
 // It returns an [*IncompleteError] if names are missing, joined with the causes of
 // the first few, and a [*ChangedError] if some of the user's own files differ.
-// Both are [ErrPartial], and [Folder.Problems] then has every cause. After
-// ctx has ended, only Close is of use.
+// Both are [ErrPartial], and [Folder.Problems] then has every cause. If changes are all
+// that is wrong, the ChangedError comes by itself: another round would have nothing to do.
+// After ctx has ended, only Close is of use.
 func (f *Folder) Finish(ctx context.Context) error {
 	if err := f.begin(); err != nil {
 		return err
@@ -40,7 +41,10 @@ func (f *Folder) Finish(ctx context.Context) error {
 	if paths := f.paths(f.missing); paths != nil {
 		errs = append(errs, &IncompleteError{f.dir, paths})
 	}
-	return errors.Join(append(errs, f.causes()...)...)
+	if errs = append(errs, f.causes()...); len(errs) == 1 {
+		return errs[0]
+	}
+	return errors.Join(errs...)
 }
 
 // write does all that is left to write.
@@ -70,6 +74,7 @@ func (f *Folder) write(ctx context.Context) error {
 		return inFolder(f.dir, err)
 	}
 	f.failTwins()
+	f.warnOfParting()
 	// All that has arrived is on disk before anything is removed.
 	for _, step := range []func(context.Context) error{f.settle, f.lookAgain, f.removeExtras, f.settle} {
 		if err := step(ctx); err != nil {

@@ -2,6 +2,8 @@ package store
 
 import (
 	"errors"
+	"fmt"
+	"slices"
 
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/engine/catalog"
@@ -11,16 +13,19 @@ import (
 // as one. The first of them is built as any other. The others are its twins: they wait,
 // and become links of its staged file just before that gets its name.
 
+type inode struct{ device, number uint64 }
+
+func inodeOf(info disk.Info) inode { return inode{info.Device, info.Inode} }
+
 // findTwins groups the wanted names by their stale file.
 func (s *survey) findTwins() {
-	type inode struct{ device, number uint64 }
 	firsts := make(map[inode][]int) // one for each right content
 	for n := range s.names {
 		x := &s.names[n]
 		if x.status != wanted || x.stale == nil || x.stale.info.Links < 2 || x.stale.found.Kind != catalog.File || s.plan.Names[n].Kind != catalog.File {
 			continue
 		}
-		file, right := inode{x.stale.info.Device, x.stale.info.Inode}, s.plan.Entry(n)
+		file, right := inodeOf(x.stale.info), s.plan.Entry(n)
 		right.SHA256 = s.sum(n)
 		for _, first := range firsts[file] {
 			if other := s.plan.Entry(first); other.SameContent(&right) && (right.SHA256 == nil || s.sum(first) != nil && *s.sum(first) == *right.SHA256) {
@@ -66,6 +71,22 @@ func (f *Folder) stageTwins(n int) error {
 }
 
 var errTwin = errors.New("it is a hard link of a file that could not be healed")
+
+// warnOfParting names the twins that have failed after their first was healed. No later
+// run can tell that they were one file. The folder's work has drained.
+func (f *Folder) warnOfParting() {
+	for n := range f.names {
+		if x := &f.names[n]; x.status == present {
+			x.twins = slices.DeleteFunc(x.twins, func(t int) bool {
+				if f.names[t].status != failed {
+					return false
+				}
+				f.warn(t, fmt.Sprintf("it is no longer one file with %.200q, which is healed", f.plan.Names[n].Path))
+				return true
+			})
+		}
+	}
+}
 
 // failTwins gives up the twins of the names that have failed. The folder's work has drained.
 func (f *Folder) failTwins() {

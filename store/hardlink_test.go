@@ -54,6 +54,29 @@ func TestNamesThatMustDifferArePartedWithAWarning(t *testing.T) {
 	}
 }
 
+func TestNameThatFailsIsPartedWithAWarning(t *testing.T) {
+	f := linkedTrio(t, spell("ab"))
+	packets := f.packets(dbqt.Options{})
+	folder := f.watch("b", func(e disk.Event) error {
+		if e.To == "z" {
+			return syscall.EIO
+		}
+		return nil
+	})
+	require.ErrorIs(t, f.decode(folder, packets), ErrPartial)
+	require.Equal(t, []Warning{{"b", "z", `it is no longer one file with "d/y", which is healed`}}, folder.Warnings())
+}
+
+func TestOneFileIsCopiedOnceForItsBackups(t *testing.T) {
+	f := linkedTrio(t, spell("ab"))
+	require.NoError(t, os.Link(filepath.Join(f.dir("b"), "x"), filepath.Join(t.TempDir(), "outside")))
+	f.opening.Backup = t.TempDir()
+	f.heal("b")
+	f.top = f.opening.Backup
+	require.True(t, f.oneFile("b", "x", "d/y") && f.oneFile("b", "x", "z"))
+	testdir.Equal(t, testdir.Tree{"x": spell("aX"), "d/y": spell("aX"), "z": spell("aX")}, f.dir("b"))
+}
+
 func TestNamesAreOneFileAgainAfterAKillBetweenThem(t *testing.T) {
 	for renames := range 3 {
 		f := linkedTrio(t, spell("ab"))

@@ -5,6 +5,8 @@ import (
 	"os"
 
 	"github.com/gofrs/flock"
+
+	"example.com/quasicast/internal/disk"
 )
 
 // A FolderLock keeps other runs from writing to a folder. Take it before [ScanWith],
@@ -15,10 +17,14 @@ import (
 // no locks it does nothing.
 type FolderLock struct {
 	flock  *flock.Flock // nil where folders cannot be locked
+	dir    string
 	shared bool
 }
 
-var errBusy = errors.New("another quasicast process is writing to this folder, or relies on it as a source")
+var (
+	errBusy   = errors.New("another quasicast process is writing to this folder, or relies on it as a source")
+	errShared = errors.New("it is kept, since the folder's lock is a shared one")
+)
 
 // Lock locks a folder for one run. It fails at once if another run has a lock on it.
 func Lock(dir string) (*FolderLock, error) {
@@ -41,11 +47,16 @@ func lockFolder(dir string, shared bool) (*FolderLock, error) {
 	}
 	switch locked, err := try(); {
 	case locked:
-		return &FolderLock{lock, shared}, nil
+		return &FolderLock{lock, dir, shared}, nil
 	case err == nil:
 		return nil, errBusy
 	}
-	return &FolderLock{}, nil // whoever opens the folder says if more is wrong
+	return &FolderLock{nil, dir, shared}, nil // whoever opens the folder says if more is wrong
+}
+
+// covers reports whether the lock is still held, and is that of a folder.
+func (l *FolderLock) covers(dir string) bool {
+	return disk.Resolve(l.dir) == disk.Resolve(dir) && (l.flock == nil || l.flock.Locked() || l.flock.RLocked())
 }
 
 // exclusive reports whether no other run can be at work in the folder.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync/atomic"
@@ -72,6 +73,9 @@ func OpenWith(ctx context.Context, dir, user string, p *Plan, opts OpenOptions) 
 	index := slices.Index(plan.Users, user)
 	if index < 0 {
 		return nil, fmt.Errorf("store: the plan has no user %q, only %s", user, somePaths(plan.Users))
+	}
+	if opts.Lock != nil && !opts.Lock.covers(dir) {
+		return nil, inFolder(dir, errors.New("the lock has been closed, or is another folder's"))
 	}
 	if opts.Backup != "" {
 		if err := disk.CheckBackup(opts.Backup, user, dir); err != nil {

@@ -2,8 +2,6 @@ package store
 
 import (
 	"context"
-	"errors"
-	"io/fs"
 	"slices"
 
 	"example.com/quasicast/internal/disk"
@@ -117,6 +115,9 @@ func (f *Folder) mayGoNow(n int) bool {
 // displace calls act to replace or remove a name's stale copy, if that shows no sign of
 // a change since it was read, and after backing it up. The name's lock is held.
 func (f *Folder) displace(n int, act func() error) error {
+	if lock := f.options.Lock; lock != nil && lock.shared {
+		return errShared
+	}
 	old := f.names[n].stale
 	old.mu.Lock()
 	defer old.mu.Unlock()
@@ -132,13 +133,13 @@ func (f *Folder) displace(n int, act func() error) error {
 		}
 		return o.Check()
 	}
-	if err := check(old.info); err != nil {
+	was, undo := old.info, func() {}
+	if err := check(was); err != nil {
 		return err
 	}
-	undo := func() {}
 	if f.backup.dir != "" && old.found.Kind != catalog.Folder {
 		// A hard link is no backup of a file that can still be written under another name.
-		mayLink := old.info.Links <= max(old.names, 1)
+		mayLink := was.Links <= max(old.names, 1)
 		err := f.tree.in(old.folder, func(d *disk.Dir) (err error) {
 			undo, err = f.backup.keep(d, old, mayLink, f.progress)
 			return err
@@ -146,17 +147,19 @@ func (f *Folder) displace(n int, act func() error) error {
 		if err != nil {
 			return &trouble{"backed up", err}
 		}
-		// That may have taken long. A link has given the file a second name.
-		linked := old.info
-		linked.Links = 2
-		if err := check(linked); err != nil {
+		if now, err := f.tree.stat(old.folder, old.base); err == nil && now.Links > was.Links {
+			was.Links = now.Links // the backup is a link, and has moved the change time
+		}
+		if err := check(was); err != nil { // a copy may have taken long
 			undo()
 			return err
 		}
 	}
 	f.unsynced.Store(true)
 	if err := act(); err != nil {
-		undo()
+		if check(was) == nil { // a call can fail and still have had its effect
+			undo()
+		}
 		return err
 	}
 	old.release()
@@ -191,51 +194,3 @@ func (f *Folder) commitLenders(ctx context.Context) error {
 	}
 	return nil
 }
-
-var errNotRemoved = errors.New(catalog.NotRemoved)
-
-// removeExtras removes the names that a mirror lacks, if the folder has all else.
-func (f *Folder) removeExtras(ctx context.Context) error {
-	complete := f.paths(func(n int) bool { return !f.isAbsent(n) && (f.missing(n) || f.changed(n)) }) == nil
-	for n := range slices.Backward(f.names) { // what is in a folder goes before it
-		switch x := &f.names[n]; {
-		case ctx.Err() != nil:
-			return ctx.Err()
-		case x.status != extra:
-		case !complete:
-			x.postponed = errNotRemoved
-		case f.mayGoNow(n):
-			f.remove(n)
-		}
-	}
-	return nil
-}
-
-func (f *Folder) remove(n int) {
-	f.progress.add(0)
-	x := &f.names[n]
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	old := x.stale
-	err := f.displace(n, func() error {
-		if old.found.Kind == catalog.Folder {
-			f.tree.forget()
-		}
-		if err := f.tree.change(old.folder, func(d *disk.Dir) error { return d.Remove(old.base) }); err != nil {
-			return &trouble{"removed", err}
-		}
-		return nil
-	})
-	_, statErr := f.tree.stat(old.folder, old.base)
-	switch {
-	case err == nil || vanished(statErr):
-		x.status = removed
-	case old.found.Kind == catalog.Folder && errors.Is(err, fs.ErrExist): // which is also "not empty"
-		x.status = ignored
-		f.warn(n, "it is not removed, since names in it stay")
-	default:
-		x.fail(err)
-	}
-}
-
-func (f *Folder) isAbsent(n int) bool { return f.plan.Names[n].Kind == catalog.Absent }

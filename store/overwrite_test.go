@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"io/fs"
 	"maps"
 	"os"
@@ -160,12 +161,11 @@ func TestCloseWaitsForAWriteAndEndsAllCalls(t *testing.T) {
 }
 
 func TestMirror(t *testing.T) {
-	right := testdir.Tree{"x": spell("ab"), "closed": "1"}
-	stays := testdir.Tree{"x": right["x"], "closed": "2", "d/own.tmp": "3"}
-	own := testdir.Tree{"old name": right["x"], "closed": "2", "d/own.tmp": "3", "d/extra": "4", "e/f/extra": "5", "hollow/": ""}
+	right := testdir.Tree{"x": spell("ab")}
+	stays := testdir.Tree{"x": right["x"], "d/own.tmp": "3"}
+	own := testdir.Tree{"old name": right["x"], "d/own.tmp": "3", "d/extra": "4", "e/f/extra": "5", "hollow/": ""}
 	f := newFixture(t, map[string]testdir.Tree{"a": right, "b": own})
 	f.follow("a")
-	f.refuse("a", "closed")
 	f.scanning.Exclude, f.planning.Mirror = []string{"*.tmp"}, true
 
 	assert.NotEmpty(t, f.heal("b"), "a plan alone removes nothing")
@@ -194,6 +194,59 @@ func TestMirrorRemovesNothingBeforeAllHasArrived(t *testing.T) {
 	testdir.Equal(t, testdir.Tree{"x": "new", "edited": "new work"}, f.dir("b"))
 }
 
+func TestMirrorRemovesNothingIfTheSourceCannotReadAName(t *testing.T) {
+	own := testdir.Tree{"x": "1", "old name": "precious", "closed/y": "2"}
+	for _, closed := range []string{"new name", "closed/y"} {
+		f := newFixture(t, map[string]testdir.Tree{"a": {"x": "1", closed: "precious"}, "b": own})
+		f.follow("a")
+		f.mirror()
+		f.failReads("a", closed, 0)
+		f.heal("b")
+		testdir.Equal(t, own, f.dir("b"))
+		assert.Contains(t, fmt.Sprint(f.plan.Problems()), fmt.Sprintf("could not read %q", closed))
+	}
+}
+
+func TestMirrorSparesTheFolderOfAnotherRun(t *testing.T) {
+	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "1"}, "b": {"x": "1", "theirs/d/y": "2", "extra": "3"}})
+	f.follow("a")
+	f.mirror()
+	lock, err := LockShared(filepath.Join(f.dir("b"), "theirs"))
+	require.NoError(t, err)
+	defer lock.Close()
+	packets := f.packets(dbqt.Options{})
+	require.ErrorIs(t, f.decode(f.open("b"), packets), errInUse)
+	testdir.Equal(t, testdir.Tree{"x": "1", "theirs/d/y": "2"}, f.dir("b"))
+}
+
+func TestWhatTheReferenceCannotReadMattersOnlyWhereUsersDiffer(t *testing.T) {
+	for problems, other := range []string{"same", "differs"} {
+		f := newFixture(t, map[string]testdir.Tree{"a": {"d/x": "same", "d.e": "1"}, "b": {"d/x": other}})
+		f.planning.Reference = &Inventory{list: &catalog.Inventory{User: "r", Entries: []catalog.Entry{{Path: "d", Kind: catalog.Barred, Text: "closed"}}}}
+		require.NoError(t, f.tryPlan(dbqt.Options{}))
+		assert.Len(t, f.plan.Problems(), problems)
+	}
+}
+
+func TestOnlyTheFoldersOwnExclusiveLockLetsACopyGo(t *testing.T) {
+	f, packets := stalePair(t)
+	lock := func(user string) *FolderLock {
+		l, err := LockShared(f.dir(user))
+		require.NoError(t, err)
+		t.Cleanup(func() { l.Close() })
+		return l
+	}
+	closed := lock("b")
+	require.NoError(t, closed.Close())
+	for _, wrong := range []*FolderLock{closed, lock("a")} {
+		_, err := OpenWith(t.Context(), f.dir("b"), "b", f.plan, OpenOptions{Replace: true, Lock: wrong})
+		require.ErrorContains(t, err, "closed, or is another folder's")
+	}
+	f.opening = OpenOptions{Replace: true, Lock: lock("b")}
+	require.ErrorIs(t, f.decode(f.open("b"), packets), errShared)
+	testdir.Equal(t, testdir.Tree{"x": spell("aX"), "new": "n"}, f.dir("b"))
+}
+
 func TestMirrorNeedsAnAuthorityWithFiles(t *testing.T) {
 	f := newFixture(t, map[string]testdir.Tree{"a": {"mount point/": ""}, "b": {"x": "1"}})
 	f.mirror()
@@ -204,8 +257,8 @@ func TestMirrorNeedsAnAuthorityWithFiles(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	const (
-		newer   = "it is replaced, though it is newer than in the source and mostly different"
-		several = "it is replaced, though several copies agree with it and the source is no newer"
+		newer   = "it is to be replaced, though it is newer than in the source and mostly different"
+		several = "it is to be replaced, though several copies agree with it and the source is no newer"
 	)
 	right := spell("abcd")
 	for name, c := range map[string]struct {

@@ -55,6 +55,7 @@ func (s *survey) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	s.checkRemovals()
 	s.findHomes()
 	if err := s.useLeftovers(ctx); err != nil {
 		return err

@@ -154,3 +154,12 @@ func TestHealingReplacesALinkAndNotItsTarget(t *testing.T) {
 	f.requireExchange(f.packets(dbqt.Options{}))
 	testdir.Equal(t, testdir.Tree{"secret": "outside"}, outside)
 }
+
+func TestHolderGivesTheStickyBitThatAnOldReferenceLacks(t *testing.T) {
+	f := newFixture(t, map[string]testdir.Tree{"a": {"shared/x": "1"}, "b": {}})
+	require.NoError(t, os.Chmod(filepath.Join(f.dir("a"), "shared"), 0o777|fs.ModeSticky))
+	f.planning.Reference = f.scan("a")
+	f.planning.Reference.list.Entries[0].Sticky = false
+	f.heal("b")
+	require.True(t, f.scan("b").list.Entries[0].Sticky)
+}

@@ -108,6 +108,10 @@ func (f *conflictFlags) options(cmd *cobra.Command, j *job.Job) (opts store.Plan
 func reportConflicts(cmd *cobra.Command, conflicts []store.Conflict) error {
 	advice := `nothing was written. Say whose content is right with --source USER, leave names out with
 --exclude PATTERN, or do all else with --keep-going`
+	if cmd.Flags().Changed("source") || cmd.Flags().Changed("reference") {
+		advice = `nothing was written. A source or reference settles only the contents of files that it lists.
+Rename or remove one side, leave names out with --exclude PATTERN, or do all else with --keep-going`
+	}
 	if cmd.Name() == "decode" {
 		advice = `nothing was written. --replace consents to the plan's replacements (with --links for links).
 To do all else, make the plan again with --keep-going: the packets stay good`

@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -174,8 +173,8 @@ func (f *joinFlags) spareCredentials(dir string) {
 	}
 	literal := strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, " ", `\ `)
 	for _, file := range []string{cmp.Or(f.server.creds, os.Getenv("NATS_CREDS")), f.server.nkey, f.server.cert, f.server.key, f.server.ca} {
-		if name, err := filepath.Rel(disk.Resolve(dir), disk.Resolve(file)); file != "" && err == nil && filepath.IsLocal(name) {
-			f.peer.Exclude = append(f.peer.Exclude, "/"+literal.Replace(filepath.ToSlash(name)))
+		if name, ok := disk.NameIn(dir, file); ok {
+			f.peer.Exclude = append(f.peer.Exclude, "/"+literal.Replace(name))
 			f.peer.Logger.Warn(fmt.Sprintf("%q: it is excluded, since this run logs in with it", name))
 		}
 	}

@@ -1,16 +1,19 @@
 package main
 
 import (
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
@@ -24,7 +27,7 @@ func editedSite(t *testing.T) *site {
 	return s
 }
 
-const newerWarning = `at "b", "x": it is replaced, though it is newer than in the source and mostly different`
+const newerWarning = `at "b", "x": it is to be replaced, though it is newer than in the source and mostly different`
 
 var (
 	editedRemovals = map[string][]string{"b": {"d/", "d/extra"}}
@@ -67,6 +70,34 @@ func TestStepsRemoveOnlyWithConsent(t *testing.T) {
 	assert.Equal(t, editedRemovals, namesOf(t, invoke(t, "", append(args, "--mirror")...).stdout).Removals)
 	testdir.Equal(t, s.union, s.path("b"))
 	testdir.Equal(t, editedBackups, s.path("old"))
+}
+
+func TestDecodeSparesItsInputs(t *testing.T) {
+	s := editedSite(t)
+	s.prepare("--source", "a", "--mirror")
+	require.NoError(t, os.Rename(s.path("a.pkt"), s.path("b/d/extra")))
+	fails(t, exitFailed, "which this command reads", append(s.decodeArgs("b", s.path("b/d/extra")), "--replace", "--mirror")...)
+	require.FileExists(t, s.path("b/d/extra"))
+}
+
+func TestSyncEndsOnAFolderInUse(t *testing.T) {
+	s := newSite(t, 0, 0)
+	for i := range 50 {
+		for _, user := range siteUsers {
+			s.give(user, testdir.Tree{fmt.Sprint("log", i): "start"})
+		}
+	}
+	s.give("a", testdir.Tree{"new": "n"})
+	var edits atomic.Int32 // each look at one file is the moment for an earlier one to change
+	defer disk.Watch(s.path("c"), func(e disk.Event) error {
+		if e.To == "new" || e.Op == disk.Read && edits.Load() > 0 {
+			testdir.Write(t, s.path("c"), testdir.Tree{fmt.Sprint("log", 50-edits.Add(1)): "start and more"})
+		}
+		return nil
+	})()
+	fails(t, exitFailed, `"log49": changed since the inventory`, s.syncArgs()...)
+	assert.Less(t, edits.Load(), int32(5))
+	assert.FileExists(t, s.path("c/new"))
 }
 
 func TestJoinMirrorsWithABackup(t *testing.T) {

@@ -153,3 +153,14 @@ func TestBackupOnAnotherVolume(t *testing.T) {
 	mode, _ := s.stat("old/a/image")
 	require.EqualValues(t, 0o640, mode)
 }
+
+func TestMirrorDoesNotEmptyAMountPoint(t *testing.T) {
+	s := newSite(t, 0, 0)
+	s.give("a", testdir.Tree{"photos/p": "precious"})
+	s.mount("b/view", "mount", "--bind", s.path("a/photos"))
+	for _, more := range [][]string{{"--dry-run"}, nil} {
+		fails(t, exitFailed, `"view": it is not removed, since it is a mount point`, s.syncArgs(append(more, "--source", "a", "--mirror")...)...)
+	}
+	testdir.Equal(t, s.union, s.path("a"))
+	testdir.Equal(t, testdir.Tree{"photos/p": "precious", "view/p": "precious"}, s.path("b"))
+}

@@ -3,6 +3,7 @@ package disk
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"strings"
 )
@@ -25,13 +26,32 @@ func BackupName(user string) string {
 var ErrOverlap = errors.New("backups must lie apart from the folders")
 
 // CheckBackup refuses a place for a user's backups that overlaps with a folder of the
-// exchange. The next run would spread them, or remove them.
+// exchange, since the next run would spread them or remove them. It also refuses one that
+// cannot be made, which is better known before the transfer.
 func CheckBackup(backup, user, folder string) error {
 	place, dir := Resolve(filepath.Join(Resolve(backup), BackupName(user))), Resolve(folder)
 	if Within(place, dir) || Within(dir, place) {
 		return fmt.Errorf("%w: those of %q would go to %s, which overlaps with %s", ErrOverlap, user, place, folder)
 	}
+	d, err := Open(place)
+	for errors.Is(err, fs.ErrNotExist) && place != filepath.Dir(place) {
+		place = filepath.Dir(place)
+		d, err = Open(place)
+	}
+	if err == nil {
+		defer d.Close()
+		err = d.Writable()
+	}
+	if err != nil {
+		return fmt.Errorf("backups cannot be kept in %s: %w", backup, err)
+	}
 	return nil
+}
+
+// NameIn returns the path, with slashes, that a file has in a folder, if it lies there.
+func NameIn(dir, file string) (name string, ok bool) {
+	name, err := filepath.Rel(Resolve(dir), Resolve(file))
+	return filepath.ToSlash(name), file != "" && err == nil && filepath.IsLocal(name)
 }
 
 // Resolve returns an absolute path that is free of links as far as it exists.

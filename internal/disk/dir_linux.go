@@ -135,6 +135,12 @@ func (d dirHandle) Writable() error {
 	return err
 }
 
+// MountPoint reports whether something is mounted on the folder, if only by a bind mount.
+func (d dirHandle) MountPoint() bool {
+	var st unix.Statx_t
+	return unix.Statx(d.fd, "", unix.AT_EMPTY_PATH, 0, &st) == nil && st.Attributes&unix.STATX_ATTR_MOUNT_ROOT != 0
+}
+
 // Heritage returns a text, empty if unknown, that is equal for two folders only if a
 // file made in one can move to the other, and has the group and ACL that it would
 // have got there.

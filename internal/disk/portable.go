@@ -104,6 +104,9 @@ func (d dirHandle) Readlink(name string) (string, error) {
 // Writable returns nil: here only trying tells.
 func (dirHandle) Writable() error { return nil }
 
+// MountPoint returns false: here only a change of device tells.
+func (dirHandle) MountPoint() bool { return false }
+
 // Heritage returns an empty text: what a folder hands down is unknown.
 func (dirHandle) Heritage() string { return "" }
 

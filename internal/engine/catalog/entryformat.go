@@ -17,7 +17,7 @@ const (
 )
 
 // seal writes version 2 of a format unless the document needs version 3, so that
-// earlier releases can read all that they could have written.
+// the release before can read as much as possible.
 func seal(format wire.Format, w *wire.Writer, entries []Entry, needs3 bool) ([]byte, error) {
 	if !needs3 && !slices.ContainsFunc(entries, func(e Entry) bool { return e.Sticky || e.Kind == Absent }) {
 		format.Version = 2

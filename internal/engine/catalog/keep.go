@@ -1,6 +1,9 @@
 package catalog
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
 
 // Whether a copy may go depends on other names too, so that is settled once all
 // names are merged and the lost pieces are known.
@@ -32,21 +35,26 @@ func (m *merger) refuse(name int, users ...int) {
 }
 
 // postponeRemovals removes nothing at a user who will lack a name of the authority's.
+// If the authority could not read a name, all lack it, and any copy may be its last.
 func (m *merger) postponeRemovals() {
 	if !m.mirror {
 		return
 	}
 	p := m.plan
-	lacking := map[string]bool{"": len(p.Conflicts) > 0} // by user; "" is all
+	cause, lacking := NotRemoved, map[string]bool{"": len(p.Conflicts) > 0} // by user; "" is all
 	for _, problem := range p.Problems {
 		if m.authorityList.Vouches(problem.Path) != nil && problem.Cause != ErrInput.Error() {
 			lacking[problem.User] = true
 		}
 	}
+	entries := m.authorityList.Entries
+	if i := slices.IndexFunc(entries, func(e Entry) bool { return e.troubled() && !m.excluded(&e) }); i >= 0 {
+		cause, lacking[""] = fmt.Sprintf("it is not removed, since the source or reference could not read %.200q; mend or exclude that", entries[i].Path), true
+	}
 	for user, copies := range m.copies {
 		for _, c := range copies {
 			if (lacking[""] || lacking[p.Users[user]]) && p.Removes(user, c.name) {
-				m.keep(user, c.name, NotRemoved)
+				m.keep(user, c.name, cause)
 			}
 		}
 	}
@@ -88,11 +96,14 @@ func (m *merger) keepLastCopies() (kept bool) {
 				continue
 			}
 			// The merge has found consent, or the copy would stay and be safe.
-			if err := (Overwrite{Right: &p.Names[c.name], Named: true, LastCopyOf: needed[c.Pieces[i].Hash]}).Check(); err != nil {
-				m.keep(user, c.name, err.Error())
-				safe(c.Pieces)
-				kept = true
+			path := needed[c.Pieces[i].Hash]
+			cause := Overwrite{Right: &p.Names[c.name], Named: true, LastCopyOf: path}.Check().Error()
+			if m.exclusion.Covers(path, false) {
+				cause += ", for all that is known of that excluded file"
 			}
+			m.keep(user, c.name, cause)
+			safe(c.Pieces)
+			kept = true
 		}
 	}
 	return kept

@@ -136,7 +136,7 @@ func (m *merger) mergePath(holdings []holding) {
 	switch {
 	case len(holdings) == 0:
 	case right == nil:
-		if len(p.Problems) == problems { // else a user's own trouble tells of it
+		if len(p.Problems) == problems && !m.alikeEverywhere(name) { // else a user's own trouble tells of it
 			p.Problems = append(p.Problems, Problem{Path: name, Cause: "the reference could not read it, so its right content is not known"})
 		}
 	case right.Kind == Absent:
@@ -148,6 +148,22 @@ func (m *merger) mergePath(holdings []holding) {
 	default:
 		m.addName(*right, holdings, named)
 	}
+}
+
+// alikeEverywhere reports whether all users have the same under a name and below it. Then
+// nobody lacks anything if it is left out.
+func (m *merger) alikeEverywhere(name string) bool {
+	subtree := func(inv *Inventory) []Entry {
+		i, _ := Find(inv.Entries, name)
+		end, _ := Find(inv.Entries, name+"\x00")
+		first, _ := Find(inv.Entries, name+"/")
+		last, _ := Find(inv.Entries, name+"0") // the byte after the slash
+		return slices.Concat(inv.Entries[i:end], inv.Entries[first:last])
+	}
+	model := subtree(m.inventories[0])
+	return !slices.ContainsFunc(m.inventories, func(inv *Inventory) bool {
+		return !slices.EqualFunc(model, subtree(inv), func(a, b Entry) bool { return a.Path == b.Path && a.SameContent(&b) && !b.troubled() })
+	})
 }
 
 func (m *merger) noteIfUnheld(stated *Entry, holdings []holding) {
@@ -287,6 +303,8 @@ func (m *merger) addName(right Entry, holdings []holding, named bool) {
 			if right.Modeless && !h.Modeless {
 				right.Mode, right.Modeless = h.Mode, false
 			}
+			// A reference of an earlier release lacks the bit, and an open folder is unsafe without.
+			right.Sticky = right.Sticky || h.Sticky && h.Mode == right.Mode && named && m.authority == referenceUser
 		} else if err := m.addStale(&c, h, &right, named); err != nil {
 			p.Problems = append(p.Problems, Problem{User: p.Users[h.user], Path: h.Path, Cause: err.Error()})
 		}

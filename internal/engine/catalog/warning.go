@@ -102,9 +102,9 @@ func (m *merger) findWarnings() {
 			case m.authorityList.Vouches(c.Path) == nil:
 				warn(p.Users[user], c.name, "the disk cannot read all of it, so it is healed from the other copies")
 			case c.newerThan(right) && mostlyDiffers(c.Entry, new(p.Entry(c.name))):
-				warn(p.Users[user], c.name, "it is replaced, though it is newer than in "+authority+" and mostly different")
+				warn(p.Users[user], c.name, "it is to be replaced, though it is newer than in "+authority+" and mostly different")
 			case t.copies > 1 && t.recent:
-				warn(p.Users[user], c.name, "it is replaced, though several copies agree with it and "+authority+" is no newer")
+				warn(p.Users[user], c.name, "it is to be replaced, though several copies agree with it and "+authority+" is no newer")
 			}
 		}
 	}

@@ -5,12 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"time"
 
 	"example.com/quasicast/cmd/quasicast/internal/report"
 	"example.com/quasicast/codec"
+	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/engine/drive"
 	"example.com/quasicast/internal/wire"
 	"example.com/quasicast/store"
@@ -212,6 +215,17 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 			r.Warnings = report.Warnings(append(planned, s.Warnings()...))
 		}
 	}()
+	// An earlier run may have made some of the removals.
+	removals := slices.DeleteFunc(s.plan.Removals()[s.user], func(name string) bool {
+		_, err := os.Lstat(filepath.Join(dir, name))
+		return err != nil || !opts.Mirror
+	})
+	doomed := slices.Concat(removals, s.plan.Replacements()[s.user])
+	for _, input := range append([]string{planPath}, packets...) {
+		if name, ok := disk.NameIn(dir, input); ok && input != "-" && slices.Contains(doomed, name) {
+			return nil, fmt.Errorf("the plan would replace or remove %s, which this command reads; move it out of the folder", input)
+		}
+	}
 	// Files are read side by side. Pipes are read in turn, as one process may
 	// be writing them one after another.
 	batches := make([][]io.Reader, 1)
@@ -253,8 +267,8 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 		return nil, outcome
 	}
 	r, err = s.decodeReport(user, need, outcome)
-	if r.Removals = make(map[string][]string); opts.Mirror {
-		r.Removals[s.user] = s.plan.Removals()[s.user]
+	if r.Removals = make(map[string][]string); len(removals) > 0 {
+		r.Removals[s.user] = removals
 		report.DropSpared(r.Removals, s.Problems())
 	}
 	r.Seconds = time.Since(start).Seconds()

@@ -83,6 +83,10 @@ type syncing struct {
 	problems   []store.Problem // all so far
 	warnings   []store.Warning // likewise
 	incomplete error           // of the last round
+	replans    int             // plans that were dropped before they ran
+	// reporting says that all has arrived, but names have changed. The next plan lists
+	// them, and is not run: on folders in use, every look would find more.
+	reporting bool
 }
 
 func (s *syncing) scan(ctx context.Context, dirs []string) (err error) {
@@ -166,7 +170,10 @@ func (s *syncing) round(ctx context.Context) (again bool, err error) {
 	if r.Links = s.Scan.Links; s.sent.Senders == nil {
 		s.report = r
 	}
-	s.problems = plan.Problems()
+	if s.problems = plan.Problems(); s.reporting && s.problems != nil {
+		return false, nil
+	}
+	s.reporting = false
 	folders, err := s.open(ctx, plan)
 	defer func() {
 		for _, folder := range folders {
@@ -178,8 +185,10 @@ func (s *syncing) round(ctx context.Context) (again bool, err error) {
 		return false, err
 	}
 	// What is known to be unwelcome is planned away before it is sent.
-	again = slices.ContainsFunc(folders, func(f *store.Folder) bool { return f.Problems() != nil })
-	if !again && !s.DryRun {
+	const maxReplans = 8 // where names keep vanishing, the plan must run some time
+	if again = s.replans < maxReplans && slices.ContainsFunc(folders, func(f *store.Folder) bool { return f.Problems() != nil }); again {
+		s.replans++
+	} else if !s.DryRun {
 		if again, err = s.exchange(ctx, plan, folders); err != nil {
 			return false, err
 		}
@@ -260,13 +269,16 @@ func (s *syncing) exchange(ctx context.Context, plan *store.Plan, folders []*sto
 // finish sets s.incomplete to what the folders lack.
 func (s *syncing) finish(ctx context.Context, folders []*store.Folder) error {
 	s.incomplete = nil
+	lacking := false
 	for _, folder := range folders {
 		if err := folder.Finish(ctx); errors.Is(err, store.ErrPartial) {
-			s.incomplete = errors.Join(s.incomplete, err)
+			_, onlyChanged := err.(*store.ChangedError) //nolint:errorlint // wrapped, it comes with other errors
+			s.incomplete, lacking = errors.Join(s.incomplete, err), lacking || !onlyChanged
 		} else if err != nil {
 			return err
 		}
 	}
+	s.reporting = s.incomplete != nil && !lacking
 	return nil
 }
 

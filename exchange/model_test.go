@@ -367,7 +367,8 @@ func withoutPieceAt(content string, offset int64) string {
 func (a *attempt) judgeName(u *actor, name string) {
 	was, had := u.before[name]
 	now, has := u.after[name]
-	if had == has && was == now && (!had || !u.stored[name]) || slices.ContainsFunc(a.edits, func(e *edit) bool { return e.user == u && e.name == name }) {
+	rewritten := had && u.stored[name] && !u.luck.powerCut // which may have taken the write back
+	if had == has && was == now && !rewritten || slices.ContainsFunc(a.edits, func(e *edit) bool { return e.user == u && e.name == name }) {
 		return
 	}
 	where := fmt.Sprintf("%q at %s", name, u.cfg.Name)

@@ -69,16 +69,13 @@ type storeListing struct {
 	digests map[string]Digest
 }
 
-// list must not overlap with a write.
 func (c *storeCalls) list(ctx context.Context) (l storeListing, err error) {
 	if err := ctx.Err(); err != nil {
 		return l, err
 	}
-	began := time.Now()
 	if l.sizes, err = c.store.List(ctx); err != nil {
 		return l, fmt.Errorf("listing the store: %w", err)
 	}
-	c.recent.note(l.sizes, began)
 	if s, ok := c.store.(DigestStore); ok && ctx.Err() == nil {
 		if l.digests, err = s.Digests(ctx); err != nil {
 			return l, fmt.Errorf("asking for the store's digests: %w", err)
@@ -95,38 +92,52 @@ func (c *storeCalls) listAgain(ctx context.Context) (storeListing, error) {
 	return c.list(ctx)
 }
 
+// listAlone passes a listing to look, with no other call under way: a store may return
+// the very map that its writes change. If the other calls do not end soon, it does nothing.
+func (c *storeCalls) listAlone(ctx context.Context, look func(sizes map[string]int)) error {
+	soon, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	for range c.limit() {
+		if c.begin(soon) != nil {
+			return ctx.Err()
+		}
+		defer c.end()
+	}
+	sizes, err := c.store.List(ctx)
+	if err == nil {
+		look(sizes)
+	}
+	return err
+}
+
 // relistFactor is how many times its own duration a listing serves for new names. So
-// listing takes a twentieth of the time at most, however large the store.
+// listing takes a twentieth of the time at most, however large or slow the store.
 const relistFactor = 20
 
-// A recentListing tells whether a name has appeared in a store. A Read cannot, as a
-// store need not take one for a name that it has not listed.
-type recentListing struct {
-	lock  chan struct{}
-	sizes map[string]int
-	stale time.Time
+// listed notes that a listing which began at some time has been gone through.
+func (s *objectStore) listed(began time.Time) {
+	s.relistAfter = time.Now().Add(relistFactor * time.Since(began))
 }
 
-func (r *recentListing) note(sizes map[string]int, began time.Time) {
-	r.sizes, r.stale = sizes, time.Now().Add(relistFactor*time.Since(began))
-}
-
-// appeared reports whether a recent listing has a name.
-func (c *storeCalls) appeared(ctx context.Context, name string) bool {
-	r := &c.recent
-	r.lock <- struct{}{}
-	defer func() { <-r.lock }()
-	if time.Now().After(r.stale) && c.begin(ctx) == nil {
-		defer c.end()
-		began := time.Now()
-		sizes, err := c.store.List(ctx)
-		if err != nil {
-			sizes = r.sizes
+// stillNew reports whether a recent listing lacks a name that the store has not had. A
+// Read cannot tell, as a store need not take one for a name that it has not listed.
+func (s *objectStore) stillNew(ctx context.Context, name int) bool {
+	s.relisting <- struct{}{}
+	defer func() { <-s.relisting }()
+	if began := time.Now(); began.After(s.relistAfter) {
+		look := func(sizes map[string]int) {
+			for n := range s.objects {
+				if o := &s.objects[n]; o.taken && !o.written.Load() {
+					_, o.appeared = sizes[s.plan.Names[n].Path]
+				}
+			}
 		}
-		r.note(sizes, began)
+		if s.calls.listAlone(ctx, look) != nil {
+			return false
+		}
+		s.listed(began)
 	}
-	_, ok := r.sizes[name]
-	return ok
+	return !s.objects[name].appeared
 }
 
 // compare reports whether the listing shows that a name is no longer an entry, and
@@ -157,7 +168,7 @@ func (l storeListing) weigh(listed *catalog.Entry, fault error) catalog.Overwrit
 		if o.Damaged = true; listed.Pieces == nil {
 			o.Listed = nil // it may have been cut off, so its size tells nothing
 		}
-	case errors.Is(fault, syscall.EIO), errors.Is(fault, fs.ErrNotExist): // the latter has no bytes to lose
+	case errors.Is(fault, syscall.EIO), errors.Is(fault, fs.ErrNotExist) && vouched:
 		o.Damaged = true
 	default:
 		o.Unverified = listed.Pieces != nil && !vouched // else the listing confirms all that was known

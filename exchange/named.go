@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -291,10 +292,12 @@ func (n *namedHoldings) refuseOverwrites(ctx context.Context, progress progressF
 	if taken == nil {
 		return nil
 	}
+	began := time.Now()
 	listing, err := n.calls.listAgain(ctx)
 	if err != nil {
 		return err
 	}
+	s.listed(began)
 	var appeared []catalog.Entry // with the content that the plan has for them
 	for _, name := range taken {
 		o, path := &s.objects[name], s.plan.Names[name].Path

@@ -22,6 +22,8 @@ type objectState struct {
 	// direct says that the object is one run of one segment, and replaces no stale
 	// copy. Its bytes then pass between the store and the codec without the cache.
 	direct bool
+	// appeared says that a listing during the round has had the name.
+	appeared bool
 	// written says that the store has taken it in this round, and dropped that its
 	// pieces are thrown away.
 	written, dropped atomic.Bool
@@ -35,7 +37,7 @@ func newObjectStore(n *namedHoldings, plan *catalog.Plan) (*objectStore, error) 
 		return nil, errors.New("it is for other users, or for folders")
 	}
 	s := &objectStore{
-		plan: plan, calls: n.calls, ledger: n.ledger, keepGoing: n.cfg.KeepGoing,
+		plan: plan, calls: n.calls, ledger: n.ledger, keepGoing: n.cfg.KeepGoing, relisting: make(chan struct{}, 1),
 		objects: make([]objectState, len(plan.Names)), has: make([]atomic.Bool, plan.Code.NumSegments()),
 	}
 	for _, segment := range plan.Placement.Holding(self) {

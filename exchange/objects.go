@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/engine/catalog"
@@ -30,6 +31,10 @@ type objectStore struct {
 	cache   objectCache
 	// again says that something was left undone that another round can do.
 	again atomic.Bool
+
+	// relisting is a lock for relistAfter, and for each object's appeared.
+	relisting   chan struct{}
+	relistAfter time.Time
 }
 
 // errNotStored is for reading back the pieces of an object that was dropped.
@@ -243,7 +248,7 @@ func (s *objectStore) refuse(name int, refusal, fault error) {
 func (s *objectStore) mayOverwrite(ctx context.Context, name int) bool {
 	o := &s.objects[name]
 	if o.overwrite == nil {
-		return !s.calls.appeared(ctx, s.plan.Names[name].Path) // the next round looks into it
+		return s.stillNew(ctx, name) // else the next round looks into it
 	}
 	if o.listed != nil && s.ledger.of(o.listed.Path).unusable() {
 		return false // it went bad in this round, and the next weighs that

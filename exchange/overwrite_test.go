@@ -125,18 +125,39 @@ func TestANameThatAppearsWithTheRightContentIsNoTrouble(t *testing.T) {
 }
 
 func TestANameThatAppearsDuringTheTransferStands(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		g, stores := newGroup(1, 2), storesOf(testdir.Tree{}, testdir.Tree{"k": "v1"})
-		reads := 0
-		stores[1].luck.onRead = func(string) {
-			if reads++; reads == 2 { // the first was for the listing
-				stores[0].put("k", "new work")
+	for _, fails := range []int{0, 3} { // the third listing is that before the write
+		synctest.Test(t, func(t *testing.T) {
+			g, stores := newGroup(1, 2), storesOf(testdir.Tree{}, testdir.Tree{"k": "v1"})
+			own, reads := &indexedStore{storeSubject: stores[0], index: map[string]int{}, fails: fails}, 0
+			stores[1].luck.onRead = func(string) {
+				if reads++; reads == 2 { // the first was for the listing
+					assert.NoError(t, own.Write("k", []byte("new work")))
+				}
 			}
-		}
-		g.joinStores(t, stores, func() {})
-		g.incomplete(t, store.Problem{User: "p8", Path: "k", Cause: changed})
-		assert.Equal(t, testdir.Tree{"k": "new work"}, stores[0].objects)
-	})
+			g.joinAll(t, own, stores[1])
+			g.incomplete(t, store.Problem{User: "p8", Path: "k", Cause: changed})
+			assert.Equal(t, testdir.Tree{"k": "new work"}, stores[0].objects)
+		})
+	}
+}
+
+// The race detector is the judge.
+func TestAStoreMayListItsOwnIndex(t *testing.T) {
+	g, stores := newGroup(1, 2), storesOf(testdir.Tree{}, testdir.Tree{})
+	for i := range 300 {
+		stores[1].put(fmt.Sprint(i), "value")
+	}
+	g.joinAll(t, &indexedStore{storeSubject: stores[0], index: map[string]int{}}, stores[1])
+	require.NoError(t, g.peers[0].err)
+	assert.Equal(t, stores[1].objects, stores[0].objects)
+}
+
+func (g *group) joinAll(t *testing.T, stores ...exchange.Store) {
+	var wg sync.WaitGroup
+	for i, m := range g.peers {
+		wg.Go(func() { m.result, m.err = exchange.Join(t.Context(), m.cfg, stores[i]) })
+	}
+	wg.Wait()
 }
 
 // An indexedStore lists what its index says, and some of its listings fail.
@@ -147,26 +168,34 @@ type indexedStore struct {
 }
 
 func (s *indexedStore) List(context.Context) (map[string]int, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if s.lists++; s.lists == s.fails {
 		return nil, syscall.ETIMEDOUT
 	}
 	return s.index, nil
 }
 
-func TestAStoreThatContradictsItsIndexIsHealed(t *testing.T) {
+func (s *indexedStore) Write(name string, data []byte) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.objects[name], s.index[name] = string(data), len(data)
+	return nil
+}
+
+func TestOnlyASourceHealsAStoreThatContradictsItsIndex(t *testing.T) {
 	right := testdir.Tree{"k": "0123456789"}
-	for source, own := range map[string]testdir.Tree{"p9": {"k": "01234"}, "": {}} {
-		for fails := 2; fails <= 4; fails++ {
-			synctest.Test(t, func(t *testing.T) {
-				g := newGroup(1, 2).configure(func(c *exchange.Config) { c.Source = source })
-				stores := storesOf(own, right)
-				var other sync.WaitGroup
-				defer other.Wait()
-				other.Go(func() { _, g.peers[1].err = exchange.Join(t.Context(), g.peers[1].cfg, stores[1]) })
-				_, err := exchange.Join(t.Context(), g.peers[0].cfg, &indexedStore{stores[0], map[string]int{"k": 10}, 0, fails})
-				require.NoError(t, err)
-				assert.Equal(t, right, stores[0].objects)
-			})
+	for _, own := range []testdir.Tree{{"k": "01234"}, {}} {
+		for source, want := range map[string]testdir.Tree{"p9": right, "": own} {
+			for fails := 2; fails <= 3; fails++ {
+				synctest.Test(t, func(t *testing.T) {
+					g := newGroup(1, 2).configure(func(c *exchange.Config) { c.Source = source })
+					stores := storesOf(own, right)
+					g.joinAll(t, &indexedStore{stores[0], map[string]int{"k": 10}, 0, fails}, stores[1])
+					assert.Equal(t, source != "", g.peers[0].err == nil, g.peers[0].err)
+					assert.Equal(t, want, stores[0].objects)
+				})
+			}
 		}
 	}
 }

@@ -37,7 +37,8 @@ type Result struct {
 	// [Config.Source] or [Config.Reference]. One that has a problem was not replaced.
 	Replacements map[string][]string
 	// Removals lists, by peer, the names that the plan removes for [Config.Mirror], as
-	// [store.Plan.Removals] does. One that has a problem was not removed.
+	// [store.Plan.Removals] does. One that has a problem was not removed, nor was a
+	// folder in which a name stays.
 	Removals map[string][]string
 	// Warnings has those of the plan, which are the same on all peers, and then this
 	// peer's own, such as an attribute that a healed file has lost. They are logged too.

@@ -24,7 +24,7 @@ const MaxSegmentName = 4096
 type Store interface {
 	// List returns the size of each segment, by name. The exchange then reads
 	// them all once, to hash them. It lists again before it writes, now and then
-	// while it writes, and at its end. A segment that it finds changed is left as it is,
+	// between writes, and at its end. A segment that it finds changed is left as it is,
 	// and reported as a problem. An edit that keeps the size is found only in a
 	// [DigestStore], or if the segment is read again.
 	List(ctx context.Context) (map[string]int, error)
@@ -36,8 +36,9 @@ type Store interface {
 	// checksum of its own, should return an error that wraps
 	// [example.com/quasicast/codec.ErrMismatch]: the copy is then written anew if
 	// another peer holds the segment. After any other error it is read once more. If
-	// that fails too, it is kept and reported, unless [Config.Source] has the segment,
-	// or the error is [syscall.EIO], or it is [io/fs.ErrNotExist] for a name that is still listed.
+	// that fails too, it is kept and reported, unless the error is [syscall.EIO], or it is
+	// [io/fs.ErrNotExist] while the store still gives a digest. [Config.Source] overrules
+	// that if a new listing confirms all that was known of the copy.
 	Read(name string, buf []byte) ([]byte, error)
 	// Write stores a segment that has been verified. It is one that was not
 	// listed, or it replaces a copy that is damaged or differs from that of
@@ -95,7 +96,6 @@ type storeCalls struct {
 	store      Store
 	cancelable ContextStore  // nil if the store is none
 	turns      chan struct{} // a token for each call under way
-	recent     recentListing
 }
 
 func newStoreCalls(store Store) *storeCalls {
@@ -103,7 +103,7 @@ func newStoreCalls(store Store) *storeCalls {
 	if s, ok := store.(ConcurrentStore); ok {
 		limit = cmp.Or(max(s.Concurrency(), 0), limit)
 	}
-	c := &storeCalls{store: store, turns: make(chan struct{}, limit), recent: recentListing{lock: make(chan struct{}, 1)}}
+	c := &storeCalls{store: store, turns: make(chan struct{}, limit)}
 	c.cancelable, _ = store.(ContextStore)
 	return c
 }

@@ -30,6 +30,19 @@ type backup struct {
 	copies map[inode][2]string
 }
 
+// checkBackup fails before the transfer if a backup will be needed and cannot be made.
+func (s *survey) checkBackup() error {
+	for n := 0; n < len(s.names) && s.backup.dir != ""; n++ {
+		if x := &s.names[n]; x.stale != nil && (x.status == wanted || x.status == extra) {
+			if err := disk.CanBackUp(s.backup.dir, s.backup.user); err != nil {
+				return fmt.Errorf("store: the backups of %q cannot be kept in %q: %w", s.backup.user, s.backup.dir, err)
+			}
+			break
+		}
+	}
+	return nil
+}
+
 // numbered returns the nth choice for a name, within the usual limit of 255 bytes.
 func numbered(base string, n int) string {
 	suffix := ""
@@ -117,7 +130,7 @@ func (b *backup) keep(from *disk.Dir, old *staleCopy, mayLink bool, progress *by
 		if mayLink && link(from, old.base) == nil || copied && b.tree.in(first[0], func(d *disk.Dir) error { return link(d, first[1]) }) == nil {
 			return to.Sync()
 		}
-		if name, err = copyAside(from, to, old, progress); err == nil && old.names > 1 {
+		if name, err = copyAside(from, to, old, progress); err == nil && old.info.Links > 1 {
 			b.mu.Lock()
 			b.copies[inodeOf(old.info)] = [2]string{folder, name}
 			b.mu.Unlock()

@@ -86,7 +86,7 @@ func TestBackupLiesApartFromTheFolder(t *testing.T) {
 		require.ErrorIs(t, err, disk.ErrOverlap)
 	}
 	_, err := OpenWith(t.Context(), f.dir("b"), "b", f.plan, OpenOptions{Replace: true, Backup: filepath.Join(f.dir("a"), "x/old")})
-	require.ErrorContains(t, err, "backups cannot be kept in")
+	require.ErrorContains(t, err, "cannot be kept in")
 	for user, want := range map[string]string{"host-1": "host-1", "..": "%2E%2E", "../a/b": "..%2Fa%2Fb", "c:%": "c%3A%25"} {
 		require.Equal(t, want, disk.BackupName(user))
 	}

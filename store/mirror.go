@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"path/filepath"
 	"slices"
@@ -13,64 +14,68 @@ import (
 
 // This file removes the names that a mirror lacks.
 
-var (
-	errNotRemoved = errors.New(catalog.NotRemoved)
-	errMounted    = errors.New("it is not removed, since it is a mount point; exclude it")
-	errInUse      = errors.New("it is not removed, since another quasicast process has it as its folder; exclude it")
-)
+var errNotRemoved = errors.New(catalog.NotRemoved)
 
-// checkRemovals gives up the extra names that cannot be removed, and the extra folders
-// whose files may be another user's: by a bind mount, even the source's own.
+// checkRemovals gives up the extra names that cannot be removed, or may not be this user's.
 func (s *survey) checkRemovals() {
-	writable := make(map[int32]error) // by folder
-	spared := make(map[int32]bool)
+	foreign, writable := map[int32]error{-1: nil}, make(map[int32]error) // by folder
+	var foreignAt func(folder int32) error
+	foreignAt = func(folder int32) error {
+		err, known := foreign[folder]
+		if !known {
+			if err = foreignAt(s.names[folder].parent); err == nil {
+				err = s.checkOurs(folder)
+			}
+			foreign[folder] = err
+		}
+		return err
+	}
 	for n := range s.names {
 		x := &s.names[n]
 		if x.status != extra {
 			continue
 		}
-		if spared[x.parent] {
-			x.status, spared[int32(n)] = ignored, true
-			continue
-		}
+		folder := x.parent
 		if x.stale.found.Kind == catalog.Folder {
-			if err := s.checkOurs(n); err != nil {
-				x.fail(err)
-				spared[int32(n)] = true
-				continue
-			}
+			folder = int32(n)
 		}
-		err, known := writable[x.parent]
-		if !known {
-			err = s.writable(x.parent)
-			writable[x.parent] = err
+		if _, known := writable[x.parent]; !known {
+			writable[x.parent] = s.writable(x.parent)
 		}
-		if err != nil {
-			x.fail(&trouble{"removed", err})
+		switch err := foreignAt(folder); {
+		case foreignAt(x.parent) != nil && s.isAbsent(int(x.parent)):
+			x.status = ignored // its folder is named
+		case err != nil:
+			x.fail(err)
+		case writable[x.parent] != nil:
+			x.fail(&trouble{"removed", writable[x.parent]})
 		}
 	}
 }
 
-// checkOurs returns why an extra folder may not be this user's alone, or nil.
-func (s *survey) checkOurs(n int) error {
-	old := s.names[n].stale
-	if parent, err := s.tree.stat(old.folder, "."); err == nil && parent.Device != old.info.Device {
-		return errMounted
+// checkOurs returns why nothing in a folder may be removed, or nil. A mount point where the
+// source has nothing may be a disk that only this user has mounted, or a view of the
+// source's own files.
+func (s *survey) checkOurs(folder int32) error {
+	path := s.pathOf(folder)
+	if len(s.children[folder]) == 0 && s.isMountPoint(folder) {
+		return fmt.Errorf("it is not removed, since %.200q is a mount point where the source or reference has nothing; exclude that", path)
 	}
-	err := s.tree.in(old.found.Path, func(d *disk.Dir) error {
-		if d.MountPoint() {
-			return errMounted
-		}
-		return nil
-	})
-	if errors.Is(err, errMounted) {
-		return err
-	}
-	lock, err := lockFolder(filepath.Join(s.dir, old.found.Path), false)
+	lock, err := lockFolder(filepath.Join(s.dir, path), false)
 	if err != nil {
-		return errInUse
+		return fmt.Errorf("it is not removed, since another process has locked %.200q; exclude that", path)
 	}
 	return lock.Close()
+}
+
+func (s *survey) isMountPoint(folder int32) (mounted bool) {
+	parent, parentErr := s.tree.stat(s.pathOf(s.names[folder].parent), ".")
+	_ = s.tree.in(s.pathOf(folder), func(d *disk.Dir) error { // if it cannot be entered, nothing in it can go
+		own, err := d.Stat(".")
+		mounted = d.MountPoint() || err == nil && parentErr == nil && own.Device != parent.Device
+		return nil
+	})
+	return mounted
 }
 
 // removeExtras removes the names that a mirror lacks, if the folder has all else.

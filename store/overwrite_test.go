@@ -207,6 +207,17 @@ func TestMirrorRemovesNothingIfTheSourceCannotReadAName(t *testing.T) {
 	}
 }
 
+func TestUnreadableFileIsNotTakenForAnExcludedFolder(t *testing.T) {
+	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "1", "build": "precious"}, "b": {"x": "1", "old name": "precious"}})
+	f.follow("a")
+	f.mirror()
+	f.scanning.Exclude = []string{"build/"}
+	f.refuse("a", "build")
+	f.heal("b")
+	require.Len(t, f.plan.Problems(), 2)
+	require.Contains(t, f.named("b"), "old name")
+}
+
 func TestMirrorSparesTheFolderOfAnotherRun(t *testing.T) {
 	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "1"}, "b": {"x": "1", "theirs/d/y": "2", "extra": "3"}})
 	f.follow("a")
@@ -215,7 +226,7 @@ func TestMirrorSparesTheFolderOfAnotherRun(t *testing.T) {
 	require.NoError(t, err)
 	defer lock.Close()
 	packets := f.packets(dbqt.Options{})
-	require.ErrorIs(t, f.decode(f.open("b"), packets), errInUse)
+	require.ErrorContains(t, f.decode(f.open("b"), packets), `another process has locked "theirs"`)
 	testdir.Equal(t, testdir.Tree{"x": "1", "theirs/d/y": "2"}, f.dir("b"))
 }
 

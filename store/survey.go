@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -72,7 +73,7 @@ func (s *survey) run(ctx context.Context) error {
 	s.findTwins()
 	s.checkRoom()
 	s.failTwins()
-	return inFolder(s.dir, s.chooseSyncing())
+	return cmp.Or(s.checkBackup(), inFolder(s.dir, s.chooseSyncing()))
 }
 
 func (s *survey) linkNames() {

@@ -158,9 +158,12 @@ func TestMirrorDoesNotEmptyAMountPoint(t *testing.T) {
 	s := newSite(t, 0, 0)
 	s.give("a", testdir.Tree{"photos/p": "precious"})
 	s.mount("b/view", "mount", "--bind", s.path("a/photos"))
-	for _, more := range [][]string{{"--dry-run"}, nil} {
-		fails(t, exitFailed, `"view": it is not removed, since it is a mount point`, s.syncArgs(append(more, "--source", "a", "--mirror")...)...)
+	for _, atSource := range []testdir.Tree{nil, {"view/": ""}} {
+		s.give("a", atSource)
+		for _, more := range [][]string{{"--dry-run"}, nil} {
+			fails(t, exitFailed, `it is not removed, since "view" is a mount point`, s.syncArgs(append(more, "--source", "a", "--mirror")...)...)
+		}
+		testdir.Equal(t, s.union, s.path("a"))
+		testdir.Equal(t, testdir.Tree{"photos/p": "precious", "view/p": "precious"}, s.path("b"))
 	}
-	testdir.Equal(t, s.union, s.path("a"))
-	testdir.Equal(t, testdir.Tree{"photos/p": "precious", "view/p": "precious"}, s.path("b"))
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"strings"
 )
@@ -26,26 +27,31 @@ func BackupName(user string) string {
 var ErrOverlap = errors.New("backups must lie apart from the folders")
 
 // CheckBackup refuses a place for a user's backups that overlaps with a folder of the
-// exchange, since the next run would spread them or remove them. It also refuses one that
-// cannot be made, which is better known before the transfer.
+// exchange. The next run would spread them, or remove them.
 func CheckBackup(backup, user, folder string) error {
 	place, dir := Resolve(filepath.Join(Resolve(backup), BackupName(user))), Resolve(folder)
 	if Within(place, dir) || Within(dir, place) {
 		return fmt.Errorf("%w: those of %q would go to %s, which overlaps with %s", ErrOverlap, user, place, folder)
 	}
-	d, err := Open(place)
-	for errors.Is(err, fs.ErrNotExist) && place != filepath.Dir(place) {
-		place = filepath.Dir(place)
-		d, err = Open(place)
-	}
-	if err == nil {
-		defer d.Close()
-		err = d.Writable()
-	}
-	if err != nil {
-		return fmt.Errorf("backups cannot be kept in %s: %w", backup, err)
-	}
 	return nil
+}
+
+// CanBackUp returns why a user's backups cannot be made, if that can be seen ahead.
+func CanBackUp(backup, user string) error {
+	place := filepath.Join(Resolve(backup), BackupName(user))
+	for _, err := os.Lstat(place); errors.Is(err, fs.ErrNotExist) && place != filepath.Dir(place); _, err = os.Lstat(place) {
+		place = filepath.Dir(place)
+	}
+	d, err := Open(place)
+	if err != nil {
+		return err
+	}
+	defer d.Close()
+	// Writable passes a folder of our own whatever its mode, which a backup does not change.
+	if info, err := d.Stat("."); err == nil && os.Geteuid() > 0 && info.Owner == os.Geteuid() && info.Mode&0o300 != 0o300 {
+		return fs.ErrPermission
+	}
+	return d.Writable()
 }
 
 // NameIn returns the path, with slashes, that a file has in a folder, if it lies there.

@@ -131,7 +131,7 @@ func (m *merger) prepareMirror() (err error) {
 		return errors.New("a mirror needs a source or a reference")
 	case m.plan.Objects:
 		return errors.New("a mirror is for folders only")
-	case !slices.ContainsFunc(m.authorityList.Entries, func(e Entry) bool { return replaceable(e.Kind) && !m.excluded(&e) }):
+	case !slices.ContainsFunc(m.authorityList.Entries, func(e Entry) bool { return replaceable(e.Kind) && !m.excluded(&e, m.authorityList) }):
 		return errors.New("the source or reference lists no file, so a mirror of it would remove everything")
 	}
 	m.mirror = true

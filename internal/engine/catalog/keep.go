@@ -48,7 +48,7 @@ func (m *merger) postponeRemovals() {
 		}
 	}
 	entries := m.authorityList.Entries
-	if i := slices.IndexFunc(entries, func(e Entry) bool { return e.troubled() && !m.excluded(&e) }); i >= 0 {
+	if i := slices.IndexFunc(entries, func(e Entry) bool { return e.troubled() && !m.excluded(&e, m.authorityList) }); i >= 0 {
 		cause, lacking[""] = fmt.Sprintf("it is not removed, since the source or reference could not read %.200q; mend or exclude that", entries[i].Path), true
 	}
 	for user, copies := range m.copies {

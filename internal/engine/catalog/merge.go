@@ -136,7 +136,8 @@ func (m *merger) mergePath(holdings []holding) {
 	switch {
 	case len(holdings) == 0:
 	case right == nil:
-		if len(p.Problems) == problems && !m.alikeEverywhere(name) { // else a user's own trouble tells of it
+		harmless := stated != nil && stated.Kind == Barred && m.alikeEverywhere(name)
+		if len(p.Problems) == problems && !harmless { // else a user's own trouble tells of it
 			p.Problems = append(p.Problems, Problem{Path: name, Cause: "the reference could not read it, so its right content is not known"})
 		}
 	case right.Kind == Absent:
@@ -173,8 +174,17 @@ func (m *merger) noteIfUnheld(stated *Entry, holdings []holding) {
 	}
 }
 
-func (m *merger) excluded(e *Entry) bool {
-	return m.exclusion.Covers(e.Path, e.Kind == Folder || e.Kind == Barred)
+// excluded reports whether any user's patterns cover an entry of an inventory. A barred
+// one may be a folder, unless it has passed a pattern for folders in its own scan.
+func (m *merger) excluded(e *Entry, inv *Inventory) bool {
+	if e.Kind != Barred || m.exclusion.Covers(e.Path, false) {
+		return m.exclusion.Covers(e.Path, e.Kind == Folder)
+	}
+	if !m.exclusion.Covers(e.Path, true) {
+		return false
+	}
+	own, err := NewExclusion(inv.Exclude)
+	return err == nil && !own.Covers(e.Path, true)
 }
 
 // takingPart returns those holdings of one path that have a say in it, and sets
@@ -185,8 +195,8 @@ func (m *merger) takingPart(holdings []holding) []holding {
 	return slices.DeleteFunc(holdings, func(h holding) bool {
 		switch {
 		case h.user == referenceUser:
-			return m.excluded(h.Entry) || h.troubled() || h.Kind == Skipped
-		case m.excluded(h.Entry):
+			return m.excluded(h.Entry, m.authorityList) || h.troubled() || h.Kind == Skipped
+		case m.excluded(h.Entry, m.inventories[h.user]):
 		case h.Kind == Barred:
 			m.noteTrouble(h)
 		case h.Kind == Skipped && carried: // a link, as far as we know, at a user who carries none

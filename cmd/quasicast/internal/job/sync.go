@@ -259,7 +259,7 @@ func (s *syncing) exchange(ctx context.Context, plan *store.Plan, folders []*sto
 		return s.incomplete != nil, err
 	}
 	// Finishing a folder can take long, so those before it are looked at once more.
-	if plan.Code().Broadcasts() > 0 || len(plan.Replacements()) > 0 {
+	if plan.Code().Broadcasts() > 0 || len(plan.Replacements()) > 0 || len(plan.Removals()) > 0 {
 		err = s.finish(ctx, folders[:len(folders)-1])
 		return s.incomplete != nil, err
 	}

@@ -24,16 +24,23 @@ type Disk struct {
 	mu sync.Mutex
 	// bytes has the paths of the files that have been written since their last sync.
 	bytes map[string]bool
-	// names has the paths that have been made since their folder's last sync, each
-	// with the bytes of the file that it replaced, or nil.
-	names map[string][]byte
+	// names has the paths that have been made since their folder's last sync.
+	names map[string]newName
 	// torn has the names that a file got while its bytes were not on disk.
 	torn []string
 }
 
+// A newName has what it takes to undo the making of a name.
+type newName struct {
+	replaced []byte // the bytes of the file that had the name, or nil
+	// from is the file's name before, if that was on disk. A rename is atomic, so the
+	// file never loses both.
+	from string
+}
+
 // New returns the model of a folder.
 func New(top string) *Disk {
-	return &Disk{top: top, bytes: make(map[string]bool), names: make(map[string][]byte)}
+	return &Disk{top: top, bytes: make(map[string]bool), names: make(map[string]newName)}
 }
 
 // Watch is the [disk.Hook].
@@ -42,11 +49,16 @@ func (d *Disk) Watch(e disk.Event) error {
 	defer d.mu.Unlock()
 	switch e.Op {
 	case disk.Create:
-		d.names[e.Path] = nil
+		d.names[e.Path] = newName{}
 	case disk.Write:
 		d.bytes[e.Path] = true
 	case disk.Move:
-		d.names[e.To], _ = os.ReadFile(filepath.Join(d.top, e.To))
+		made := newName{from: e.Path}
+		if earlier, unsynced := d.names[e.Path]; unsynced {
+			made.from = earlier.from
+		}
+		made.replaced, _ = os.ReadFile(filepath.Join(d.top, e.To))
+		d.names[e.To] = made
 		if d.bytes[e.Path] {
 			d.bytes[e.To], d.torn = true, append(d.torn, e.To)
 		}
@@ -56,7 +68,7 @@ func (d *Disk) Watch(e disk.Event) error {
 		delete(d.names, e.Path)
 	case disk.Sync:
 		delete(d.bytes, e.Path)
-		maps.DeleteFunc(d.names, func(name string, _ []byte) bool { return path.Dir(name) == e.Path })
+		maps.DeleteFunc(d.names, func(name string, _ newName) bool { return path.Dir(name) == e.Path })
 	case disk.SyncVolume:
 		clear(d.bytes)
 		clear(d.names)
@@ -79,11 +91,17 @@ func (d *Disk) Cut(tb testing.TB) {
 			require.NoError(tb, os.WriteFile(filepath.Join(d.top, name), make([]byte, info.Size()), 0o600))
 		}
 	}
-	for name, old := range d.names {
-		if old == nil {
+	for name, made := range d.names {
+		if made.from != "" {
+			// This fails where the old name's folder has been removed since.
+			_ = os.Rename(filepath.Join(d.top, name), filepath.Join(d.top, made.from))
+		}
+	}
+	for name, made := range d.names {
+		if made.replaced == nil {
 			require.NoError(tb, os.RemoveAll(filepath.Join(d.top, name)))
 		} else {
-			require.NoError(tb, os.WriteFile(filepath.Join(d.top, name), old, 0o600))
+			require.NoError(tb, os.WriteFile(filepath.Join(d.top, name), made.replaced, 0o600))
 		}
 	}
 	clear(d.bytes)

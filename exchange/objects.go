@@ -244,17 +244,35 @@ func (s *objectStore) refuse(name int, refusal, fault error) {
 	s.objects[name].dropped.Store(true)
 }
 
-// mayOverwrite takes a last look at a name. If there is a copy, it asks the rule.
-func (s *objectStore) mayOverwrite(ctx context.Context, name int) bool {
-	o := &s.objects[name]
-	if o.overwrite == nil {
-		return s.stillNew(ctx, name) // else the next round looks into it
+// writeIfAllowed takes a last look at a name, and writes it unless that forbids.
+func (s *objectStore) writeIfAllowed(ctx context.Context, name int, data []byte) (allowed bool, err error) {
+	path := s.plan.Names[name].Path
+	if s.objects[name].overwrite == nil {
+		if !s.stillNew(ctx, name) {
+			return false, nil // the next round looks into it
+		}
+		return true, s.calls.write(ctx, path, data)
 	}
+	// An edit between the look and the write is lost, so the write must not queue.
+	if s.calls.begin(ctx) != nil {
+		return false, nil
+	}
+	defer s.calls.end()
+	calls := s.calls.withinTurn()
+	if !s.mayOverwrite(ctx, calls, name) {
+		return false, nil
+	}
+	return true, calls.write(ctx, path, data)
+}
+
+// mayOverwrite reads a copy once more, and asks the rule.
+func (s *objectStore) mayOverwrite(ctx context.Context, calls *storeCalls, name int) bool {
+	o := &s.objects[name]
 	if o.listed != nil && s.ledger.of(o.listed.Path).unusable() {
 		return false // it went bad in this round, and the next weighs that
 	}
 	listed, fault := s.replaced(name)
-	now := s.calls.inspect(ctx, new(*listed), make([]byte, listed.Size))
+	now := calls.inspect(ctx, new(*listed), make([]byte, listed.Size))
 	rule := *o.overwrite
 	rule.Changed = !sameOutcome(now, fault)
 	switch refusal := rule.Check(); {
@@ -271,12 +289,12 @@ func (s *objectStore) mayOverwrite(ctx context.Context, name int) bool {
 // save writes a whole object. It fails only for what must end the exchange.
 func (s *objectStore) save(ctx context.Context, name int, data []byte) error {
 	path := s.plan.Names[name].Path
-	if !s.mayOverwrite(ctx, name) {
+	allowed, err := s.writeIfAllowed(ctx, name, data)
+	if !allowed {
 		s.objects[name].dropped.Store(true)
 		s.again.Store(true)
 		return ctx.Err()
 	}
-	err := s.calls.write(ctx, path, data)
 	if err == nil {
 		s.objects[name].written.Store(true)
 		s.ledger.written(path)

@@ -141,6 +141,30 @@ func TestANameThatAppearsDuringTheTransferStands(t *testing.T) {
 	}
 }
 
+// A write that waited behind other calls would leave time for an edit to be lost.
+func TestAWriteFollowsItsLastLookAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := newGroup(1, 2).configure(func(c *exchange.Config) { c.Source = "p9" })
+		stores := storesOf(testdir.Tree{}, testdir.Tree{})
+		for i := range 1000 {
+			stores[1].put(fmt.Sprint(i), fmt.Sprintf("%5000d", i))
+			if i%2 == 0 { // the others are new, so the listings for them compete for turns
+				stores[0].put(fmt.Sprint(i), "stale")
+			}
+		}
+		var lastRead sync.Map
+		stores[0].luck.onRead = func(name string) { lastRead.Store(name, time.Now()) }
+		stores[0].luck.onStore = func(name string) {
+			if read, ok := lastRead.Load(name); ok {
+				assert.Equal(t, read, time.Now(), name)
+			}
+		}
+		g.joinAll(t, stores[0], stores[1])
+		require.NoError(t, g.peers[0].err)
+		assert.Equal(t, stores[1].objects, stores[0].objects)
+	})
+}
+
 // The race detector is the judge.
 func TestAStoreMayListItsOwnIndex(t *testing.T) {
 	g, stores := newGroup(1, 2), storesOf(testdir.Tree{}, testdir.Tree{})

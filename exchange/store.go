@@ -124,6 +124,11 @@ func (c *storeCalls) begin(ctx context.Context) error {
 
 func (c *storeCalls) end() { <-c.turns }
 
+// withinTurn is for a caller that has begun: it can make calls one by one, and none waits.
+func (c *storeCalls) withinTurn() *storeCalls {
+	return &storeCalls{store: c.store, cancelable: c.cancelable, turns: make(chan struct{}, 1)}
+}
+
 // read returns a segment of the size of buf.
 func (c *storeCalls) read(ctx context.Context, name string, buf []byte) (data []byte, err error) {
 	if err := c.begin(ctx); err != nil {

@@ -97,12 +97,10 @@ func (c *storeCalls) listAgain(ctx context.Context) (storeListing, error) {
 func (c *storeCalls) listAlone(ctx context.Context, look func(sizes map[string]int)) error {
 	soon, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	for range c.limit() {
-		if c.begin(soon) != nil {
-			return ctx.Err()
-		}
-		defer c.end()
+	if c.turns.Acquire(soon, int64(c.limit)) != nil {
+		return ctx.Err()
 	}
+	defer c.turns.Release(int64(c.limit))
 	sizes, err := c.store.List(ctx)
 	if err == nil {
 		look(sizes)

@@ -52,7 +52,7 @@ func fatalFault(fault *codec.SegmentError) error {
 	return nil
 }
 
-func (s *objectStore) Concurrency() int     { return s.calls.limit() }
+func (s *objectStore) Concurrency() int     { return s.calls.limit }
 func (s *objectStore) Has(segment int) bool { return s.has[segment].Load() }
 
 func (s *objectStore) Read(segment int, buf []byte) ([]byte, error) {

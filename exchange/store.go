@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"example.com/quasicast/internal/engine/catalog"
 )
@@ -94,39 +95,27 @@ type SelectiveStore interface {
 // the store's concurrency, and starts none once their context has ended.
 type storeCalls struct {
 	store      Store
-	cancelable ContextStore  // nil if the store is none
-	turns      chan struct{} // a token for each call under way
+	cancelable ContextStore // nil if the store is none
+	limit      int
+	turns      *semaphore.Weighted // of limit, with one held for each call under way
 }
 
 func newStoreCalls(store Store) *storeCalls {
-	limit := DefaultConcurrency
+	c := &storeCalls{store: store, limit: DefaultConcurrency}
 	if s, ok := store.(ConcurrentStore); ok {
-		limit = cmp.Or(max(s.Concurrency(), 0), limit)
+		c.limit = cmp.Or(max(s.Concurrency(), 0), c.limit)
 	}
-	c := &storeCalls{store: store, turns: make(chan struct{}, limit)}
+	c.turns = semaphore.NewWeighted(int64(c.limit))
 	c.cancelable, _ = store.(ContextStore)
 	return c
 }
 
-func (c *storeCalls) limit() int { return cap(c.turns) }
-
-func (c *storeCalls) begin(ctx context.Context) error {
-	select {
-	case c.turns <- struct{}{}:
-		if ctx.Err() == nil {
-			return nil
-		}
-		c.end()
-	case <-ctx.Done():
-	}
-	return ctx.Err()
-}
-
-func (c *storeCalls) end() { <-c.turns }
+func (c *storeCalls) begin(ctx context.Context) error { return c.turns.Acquire(ctx, 1) }
+func (c *storeCalls) end()                            { c.turns.Release(1) }
 
 // withinTurn is for a caller that has begun: it can make calls one by one, and none waits.
 func (c *storeCalls) withinTurn() *storeCalls {
-	return &storeCalls{store: c.store, cancelable: c.cancelable, turns: make(chan struct{}, 1)}
+	return &storeCalls{store: c.store, cancelable: c.cancelable, limit: 1, turns: semaphore.NewWeighted(1)}
 }
 
 // read returns a segment of the size of buf.
@@ -167,7 +156,7 @@ func (c *storeCalls) each(ctx context.Context, n int, task func(i int) error) er
 	}
 	var next atomic.Int64
 	var workers errgroup.Group
-	for range min(n, c.limit()) {
+	for range min(n, c.limit) {
 		workers.Go(func() error {
 			for i := next.Add(1) - 1; i < int64(n) && ctx.Err() == nil; i = next.Add(1) - 1 {
 				if err := task(int(i)); err != nil {

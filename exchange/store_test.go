@@ -66,7 +66,7 @@ func TestCallsOverlapAsFarAsTheStoreAllows(t *testing.T) {
 			for i, m := range g.peers {
 				assert.Equal(t, want, gauges[i].most)
 				ideal := time.Duration(gauges[i].calls) * delay / time.Duration(want)
-				assert.Less(t, m.result.Transfer, 2*ideal, "limit %d", limit)
+				assert.Less(t, m.result.Transfer, ideal*5/4, "limit %d", limit)
 			}
 		})
 	}

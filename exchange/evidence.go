@@ -84,28 +84,20 @@ func (c *storeCalls) list(ctx context.Context) (l storeListing, err error) {
 	return l, ctx.Err()
 }
 
-// listAgain is list with a second try, since much work would be lost to one failure.
+// listAgain is list with up to five tries in about 20 seconds. Much work would be lost to
+// one failure, and a store may limit how often it is listed.
 func (c *storeCalls) listAgain(ctx context.Context) (storeListing, error) {
-	if l, err := c.list(ctx); err == nil {
-		return l, nil
+	for pause := time.Second / 4; ; pause *= 4 {
+		l, err := c.list(ctx)
+		if err == nil || pause > 16*time.Second {
+			return l, err
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return l, ctx.Err()
+		}
 	}
-	return c.list(ctx)
-}
-
-// listAlone passes a listing to look, with no other call under way: a store may return
-// the very map that its writes change. If the other calls do not end soon, it does nothing.
-func (c *storeCalls) listAlone(ctx context.Context, look func(sizes map[string]int)) error {
-	soon, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	if c.turns.Acquire(soon, int64(c.limit)) != nil {
-		return ctx.Err()
-	}
-	defer c.turns.Release(int64(c.limit))
-	sizes, err := c.store.List(ctx)
-	if err == nil {
-		look(sizes)
-	}
-	return err
 }
 
 // relistFactor is how many times its own duration a listing serves for new names. So
@@ -119,23 +111,35 @@ func (s *objectStore) listed(began time.Time) {
 
 // stillNew reports whether a recent listing lacks a name that the store has not had. A
 // Read cannot tell, as a store need not take one for a name that it has not listed.
-func (s *objectStore) stillNew(ctx context.Context, name int) bool {
+func (s *objectStore) stillNew(ctx context.Context, name int) (bool, error) {
 	s.relisting <- struct{}{}
 	defer func() { <-s.relisting }()
-	if began := time.Now(); began.After(s.relistAfter) {
-		look := func(sizes map[string]int) {
-			for n := range s.objects {
-				if o := &s.objects[n]; o.taken && !o.written.Load() {
-					_, o.appeared = sizes[s.plan.Names[n].Path]
-				}
-			}
-		}
-		if s.calls.listAlone(ctx, look) != nil {
-			return false
+	if began := time.Now(); s.relistErr == nil && began.After(s.relistAfter) {
+		if err := s.relist(ctx); ctx.Err() != nil {
+			return false, ctx.Err()
+		} else if err != nil {
+			s.relistErr = writeError{err}
 		}
 		s.listed(began)
 	}
-	return !s.objects[name].appeared
+	return s.relistErr == nil && !s.objects[name].appeared, s.relistErr
+}
+
+// relist notes the names that have appeared. No other call is under way meanwhile, since a
+// store may return the very map that its writes change.
+func (s *objectStore) relist(ctx context.Context) error {
+	all := int64(s.calls.limit)
+	if err := s.calls.turns.Acquire(ctx, all); err != nil {
+		return err
+	}
+	defer s.calls.turns.Release(all)
+	listing, err := s.calls.listAgain(ctx)
+	for n := 0; n < len(s.objects) && err == nil; n++ {
+		if o := &s.objects[n]; o.taken && !o.written.Load() {
+			_, o.appeared = listing.sizes[s.plan.Names[n].Path]
+		}
+	}
+	return err
 }
 
 // compare reports whether the listing shows that a name is no longer an entry, and

@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -32,9 +33,10 @@ type objectStore struct {
 	// again says that something was left undone that another round can do.
 	again atomic.Bool
 
-	// relisting is a lock for relistAfter, and for each object's appeared.
+	// relisting is a lock for the fields below, and for each object's appeared.
 	relisting   chan struct{}
 	relistAfter time.Time
+	relistErr   error // ends the exchange
 }
 
 // errNotStored is for reading back the pieces of an object that was dropped.
@@ -248,8 +250,8 @@ func (s *objectStore) refuse(name int, refusal, fault error) {
 func (s *objectStore) writeIfAllowed(ctx context.Context, name int, data []byte) (allowed bool, err error) {
 	path := s.plan.Names[name].Path
 	if s.objects[name].overwrite == nil {
-		if !s.stillNew(ctx, name) {
-			return false, nil // the next round looks into it
+		if isNew, err := s.stillNew(ctx, name); !isNew {
+			return false, err // without an error, the next round looks into it
 		}
 		return true, s.calls.write(ctx, path, data)
 	}
@@ -293,7 +295,7 @@ func (s *objectStore) save(ctx context.Context, name int, data []byte) error {
 	if !allowed {
 		s.objects[name].dropped.Store(true)
 		s.again.Store(true)
-		return ctx.Err()
+		return cmp.Or(ctx.Err(), err)
 	}
 	if err == nil {
 		s.objects[name].written.Store(true)

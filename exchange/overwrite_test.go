@@ -141,16 +141,83 @@ func TestANameThatAppearsDuringTheTransferStands(t *testing.T) {
 	}
 }
 
+func TestASlowStoreIsListedBetweenItsWrites(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g, stores := newGroup(1, 2), storesOf(testdir.Tree{}, manyObjects(1000))
+		var writes atomic.Int64
+		own := &hookedStore{storeSubject: stores[0], beforeWrite: func() {
+			n := writes.Add(1)
+			if time.Sleep(time.Duration(1+n%7) * time.Second); n == 100 {
+				stores[0].put("0999", "new work")
+			}
+		}}
+		g.joinAll(t, own, stores[1])
+		g.incomplete(t, store.Problem{User: "p8", Path: "0999", Cause: changed})
+		assert.Equal(t, "new work", stores[0].objects["0999"])
+	})
+}
+
+func TestAFailingListingIsTriedAgainWithPauses(t *testing.T) {
+	for outage, want := range map[time.Duration]error{15 * time.Second: nil, time.Hour: syscall.EAGAIN} {
+		synctest.Test(t, func(t *testing.T) {
+			g, stores := newGroup(1, 2), storesOf(testdir.Tree{}, manyObjects(200))
+			var since time.Time
+			var failures int
+			own := &hookedStore{storeSubject: stores[0], beforeWrite: func() {}, beforeList: func(n int) error {
+				if n == 3 { // the first between writes
+					since = time.Now()
+				}
+				if n < 3 || time.Since(since) > outage {
+					return nil
+				}
+				failures++
+				return syscall.EAGAIN
+			}}
+			g.joinAll(t, own, stores[1])
+			require.ErrorIs(t, g.peers[0].err, want)
+			assert.LessOrEqual(t, failures, 5)
+			assert.Equal(t, want == nil, maps.Equal(stores[0].objects, stores[1].objects))
+		})
+	}
+}
+
+func manyObjects(count int) testdir.Tree {
+	tree := testdir.Tree{}
+	for i := range count {
+		tree[fmt.Sprintf("%04d", i)] = fmt.Sprintf("%5000d", i)
+	}
+	return tree
+}
+
+// A hookedStore has a say before its writes, and its listings, which count from 1.
+type hookedStore struct {
+	*storeSubject
+	beforeWrite func()
+	beforeList  func(n int) error
+	lists       int
+}
+
+func (s *hookedStore) List(ctx context.Context) (map[string]int, error) {
+	if s.lists++; s.beforeList != nil {
+		if err := s.beforeList(s.lists); err != nil {
+			return nil, err
+		}
+	}
+	return s.storeSubject.List(ctx)
+}
+
+func (s *hookedStore) Write(name string, data []byte) error {
+	s.beforeWrite()
+	return s.storeSubject.Write(name, data)
+}
+
 // A write that waited behind other calls would leave time for an edit to be lost.
 func TestAWriteFollowsItsLastLookAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := newGroup(1, 2).configure(func(c *exchange.Config) { c.Source = "p9" })
-		stores := storesOf(testdir.Tree{}, testdir.Tree{})
-		for i := range 1000 {
-			stores[1].put(fmt.Sprint(i), fmt.Sprintf("%5000d", i))
-			if i%2 == 0 { // the others are new, so the listings for them compete for turns
-				stores[0].put(fmt.Sprint(i), "stale")
-			}
+		stores := storesOf(testdir.Tree{}, manyObjects(1000))
+		for i := range 500 { // the others are new, so the listings for them compete for turns
+			stores[0].put(fmt.Sprintf("%04d", 2*i), "stale")
 		}
 		var lastRead sync.Map
 		stores[0].luck.onRead = func(name string) { lastRead.Store(name, time.Now()) }

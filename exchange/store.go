@@ -25,9 +25,9 @@ const MaxSegmentName = 4096
 type Store interface {
 	// List returns the size of each segment, by name. The exchange then reads
 	// them all once, to hash them. It lists again before it writes, now and then
-	// between writes, and at its end. A segment that it finds changed is left as it is,
-	// and reported as a problem. An edit that keeps the size is found only in a
-	// [DigestStore], or if the segment is read again.
+	// between writes, and at its end, each time with up to five tries. A segment that it
+	// finds changed is left as it is, and reported as a problem. An edit that keeps the
+	// size is found only in a [DigestStore], or if the segment is read again.
 	List(ctx context.Context) (map[string]int, error)
 	// Read returns a segment that was listed or written. It may fill and return
 	// buf, which has the segment's size, or return memory of its own, which the
@@ -43,9 +43,9 @@ type Store interface {
 	Read(name string, buf []byte) ([]byte, error)
 	// Write stores a segment that has been verified. It is one that was not
 	// listed, or it replaces a copy that is damaged or differs from that of
-	// [Config.Source], and that has just been read again. Write returns when the segment is durable, and
-	// must not keep data. The name comes from another peer: check it before using
-	// it as a path or a key.
+	// [Config.Source], and that has just been read again. Write returns when the
+	// segment is durable, and must not keep data. The name comes from another peer:
+	// check it before using it as a path or a key.
 	//
 	// An error ends the exchange, unless [Config.KeepGoing] is set or the store
 	// declines to replace a bad copy. Then it costs only this name.

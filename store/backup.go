@@ -33,7 +33,7 @@ type backup struct {
 // checkBackup fails before the transfer if a backup will be needed and cannot be made.
 func (s *survey) checkBackup() error {
 	for n := 0; n < len(s.names) && s.backup.dir != ""; n++ {
-		if x := &s.names[n]; x.stale != nil && (x.status == wanted || x.status == extra) {
+		if x := &s.names[n]; x.stale != nil && x.stale.found.Kind != catalog.Folder && (x.status == wanted || x.status == extra) {
 			if err := disk.CanBackUp(s.backup.dir, s.backup.user); err != nil {
 				return fmt.Errorf("store: the backups of %q cannot be kept in %q: %w", s.backup.user, s.backup.dir, err)
 			}

@@ -79,6 +79,21 @@ func TestBackupOfAFileWithAnotherNameIsACopy(t *testing.T) {
 	testdir.Equal(t, testdir.Tree{"b/x": spell("aX")}, f.opening.Backup)
 }
 
+func TestBackupIsCheckedOnlyForWhatItNeeds(t *testing.T) {
+	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "right"}, "b": {"x": "right", "empty/": ""}})
+	f.follow("a")
+	f.mirror()
+	old := testdir.Write(t, t.TempDir(), testdir.Tree{"b": "in the way"})
+	f.opening.Backup = filepath.Join(old, "b")
+	f.heal("b")
+	testdir.Equal(t, testdir.Tree{"x": "right"}, f.dir("b"))
+
+	testdir.Write(t, f.dir("b"), testdir.Tree{"x": "wrong"})
+	f.opening.Backup = old
+	f.heal("b")
+	testdir.Equal(t, testdir.Tree{"b": "in the way", "b.~1~/x": "wrong"}, old)
+}
+
 func TestBackupLiesApartFromTheFolder(t *testing.T) {
 	f, _ := stalePair(t)
 	for _, backup := range []string{f.dir("b"), filepath.Join(f.dir("b"), "new/old"), f.top} {

@@ -54,12 +54,15 @@ func (s *survey) checkRemovals() {
 }
 
 // checkOurs returns why nothing in a folder may be removed, or nil. A mount point where the
-// source has nothing may be a disk that only this user has mounted, or a view of the
-// source's own files.
+// source has nothing may be a disk that only this user has mounted. One on the volume of
+// its parent is a bind mount, so its files may have other paths, even the source's.
 func (s *survey) checkOurs(folder int32) error {
 	path := s.pathOf(folder)
-	if len(s.children[folder]) == 0 && s.isMountPoint(folder) {
+	switch mounted, sameVolume := s.mountAt(folder); {
+	case mounted && len(s.children[folder]) == 0:
 		return fmt.Errorf("it is not removed, since %.200q is a mount point where the source or reference has nothing; exclude that", path)
+	case mounted && sameVolume:
+		return fmt.Errorf("it is not removed, since %.200q is a mount point that may show another folder's files; exclude that, and mirror it by itself", path)
 	}
 	lock, err := lockFolder(filepath.Join(s.dir, path), false)
 	if err != nil {
@@ -68,19 +71,21 @@ func (s *survey) checkOurs(folder int32) error {
 	return lock.Close()
 }
 
-func (s *survey) isMountPoint(folder int32) (mounted bool) {
+func (s *survey) mountAt(folder int32) (mounted, sameVolume bool) {
 	parent, parentErr := s.tree.stat(s.pathOf(s.names[folder].parent), ".")
 	_ = s.tree.in(s.pathOf(folder), func(d *disk.Dir) error { // if it cannot be entered, nothing in it can go
 		own, err := d.Stat(".")
-		mounted = d.MountPoint() || err == nil && parentErr == nil && own.Device != parent.Device
+		sameVolume = err != nil || parentErr != nil || own.Device == parent.Device
+		mounted = d.MountPoint() || !sameVolume
 		return nil
 	})
-	return mounted
+	return mounted, sameVolume
 }
 
 // removeExtras removes the names that a mirror lacks, if the folder has all else.
 func (f *Folder) removeExtras(ctx context.Context) error {
 	complete := f.paths(func(n int) bool { return !f.isAbsent(n) && (f.missing(n) || f.changed(n)) }) == nil
+	tried := false
 	for n := range slices.Backward(f.names) { // what is in a folder goes before it
 		switch x := &f.names[n]; {
 		case ctx.Err() != nil:
@@ -90,7 +95,11 @@ func (f *Folder) removeExtras(ctx context.Context) error {
 			x.postponed = errNotRemoved
 		case f.mayGoNow(n):
 			f.remove(n)
+			tried = true
 		}
+	}
+	if tried {
+		return f.lookAgain(ctx) // a mount can make an extra name and a wanted one the same
 	}
 	return nil
 }

@@ -211,11 +211,16 @@ func TestUnreadableFileIsNotTakenForAnExcludedFolder(t *testing.T) {
 	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "1", "build": "precious"}, "b": {"x": "1", "old name": "precious"}})
 	f.follow("a")
 	f.mirror()
-	f.scanning.Exclude = []string{"build/"}
 	f.refuse("a", "build")
+	withoutPattern := f.scan("a")
+	f.scanning.Exclude = []string{"build/"}
 	f.heal("b")
 	require.Len(t, f.plan.Problems(), 2)
 	require.Contains(t, f.named("b"), "old name")
+
+	plan, err := NewPlanWith(t.Context(), []*Inventory{withoutPattern, f.scan("b")}, f.planning)
+	require.NoError(t, err)
+	require.Empty(t, plan.Removals()["b"])
 }
 
 func TestMirrorSparesTheFolderOfAnotherRun(t *testing.T) {

@@ -167,3 +167,29 @@ func TestMirrorDoesNotEmptyAMountPoint(t *testing.T) {
 		testdir.Equal(t, testdir.Tree{"photos/p": "precious", "view/p": "precious"}, s.path("b"))
 	}
 }
+
+// Here b shows its own photos once more, where the source has something else.
+func TestMirrorNoticesThatAnExtraNameIsAWantedOne(t *testing.T) {
+	for ownVolume, want := range map[bool]string{false: `"view" is a mount point that may show`, true: `"photos/p": changed since`} {
+		s := newSite(t, 0, 0)
+		s.give("a", testdir.Tree{"photos/p": "precious", "photos/.keep": "", "view/.keep": ""})
+		if ownVolume {
+			s.mountMemory("b/photos", "1m")
+		}
+		s.give("b", testdir.Tree{"photos/p": "precious", "photos/.keep": ""})
+		s.mount("b/view", "mount", "--bind", s.path("b/photos"))
+		fails(t, exitFailed, want, "sync", s.path("a"), s.path("b"), "--source", "a", "--mirror")
+		if !ownVolume {
+			require.FileExists(t, s.path("b/photos/p"))
+		}
+	}
+}
+
+func TestMirrorRemovesOnAnotherVolume(t *testing.T) {
+	s := newSite(t, 0, 0)
+	s.give("a", testdir.Tree{"volume/x": "1"})
+	s.mountMemory("b/volume", "1m")
+	s.give("b", testdir.Tree{"volume/extra": "2"})
+	succeed(t, "", s.syncArgs("--source", "a", "--mirror")...)
+	testdir.Equal(t, testdir.Tree{"volume/x": "1"}, s.path("b"))
+}

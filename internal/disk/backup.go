@@ -39,6 +39,9 @@ func CheckBackup(backup, user, folder string) error {
 // CanBackUp returns why a user's backups cannot be made, if that can be seen ahead.
 func CanBackUp(backup, user string) error {
 	place := filepath.Join(Resolve(backup), BackupName(user))
+	if info, err := os.Lstat(place); err != nil || !info.IsDir() {
+		place = filepath.Dir(place) // the user's folder is made there, with a number if need be
+	}
 	for _, err := os.Lstat(place); errors.Is(err, fs.ErrNotExist) && place != filepath.Dir(place); _, err = os.Lstat(place) {
 		place = filepath.Dir(place)
 	}

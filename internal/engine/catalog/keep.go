@@ -47,8 +47,9 @@ func (m *merger) postponeRemovals() {
 			lacking[problem.User] = true
 		}
 	}
+	// What could not be read may be a file, so a pattern for folders alone does not excuse it.
 	entries := m.authorityList.Entries
-	if i := slices.IndexFunc(entries, func(e Entry) bool { return e.troubled() && !m.excluded(&e, m.authorityList) }); i >= 0 {
+	if i := slices.IndexFunc(entries, func(e Entry) bool { return e.troubled() && !m.exclusion.Covers(e.Path, false) }); i >= 0 {
 		cause, lacking[""] = fmt.Sprintf("it is not removed, since the source or reference could not read %.200q; mend or exclude that", entries[i].Path), true
 	}
 	for user, copies := range m.copies {

@@ -80,6 +80,18 @@ func TestDecodeSparesItsInputs(t *testing.T) {
 	require.FileExists(t, s.path("b/d/extra"))
 }
 
+// The working folder's path has a link, so a relative path and an absolute one look unrelated.
+func TestOverlapsAreFoundThroughALinkedWorkingFolder(t *testing.T) {
+	s := newSite(t, 6, 100)
+	link := filepath.Join(t.TempDir(), "link")
+	require.NoError(t, os.Symlink(s.top, link))
+	t.Chdir(link)
+	fails(t, exitFailed, "inside the other", "sync", "a", s.path("a/d0"), "--source", "a", "--mirror")
+	s.give("a", testdir.Tree{"notes": "precious"})
+	fails(t, exitFailed, "would replace data that this command reads", "inventory", "a", "-o", s.path("a/notes"))
+	s.requireUntouched()
+}
+
 func TestSyncEndsOnAFolderInUse(t *testing.T) {
 	s := newSite(t, 0, 0)
 	for i := range 50 {

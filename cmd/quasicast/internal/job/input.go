@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"example.com/quasicast/hypergraph"
+	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/wire"
 	"example.com/quasicast/store"
 )
@@ -163,9 +164,8 @@ func userName(name, dir string) (string, error) {
 
 // realPath returns the absolute path of something that exists, free of links.
 func realPath(path string) (string, error) {
-	path, err := filepath.EvalSymlinks(path)
-	if err != nil {
+	if _, err := filepath.EvalSymlinks(path); err != nil {
 		return "", err
 	}
-	return filepath.Abs(path)
+	return disk.Resolve(path), nil
 }

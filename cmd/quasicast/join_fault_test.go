@@ -4,6 +4,7 @@ import (
 	"net"
 	"os"
 	"runtime"
+	"strings"
 	"testing"
 	"time"
 
@@ -79,10 +80,21 @@ func TestJoinAfterInterrupt(t *testing.T) {
 		t.Skip("no interrupt signal")
 	}
 	parallelUnlessShort(t)
-	s, ns := newStall(t), testnats.Start(t, &server.Options{})
-	s.start(t, 0, "--nats", ns.ClientURL())
-	s.start(t, 1, "--nats", ns.ClientURL())
-	s.hold(t, ns.Addr().String())
+	// News passes through the leader, who is chosen by lot. That must not be c, who hears nothing.
+	var s *stall
+	var ns *server.Server
+	for {
+		s, ns = newStall(t), testnats.Start(t, &server.Options{})
+		s.start(t, 0, "--nats", ns.ClientURL())
+		s.start(t, 1, "--nats", ns.ClientURL())
+		s.hold(t, ns.Addr().String())
+		if cLeads := strings.Count(s.peers[2].stderr.String(), "peer arrived") >= 2; !cLeads {
+			break
+		}
+		for _, peer := range s.peers {
+			peer.kill()
+		}
+	}
 	require.NoError(t, s.peers[0].cmd.Process.Signal(os.Interrupt))
 	allFail(t, `peer "a" reports: interrupted`, s.peers[1])
 	s.gate.Open(ns.Addr().String())

@@ -80,10 +80,8 @@ func (f *folderHoldings) list(ctx context.Context, progress progressFunc) (_ *ca
 }
 
 func (f *folderHoldings) scan(ctx context.Context, progress progressFunc) (_ *store.Inventory, err error) {
-	if f.cfg.Backup != "" {
-		if err := disk.CheckBackup(f.cfg.Backup, f.cfg.Name, f.dir); err != nil {
-			return nil, err
-		}
+	if err := disk.CheckBackup(f.cfg.Backup, f.cfg.Name, f.dir); err != nil {
+		return nil, err
 	}
 	if f.cfg.Create {
 		if f.unmake, err = disk.MakePath(f.dir); err != nil {

@@ -12,8 +12,8 @@ import (
 // [*Error], whose Result says what was done.
 //
 // A copy that is damaged, unreadable or changed costs only itself, if another peer
-// holds the segment; [Store] says when it is written anew. If a peer dies and is started again within the timeout, the others
-// list their stores again and go on with it.
+// holds the segment; [Store] says when it is written anew. If a peer dies and is
+// started again within the timeout, the others list their stores again and go on with it.
 //
 // Once ctx has ended, no call to s starts, and Join returns within seconds even
 // if one that is under way does not.

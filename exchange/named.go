@@ -74,7 +74,8 @@ func (n *namedHoldings) list(ctx context.Context, progress progressFunc) (*catal
 	return n.own, nil
 }
 
-// current returns the entries of this round's inventory and of what it has written, in no order.
+// current returns the entries of this round's inventory and of what it has written, in no
+// order. It adds the latter to n.written.
 func (n *namedHoldings) current() []catalog.Entry {
 	entries := slices.Clone(n.own.Entries)
 	for name := 0; n.round != nil && name < len(n.round.objects); name++ {

@@ -244,11 +244,7 @@ func TestAStoreMayListItsOwnIndex(t *testing.T) {
 }
 
 func (g *group) joinAll(t *testing.T, stores ...exchange.Store) {
-	var wg sync.WaitGroup
-	for i, m := range g.peers {
-		wg.Go(func() { m.result, m.err = exchange.Join(t.Context(), m.cfg, stores[i]) })
-	}
-	wg.Wait()
+	g.runWith(t.Context(), func(i int, _ *memory) exchange.Store { return stores[i] })
 }
 
 // An indexedStore lists what its index says, and some of its listings fail.

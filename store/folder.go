@@ -21,7 +21,7 @@ import (
 //	whole    It waits to be synced and to get its name (commit.go).
 //	present
 //
-// A name that a mirror lacks is extra until Finish has removed it (overwrite.go).
+// A name that a mirror lacks is extra until Finish has removed it (mirror.go).
 //
 // Each content has at most one home, a piece of some file from which Read takes
 // it. A home is only a hint: all that is read is checked against the plan.

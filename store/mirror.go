@@ -119,9 +119,12 @@ func (f *Folder) remove(n int) {
 		}
 		return nil
 	})
-	_, statErr := f.tree.stat(old.folder, old.base)
-	switch {
-	case err == nil || vanished(statErr):
+	if err == nil {
+		x.status = removed
+		return
+	}
+	switch _, statErr := f.tree.stat(old.folder, old.base); {
+	case vanished(statErr):
 		x.status = removed
 	case old.found.Kind == catalog.Folder && errors.Is(err, fs.ErrExist): // which is also "not empty"
 		x.status = ignored

@@ -77,10 +77,8 @@ func OpenWith(ctx context.Context, dir, user string, p *Plan, opts OpenOptions) 
 	if opts.Lock != nil && !opts.Lock.covers(dir) {
 		return nil, inFolder(dir, errors.New("the lock has been closed, or is another folder's"))
 	}
-	if opts.Backup != "" {
-		if err := disk.CheckBackup(opts.Backup, user, dir); err != nil {
-			return nil, ours(err)
-		}
+	if err := disk.CheckBackup(opts.Backup, user, dir); err != nil {
+		return nil, ours(err)
 	}
 	t, err := openTree(dir)
 	if err != nil {

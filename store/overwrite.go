@@ -78,11 +78,8 @@ func (f *Folder) lastCopyOf(n int) string {
 // keepsSafe reports whether the folder has a name's right content on disk, under that
 // name or staged.
 func (f *Folder) keepsSafe(n int) bool {
-	x := &f.names[n]
-	if x.status == present && !f.untouched(n) {
-		f.readAgain(context.Background(), n, hasher{progress: f.progress})
-	}
-	return x.status == whole || x.status == present
+	f.readIfTouched(context.Background(), n)
+	return f.names[n].status == whole || f.names[n].status == present
 }
 
 // passOn makes other files the homes of what a stale copy has lent, before that goes.

@@ -19,12 +19,17 @@ func (f *Folder) lookAgain(ctx context.Context) error {
 	return inParallel(ctx, (len(f.names)+namesPerTask-1)/namesPerTask, readers(), func(ctx context.Context, task int) error {
 		f.progress.add(0)
 		for n := task * namesPerTask; n < min((task+1)*namesPerTask, len(f.names)); n++ {
-			if f.names[n].status == present && !f.untouched(n) {
-				f.readAgain(ctx, n, hasher{progress: f.progress})
-			}
+			f.readIfTouched(ctx, n)
 		}
 		return ctx.Err()
 	})
+}
+
+// readIfTouched reads a present name again if it shows a sign of a change.
+func (f *Folder) readIfTouched(ctx context.Context, n int) {
+	if f.names[n].status == present && !f.untouched(n) {
+		f.readAgain(ctx, n, hasher{progress: f.progress})
+	}
 }
 
 // untouched reports whether a present name shows no sign of a change.

@@ -59,8 +59,8 @@ func (f *Folder) Verify(ctx context.Context, progress func(done, total int64)) e
 }
 
 // Problems returns the names that the folder has had to give up so far, with their
-// causes, and the copies that Finish could not yet replace or remove. The names below such a folder are not listed, nor are those that only
-// lack packets.
+// causes, and the copies that Finish could not yet replace or remove. The names below
+// such a folder are not listed, nor are those that only lack packets.
 func (f *Folder) Problems() []Problem {
 	var problems []Problem
 	for n := range f.names {

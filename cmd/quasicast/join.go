@@ -104,10 +104,8 @@ func (f *joinFlags) check(cmd *cobra.Command, dir string) (err error) {
 	if err := f.peer.Validate(); err != nil {
 		return usageError{err}
 	}
-	if f.peer.Backup != "" {
-		if err := disk.CheckBackup(f.peer.Backup, f.peer.Name, dir); err != nil {
-			return err
-		}
+	if err := disk.CheckBackup(f.peer.Backup, f.peer.Name, dir); err != nil {
+		return err
 	}
 	f.peer.Token, f.peer.Lead = os.Getenv(tokenVariable), f.server.listen != ""
 	if f.peer.Carrier, err = f.multicast.carrier(); err != nil {

@@ -27,8 +27,11 @@ func BackupName(user string) string {
 var ErrOverlap = errors.New("backups must lie apart from the folders")
 
 // CheckBackup refuses a place for a user's backups that overlaps with a folder of the
-// exchange. The next run would spread them, or remove them.
+// exchange. The next run would spread them, or remove them. An empty backup asks for none.
 func CheckBackup(backup, user, folder string) error {
+	if backup == "" {
+		return nil
+	}
 	place, dir := Resolve(filepath.Join(Resolve(backup), BackupName(user))), Resolve(folder)
 	if Within(place, dir) || Within(dir, place) {
 		return fmt.Errorf("%w: those of %q would go to %s, which overlaps with %s", ErrOverlap, user, place, folder)

@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"fmt"
 
 	"golang.org/x/sys/unix"
@@ -25,9 +26,6 @@ func inheritAttributes(to, from int, lose func(what string, why error)) {
 	has, _ := unix.IoctlGetUint32(to, unix.FS_IOC_GETFLAGS)
 	err := unix.IoctlSetPointerInt(to, unix.FS_IOC_SETFLAGS, int(has|want))
 	if has, _ = unix.IoctlGetUint32(to, unix.FS_IOC_GETFLAGS); want&^has != 0 {
-		if err == nil {
-			err = errIgnored
-		}
-		lose(fmt.Sprintf("its chattr flags %#x", want&^has), err)
+		lose(fmt.Sprintf("its chattr flags %#x", want&^has), cmp.Or(err, errIgnored))
 	}
 }

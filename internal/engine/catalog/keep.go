@@ -22,16 +22,12 @@ func (m *merger) keepWhatIsNeeded() {
 
 // keep lets a user's copy of a name stay, and reports that as a problem.
 func (m *merger) keep(user, name int, cause string) {
-	p := m.plan
-	m.refuse(name, user)
+	p, c := m.plan, &m.plan.claims[name]
+	refusers := append(slices.Clone(m.sets.sets[c.refusers]), user)
+	slices.Sort(refusers)
+	c.refusers = m.sets.number(slices.Compact(refusers))
+	p.sets = m.sets.sets
 	p.Problems = append(p.Problems, Problem{User: p.Users[user], Path: p.Names[name].Path, Cause: cause})
-}
-
-// refuse adds to the users at whom a name is left as it is.
-func (m *merger) refuse(name int, users ...int) {
-	c := &m.plan.claims[name]
-	c.refusers = m.sets.number(slices.Compact(slices.Sorted(slices.Values(slices.Concat(m.sets.sets[c.refusers], users)))))
-	m.plan.sets = m.sets.sets
 }
 
 // postponeRemovals removes nothing at a user who will lack a name of the authority's.

@@ -104,8 +104,8 @@ func (s *syncing) scan(ctx context.Context, dirs []string) (err error) {
 		}
 	}
 	for _, user := range users {
-		for i := 0; s.Backup != "" && i < len(dirs); i++ {
-			if err := disk.CheckBackup(s.Backup, user, dirs[i]); err != nil {
+		for _, dir := range dirs {
+			if err := disk.CheckBackup(s.Backup, user, dir); err != nil {
 				return err
 			}
 		}

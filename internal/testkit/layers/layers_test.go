@@ -1,4 +1,4 @@
-package floors
+package layers
 
 import (
 	"fmt"
@@ -21,9 +21,9 @@ const (
 	testKits = "internal/testkit"
 )
 
-// floors lists the folders from the bottom up. A package belongs to the longest folder
-// that it lies under, and may import its own floor and those below.
-var floors = [][]string{
+// layers lists the folders from the bottom up. A package belongs to the longest folder
+// that it lies under, and may import its own layer and those below.
+var layers = [][]string{
 	{"internal", "gf"}, // gf and the leaves use one another, and nothing else
 	{"codec", "hypergraph"},
 	{"dbqt"},
@@ -45,26 +45,26 @@ var confined = map[string][]string{
 
 func under(pkg, folder string) bool { return strings.HasPrefix(pkg+"/", folder+"/") }
 
-// floorOf returns -1 for a package that is on none.
-func floorOf(pkg string) int {
-	floor, longest := -1, ""
-	for i, folders := range floors {
+// layerOf returns -1 for a package that is in none.
+func layerOf(pkg string) int {
+	layer, longest := -1, ""
+	for i, folders := range layers {
 		for _, folder := range folders {
 			if under(pkg, folder) && len(folder) > len(longest) {
-				floor, longest = i, folder
+				layer, longest = i, folder
 			}
 		}
 	}
-	return floor
+	return layer
 }
 
 // checkImport takes a package by its folder, and what it imports by the whole path.
 func checkImport(pkg, imported string) error {
-	if floorOf(pkg) < 0 {
-		return fmt.Errorf("%s is on no floor", pkg)
+	if layerOf(pkg) < 0 {
+		return fmt.Errorf("%s is in no layer", pkg)
 	}
-	if own, ok := strings.CutPrefix(imported, module); ok && floorOf(own) > floorOf(pkg) {
-		return fmt.Errorf("%s is on a floor above %s", own, pkg)
+	if own, ok := strings.CutPrefix(imported, module); ok && layerOf(own) > layerOf(pkg) {
+		return fmt.Errorf("%s is in a layer above %s", own, pkg)
 	}
 	for outside, folders := range confined {
 		if under(imported, outside) && !slices.ContainsFunc(folders, func(folder string) bool { return under(pkg, folder) }) {
@@ -110,7 +110,7 @@ func TestImportsPointDown(t *testing.T) {
 	assert.NotZero(t, checked)
 }
 
-func TestWhatTheFloorsForbid(t *testing.T) {
+func TestWhatTheLayersForbid(t *testing.T) {
 	for _, c := range [][2]string{
 		{"internal/wire", module + "codec"},
 		{"codec", module + "dbqt"},

@@ -12,7 +12,7 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/exchange/internal/protocol"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/store"
 )
 
@@ -131,7 +131,7 @@ func (c Config) Validate() error {
 	if c.Mirror && c.Source == "" && c.Reference == nil {
 		return errors.New("exchange: a mirror needs a source or a reference")
 	}
-	if _, err := catalog.NewExclusion(c.Exclude); err != nil {
+	if _, err := manifest.NewExclusion(c.Exclude); err != nil {
 		return fmt.Errorf("exchange: %w", err)
 	}
 	return c.Planner.Validate()

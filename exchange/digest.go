@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A Digest is what an exchange needs to know of a segment's bytes, for a
@@ -31,25 +31,25 @@ func digestHeader(size int64) Digest {
 }
 
 // pieces returns the hashes in d, if it is a digest for that size.
-func (d Digest) pieces(size int64) ([]catalog.Piece, bool) {
+func (d Digest) pieces(size int64) ([]manifest.Piece, bool) {
 	hashes, ok := bytes.CutPrefix(d, digestHeader(size))
-	if !ok || len(hashes) != 8*catalog.CountPieces(size) {
+	if !ok || len(hashes) != 8*manifest.CountPieces(size) {
 		return nil, false
 	}
-	pieces := make([]catalog.Piece, len(hashes)/8)
+	pieces := make([]manifest.Piece, len(hashes)/8)
 	for i := range pieces {
 		pieces[i].Hash = binary.LittleEndian.Uint64(hashes[8*i:])
 	}
 	return pieces, true
 }
 
-func piecesOf(data []byte) []catalog.Piece {
-	pieces := make([]catalog.Piece, catalog.CountPieces(int64(len(data))))
-	catalog.HashPieces(pieces, data, false)
+func piecesOf(data []byte) []manifest.Piece {
+	pieces := make([]manifest.Piece, manifest.CountPieces(int64(len(data))))
+	manifest.HashPieces(pieces, data, false)
 	return pieces
 }
 
 // isCopyOf reports whether data has the content of an entry.
-func isCopyOf(data []byte, e *catalog.Entry) bool {
-	return int64(len(data)) == e.Size && slices.EqualFunc(piecesOf(data), e.Pieces, catalog.Piece.Agrees)
+func isCopyOf(data []byte, e *manifest.Entry) bool {
+	return int64(len(data)) == e.Size && slices.EqualFunc(piecesOf(data), e.Pieces, manifest.Piece.Agrees)
 }

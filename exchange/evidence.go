@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A [Store] may be written to during a run, and its reads may fail for no fault of the
 // copy. This file tells damage from both, and so gathers the facts for the rule of
-// [catalog.Overwrite]. A Store has no conditional write, so a change that comes between
+// [manifest.Overwrite]. A Store has no conditional write, so a change that comes between
 // the last look at a name and its Write is still lost. That look is a read for a name
 // that is replaced, and a recent listing for a new one.
 
@@ -22,13 +22,13 @@ import (
 // That alone may be damage, or someone's new work.
 type otherContent struct {
 	error
-	key catalog.Key // of the bytes
+	key manifest.Key // of the bytes
 }
 
 func (e *otherContent) Unwrap() error { return e.error }
 
 // differs returns the bytes' key if an error is an [otherContent].
-func differs(err error) (key catalog.Key, ok bool) {
+func differs(err error) (key manifest.Key, ok bool) {
 	if e, ok := errors.AsType[*otherContent](err); ok {
 		return e.key, true
 	}
@@ -51,14 +51,14 @@ func sameOutcome(a, b error) bool {
 
 // inspect reads a copy into buf and compares it with an entry. If that has no pieces
 // yet, it gets those that were read.
-func (c *storeCalls) inspect(ctx context.Context, e *catalog.Entry, buf []byte) error {
+func (c *storeCalls) inspect(ctx context.Context, e *manifest.Entry, buf []byte) error {
 	switch data, err := c.read(ctx, e.Path, buf); {
 	case err != nil:
 		return err
 	case e.Pieces == nil:
 		e.Pieces = piecesOf(data)
 	case !isCopyOf(data, e):
-		return &otherContent{codec.ErrMismatch, catalog.KeyOf(data)}
+		return &otherContent{codec.ErrMismatch, manifest.KeyOf(data)}
 	}
 	return nil
 }
@@ -144,7 +144,7 @@ func (s *objectStore) relist(ctx context.Context) error {
 
 // compare reports whether the listing shows that a name is no longer an entry, and
 // whether it gives the entry's very digest.
-func (l storeListing) compare(e *catalog.Entry) (changed, vouched bool) {
+func (l storeListing) compare(e *manifest.Entry) (changed, vouched bool) {
 	if size, ok := l.sizes[e.Path]; !ok || int64(size) != e.Size {
 		return true, false
 	}
@@ -152,15 +152,15 @@ func (l storeListing) compare(e *catalog.Entry) (changed, vouched bool) {
 	if !ok || e.Pieces == nil {
 		return false, false
 	}
-	same := e.SameContent(&catalog.Entry{Size: e.Size, Pieces: pieces})
+	same := e.SameContent(&manifest.Entry{Size: e.Size, Pieces: pieces})
 	return !same, same
 }
 
 // weigh returns what a listing and a copy's last read say of overwriting it. fault is
 // that read's error, or nil.
-func (l storeListing) weigh(listed *catalog.Entry, fault error) catalog.Overwrite {
+func (l storeListing) weigh(listed *manifest.Entry, fault error) manifest.Overwrite {
 	changed, vouched := l.compare(listed)
-	o := catalog.Overwrite{Listed: listed, Changed: changed}
+	o := manifest.Overwrite{Listed: listed, Changed: changed}
 	switch _, other := differs(fault); {
 	case fault == nil:
 	case other && listed.Pieces == nil: // it never had the size that the store still gives

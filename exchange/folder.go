@@ -10,7 +10,8 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/internal/wire"
 	"example.com/quasicast/store"
 )
@@ -35,18 +36,18 @@ type folderHoldings struct {
 func newFolder(cfg Config, dir string) *folderHoldings {
 	f := &folderHoldings{rounds: rounds{cfg: cfg}, dir: dir}
 	if cfg.Reference != nil {
-		f.reference = catalog.Unwrap(cfg.Reference)
+		f.reference = opaque.Unwrap(cfg.Reference)
 	}
 	return f
 }
 
 // contentSum is the same for two references if they say the same of what is
 // right, whoever made them, when, and with which version.
-func contentSum(reference *catalog.Inventory) []byte {
+func contentSum(reference *manifest.Inventory) []byte {
 	sum := sha256.New()
 	var w wire.Writer
 	for i := range reference.Entries {
-		if e := &reference.Entries[i]; e.Kind != catalog.Barred && e.Kind != catalog.Skipped {
+		if e := &reference.Entries[i]; e.Kind != manifest.Barred && e.Kind != manifest.Skipped {
 			key := e.Fingerprint()
 			w.Data = w.Data[:0]
 			w.Text(e.Path)
@@ -65,7 +66,7 @@ func (f *folderHoldings) String() string {
 	return fmt.Sprintf("folders, reference %x", contentSum(f.reference)[:8])
 }
 
-func (f *folderHoldings) list(ctx context.Context, progress progressFunc) (_ *catalog.Inventory, err error) {
+func (f *folderHoldings) list(ctx context.Context, progress progressFunc) (_ *manifest.Inventory, err error) {
 	if f.files == nil {
 		f.own, err = f.scan(ctx, progress)
 	} else {
@@ -76,7 +77,7 @@ func (f *folderHoldings) list(ctx context.Context, progress progressFunc) (_ *ca
 	if err != nil {
 		return nil, err
 	}
-	return catalog.Unwrap(f.own), nil
+	return opaque.Unwrap(f.own), nil
 }
 
 func (f *folderHoldings) scan(ctx context.Context, progress progressFunc) (_ *store.Inventory, err error) {
@@ -139,7 +140,7 @@ func (f *folderHoldings) open(ctx context.Context, document []byte, progress pro
 	if e, ok := errors.AsType[*store.ConflictsError](err); ok {
 		refusal := &conflictError{error: err}
 		for _, c := range e.Conflicts {
-			refusal.local = append(refusal.local, catalog.Conflict{Path: c.Path, Detail: catalog.Clip(c.Detail)})
+			refusal.local = append(refusal.local, manifest.Conflict{Path: c.Path, Detail: manifest.Clip(c.Detail)})
 		}
 		return nil, refusal
 	} else if err != nil {
@@ -182,7 +183,7 @@ func (f *folderHoldings) finishFiles(ctx context.Context, progress progressFunc)
 }
 
 func (f *folderHoldings) left() (errs []error) {
-	causes := slices.Concat(f.partial, catalog.Unwrap(f.own).Causes)
+	causes := slices.Concat(f.partial, opaque.Unwrap(f.own).Causes)
 	for _, p := range f.problems {
 		e := problemError{Problem: p, noun: "name"}
 		if p.User == f.cfg.Name {

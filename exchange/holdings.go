@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // holdings are what a peer brings to one run. Calls do not overlap. One that outlasts
@@ -13,10 +13,10 @@ type holdings interface {
 	// String says what kind of thing is exchanged.
 	String() string
 	// list reads the store in the first round, and later goes by what it knows.
-	list(ctx context.Context, progress progressFunc) (*catalog.Inventory, error)
+	list(ctx context.Context, progress progressFunc) (*manifest.Inventory, error)
 	// plan runs on the leader. The inventories have the right modes and times only
 	// where the merge takes them. Conflicts go in the document, for open to find.
-	plan(ctx context.Context, inventories []*catalog.Inventory) ([]byte, error)
+	plan(ctx context.Context, inventories []*manifest.Inventory) ([]byte, error)
 	// open changes nothing that the user sees. A [*conflictError] ends the run on
 	// all peers before any has written.
 	open(ctx context.Context, plan []byte, progress progressFunc) (*roundJob, error)

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A ledger remembers, from round to round, the names of a [Store] that have had
@@ -38,8 +38,8 @@ const (
 type mishap struct {
 	condition condition
 	cause     error
-	was       catalog.Entry // the bad copy as it was listed; no pieces if it was never read
-	doubted   bool          // it has had a fault that may have been a passing one
+	was       manifest.Entry // the bad copy as it was listed; no pieces if it was never read
+	doubted   bool           // it has had a fault that may have been a passing one
 }
 
 // maxWarnings keeps a store that fails altogether from flooding the log.
@@ -63,7 +63,7 @@ func (l *ledger) of(name string) mishap {
 }
 
 // spoil notes that a copy could not be read, or had other bytes.
-func (l *ledger) spoil(was catalog.Entry, cause error) {
+func (l *ledger) spoil(was manifest.Entry, cause error) {
 	warn := false
 	l.update(was.Path, func(m *mishap) {
 		switch m.condition {

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/quasicast/exchange"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/testkit/history"
 	"example.com/quasicast/internal/testkit/testdir"
 	"example.com/quasicast/store"
@@ -357,7 +357,7 @@ func addPieces(set map[string]bool, content string, sector int64, bad bool) {
 // withoutPieceAt has zeros in the place of the piece that an offset is in.
 func withoutPieceAt(content string, offset int64) string {
 	for i := 0; ; i++ {
-		if start, length := catalog.PieceAt(int64(len(content)), i); offset < start+int64(length) {
+		if start, length := manifest.PieceAt(int64(len(content)), i); offset < start+int64(length) {
 			return content[:start] + strings.Repeat("\x00", length) + content[start+int64(length):]
 		}
 	}

@@ -16,7 +16,7 @@ import (
 
 	"example.com/quasicast/exchange"
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/testkit/modeldisk"
 	"example.com/quasicast/internal/testkit/testdir"
 )
@@ -77,7 +77,7 @@ func (l *badLuck) strike(e disk.Event) error {
 			return syscall.ENOSPC
 		}
 		l.room--
-	case e.Op == disk.Move && !strings.Contains(e.To, catalog.WorkPrefix):
+	case e.Op == disk.Move && !strings.Contains(e.To, manifest.WorkPrefix):
 		delete(l.badSectors, e.To)
 		l.onStore(e.To)
 	}
@@ -114,7 +114,7 @@ func (f *folderSubject) join(ctx context.Context, cfg exchange.Config, luck *bad
 	}
 	// A killed run could not mark its stages as given up, and this process lives on.
 	for _, pattern := range []string{"", "*", "*/*"} {
-		stages, _ := filepath.Glob(filepath.Join(f.dir, pattern, catalog.WorkPrefix+"-stage-*"))
+		stages, _ := filepath.Glob(filepath.Join(f.dir, pattern, manifest.WorkPrefix+"-stage-*"))
 		for _, stage := range stages {
 			unmarked, _, _ := strings.Cut(filepath.Base(stage)[1:], ".")
 			if ended := filepath.Join(filepath.Dir(stage), "."+unmarked+".0.0.0"); ended != stage {
@@ -139,7 +139,7 @@ func (f *folderSubject) remove(name string) {
 func (f *folderSubject) look() (named testdir.Tree, working []string) {
 	named = testdir.Read(f, f.dir)
 	maps.DeleteFunc(named, func(name, content string) bool {
-		if strings.Contains(name, catalog.WorkPrefix) {
+		if strings.Contains(name, manifest.WorkPrefix) {
 			working = append(working, content)
 			return true
 		}

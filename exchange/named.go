@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/store"
 )
 
@@ -24,18 +24,18 @@ import (
 const listingMemory = 32 << 20
 
 // namedHoldings are those of [Join]. What the API calls a named segment is an
-// object to package catalog, and here: the plan's segments are made of their pieces.
+// object to package manifest, and here: the plan's segments are made of their pieces.
 type namedHoldings struct {
 	rounds
 	calls     *storeCalls
 	ledger    *ledger
-	exclusion catalog.Exclusion
+	exclusion manifest.Exclusion
 	// own is the inventory of this round, and nil before the first.
-	own *catalog.Inventory
+	own *manifest.Inventory
 	// round is the last that was opened.
 	round *objectStore
 	// firstPlan says for which names the source speaks. Later plans no longer tell.
-	firstPlan *catalog.Plan
+	firstPlan *manifest.Plan
 	// written has the names that earlier rounds have stored.
 	written map[string]bool
 }
@@ -46,7 +46,7 @@ func newNamed(cfg Config, s Store) *namedHoldings {
 
 func (*namedHoldings) String() string { return "named segments" }
 
-func (n *namedHoldings) list(ctx context.Context, progress progressFunc) (*catalog.Inventory, error) {
+func (n *namedHoldings) list(ctx context.Context, progress progressFunc) (*manifest.Inventory, error) {
 	first := n.own == nil
 	if first {
 		listed, err := n.survey(ctx, progress)
@@ -65,18 +65,18 @@ func (n *namedHoldings) list(ctx context.Context, progress progressFunc) (*catal
 			n.ledger.bar(name, n.ledger.of(name).cause)
 		}
 	}
-	next.Entries = slices.DeleteFunc(next.Entries, func(e catalog.Entry) bool { return n.ledger.of(e.Path).unusable() })
+	next.Entries = slices.DeleteFunc(next.Entries, func(e manifest.Entry) bool { return n.ledger.of(e.Path).unusable() })
 	for _, name := range n.ledger.names(barred) {
-		next.Entries = append(next.Entries, catalog.Entry{Path: name, Kind: catalog.Barred, Text: catalog.Clip(n.ledger.of(name).cause.Error())})
+		next.Entries = append(next.Entries, manifest.Entry{Path: name, Kind: manifest.Barred, Text: manifest.Clip(n.ledger.of(name).cause.Error())})
 	}
-	catalog.Sort(next.Entries)
+	manifest.Sort(next.Entries)
 	n.own = &next
 	return n.own, nil
 }
 
 // current returns the entries of this round's inventory and of what it has written, in no
 // order. It adds the latter to n.written.
-func (n *namedHoldings) current() []catalog.Entry {
+func (n *namedHoldings) current() []manifest.Entry {
 	entries := slices.Clone(n.own.Entries)
 	for name := 0; n.round != nil && name < len(n.round.objects); name++ {
 		if !n.round.objects[name].written.Load() {
@@ -84,7 +84,7 @@ func (n *namedHoldings) current() []catalog.Entry {
 		}
 		e := n.round.plan.Entry(name)
 		n.written[e.Path] = true
-		if i, ok := catalog.Find(n.own.Entries, e.Path); ok {
+		if i, ok := manifest.Find(n.own.Entries, e.Path); ok {
 			entries[i] = e
 		} else {
 			entries = append(entries, e)
@@ -94,24 +94,24 @@ func (n *namedHoldings) current() []catalog.Entry {
 }
 
 // survey returns the store's inventory. The pieces come from its digests, or else from its bytes.
-func (n *namedHoldings) survey(ctx context.Context, progress progressFunc) (inv *catalog.Inventory, err error) {
+func (n *namedHoldings) survey(ctx context.Context, progress progressFunc) (inv *manifest.Inventory, err error) {
 	if n.cfg.Reference != nil || n.cfg.Links || n.cfg.Create {
 		return nil, errors.New("a reference, links and creating are for folders only")
 	}
 	if n.cfg.Mirror || n.cfg.Backup != "" {
 		return nil, errors.New("a mirror and a backup are for folders only")
 	}
-	if n.exclusion, err = catalog.NewExclusion(n.cfg.Exclude); err != nil {
+	if n.exclusion, err = manifest.NewExclusion(n.cfg.Exclude); err != nil {
 		return nil, err
 	}
 	listing, err := n.calls.list(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if len(listing.sizes) > catalog.MaxObjects {
-		return nil, fmt.Errorf("the store has %d segments, above the limit of %d", len(listing.sizes), catalog.MaxObjects)
+	if len(listing.sizes) > manifest.MaxObjects {
+		return nil, fmt.Errorf("the store has %d segments, above the limit of %d", len(listing.sizes), manifest.MaxObjects)
 	}
-	inv = &catalog.Inventory{User: n.cfg.Name, Objects: true, Exclude: n.cfg.Exclude, Entries: make([]catalog.Entry, 0, len(listing.sizes))}
+	inv = &manifest.Inventory{User: n.cfg.Name, Objects: true, Exclude: n.cfg.Exclude, Entries: make([]manifest.Entry, 0, len(listing.sizes))}
 	for name, size := range listing.sizes {
 		if n.exclusion.Covers(name, false) {
 			continue
@@ -120,10 +120,10 @@ func (n *namedHoldings) survey(ctx context.Context, progress progressFunc) (inv 
 			return nil, err
 		} else if usable {
 			pieces, _ := listing.digests[name].pieces(int64(size))
-			inv.Entries = append(inv.Entries, catalog.Entry{Path: name, Size: int64(size), Pieces: pieces})
+			inv.Entries = append(inv.Entries, manifest.Entry{Path: name, Size: int64(size), Pieces: pieces})
 		}
 	}
-	catalog.Sort(inv.Entries)
+	manifest.Sort(inv.Entries)
 	if s, ok := n.calls.store.(SelectiveStore); ok {
 		wants, err := s.Wants(ctx)
 		if err != nil {
@@ -139,7 +139,7 @@ func (n *namedHoldings) survey(ctx context.Context, progress progressFunc) (inv 
 	if err := inv.Check(); err != nil {
 		return nil, err
 	}
-	return inv, n.inspectEach(ctx, inv.Entries, func(e *catalog.Entry) bool { return e.Pieces == nil }, progress, func(e *catalog.Entry, fault error) {
+	return inv, n.inspectEach(ctx, inv.Entries, func(e *manifest.Entry) bool { return e.Pieces == nil }, progress, func(e *manifest.Entry, fault error) {
 		if fault != nil {
 			n.ledger.spoil(*e, fault)
 		}
@@ -160,18 +160,18 @@ func (n *namedHoldings) admitName(name string, size int) (usable bool, err error
 	if !n.cfg.KeepGoing {
 		return false, fmt.Errorf("segment %.80q: %w", name, err)
 	}
-	n.ledger.bar(cmp.Or(catalog.Clip(name), "(the empty name)"), err)
+	n.ledger.bar(cmp.Or(manifest.Clip(name), "(the empty name)"), err)
 	return false, nil
 }
 
 // inspectEach reads the entries that match, and tells done how each read has ended.
-func (n *namedHoldings) inspectEach(ctx context.Context, entries []catalog.Entry, match func(*catalog.Entry) bool,
-	progress progressFunc, done func(e *catalog.Entry, fault error),
+func (n *namedHoldings) inspectEach(ctx context.Context, entries []manifest.Entry, match func(*manifest.Entry) bool,
+	progress progressFunc, done func(e *manifest.Entry, fault error),
 ) error {
-	var chosen []*catalog.Entry
+	var chosen []*manifest.Entry
 	work := tally{report: progress}
 	for i := range entries {
-		if e := &entries[i]; e.Kind == catalog.File && match(e) {
+		if e := &entries[i]; e.Kind == manifest.File && match(e) {
 			chosen, work.total = append(chosen, e), work.total+e.Size
 		}
 	}
@@ -195,12 +195,12 @@ func (n *namedHoldings) inspectEach(ctx context.Context, entries []catalog.Entry
 }
 
 // retry reads once more the copies whose read has failed, as a busy store's may.
-func (n *namedHoldings) retry(ctx context.Context, entries []catalog.Entry, progress progressFunc) error {
-	return n.inspectEach(ctx, entries, func(e *catalog.Entry) bool {
+func (n *namedHoldings) retry(ctx context.Context, entries []manifest.Entry, progress progressFunc) error {
+	return n.inspectEach(ctx, entries, func(e *manifest.Entry) bool {
 		past := n.ledger.of(e.Path)
 		_, other := differs(past.cause)
 		return past.condition == bad && !other && !saysDamaged(past.cause) && !n.ledger.doubt(e.Path)
-	}, progress, func(e *catalog.Entry, fault error) { n.ledger.reread(e.Path, fault) })
+	}, progress, func(e *manifest.Entry, fault error) { n.ledger.reread(e.Path, fault) })
 }
 
 // confirm lists the store again, and gives up the names that have changed. A listing may
@@ -210,15 +210,15 @@ func (n *namedHoldings) confirm(ctx context.Context, progress progressFunc) (aga
 	if err != nil {
 		return false, err
 	}
-	err = n.inspectEach(ctx, n.current(), func(e *catalog.Entry) bool {
+	err = n.inspectEach(ctx, n.current(), func(e *manifest.Entry) bool {
 		changed, _ := listing.compare(e)
 		if changed && !n.written[e.Path] {
-			n.ledger.bar(e.Path, catalog.ErrChanged)
+			n.ledger.bar(e.Path, manifest.ErrChanged)
 		}
 		return changed && n.written[e.Path]
-	}, progress, func(e *catalog.Entry, fault error) {
+	}, progress, func(e *manifest.Entry, fault error) {
 		if fault != nil {
-			n.ledger.bar(e.Path, catalog.ErrChanged)
+			n.ledger.bar(e.Path, manifest.ErrChanged)
 		}
 	})
 	return n.hasNews(), err
@@ -242,7 +242,7 @@ func (n *namedHoldings) open(ctx context.Context, document []byte, progress prog
 		each := namedConflicts(n.conflicts)
 		return nil, &conflictError{error: errors.Join(each...), each: each}
 	}
-	plan, err := catalog.ParsePlan(body, 0)
+	plan, err := manifest.ParsePlan(body, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -276,7 +276,7 @@ func (n *namedHoldings) open(ctx context.Context, document []byte, progress prog
 // sourceHas reports whether another peer is the source, and has listed a name.
 func (n *namedHoldings) sourceHas(path string) bool {
 	p := n.firstPlan
-	name, ok := catalog.Find(p.Names, path)
+	name, ok := manifest.Find(p.Names, path)
 	return ok && n.cfg.followsSource() && p.Holds(slices.Index(p.Users, n.cfg.Source), name)
 }
 
@@ -299,7 +299,7 @@ func (n *namedHoldings) refuseOverwrites(ctx context.Context, progress progressF
 		return err
 	}
 	s.listed(began)
-	var appeared []catalog.Entry // with the content that the plan has for them
+	var appeared []manifest.Entry // with the content that the plan has for them
 	for _, name := range taken {
 		o, path := &s.objects[name], s.plan.Names[name].Path
 		listed, fault := s.replaced(name)
@@ -315,13 +315,13 @@ func (n *namedHoldings) refuseOverwrites(ctx context.Context, progress progressF
 		case exists && int64(size) == s.plan.Names[name].Size:
 			appeared = append(appeared, s.plan.Entry(name))
 		case exists:
-			s.refuse(name, catalog.ErrChanged, nil)
+			s.refuse(name, manifest.ErrChanged, nil)
 		}
 	}
-	return n.inspectEach(ctx, appeared, func(*catalog.Entry) bool { return true }, progress, func(e *catalog.Entry, fault error) {
-		name, _ := catalog.Find(s.plan.Names, e.Path)
+	return n.inspectEach(ctx, appeared, func(*manifest.Entry) bool { return true }, progress, func(e *manifest.Entry, fault error) {
+		name, _ := manifest.Find(s.plan.Names, e.Path)
 		if fault != nil {
-			s.refuse(name, catalog.ErrChanged, nil)
+			s.refuse(name, manifest.ErrChanged, nil)
 			return
 		}
 		s.objects[name].written.Store(true) // by someone else
@@ -333,10 +333,10 @@ func (n *namedHoldings) refuseOverwrites(ctx context.Context, progress progressF
 func (n *namedHoldings) reportUnhealed() {
 	var warnings []store.Warning
 	for _, path := range n.ledger.names(bad) {
-		if name, ok := catalog.Find(n.round.plan.Names, path); !ok {
+		if name, ok := manifest.Find(n.round.plan.Names, path); !ok {
 			n.ledger.bar(path, fmt.Errorf("%w, and no other peer has a copy to go by", n.ledger.of(path).cause))
 		} else if !n.round.objects[name].taken && n.round.plan.Held(name) {
-			warnings = append(warnings, store.Warning{User: n.cfg.Name, Path: path, Text: catalog.SendOnlyDamaged})
+			warnings = append(warnings, store.Warning{User: n.cfg.Name, Path: path, Text: manifest.SendOnlyDamaged})
 		}
 	}
 	n.warn(warnings)
@@ -345,8 +345,8 @@ func (n *namedHoldings) reportUnhealed() {
 // hasNews reports whether a name has been given up that the other peers do not know of.
 func (n *namedHoldings) hasNews() bool {
 	return slices.ContainsFunc(n.ledger.names(barred), func(name string) bool {
-		i, ok := catalog.Find(n.own.Entries, name)
-		return !ok || n.own.Entries[i].Kind != catalog.Barred
+		i, ok := manifest.Find(n.own.Entries, name)
+		return !ok || n.own.Entries[i].Kind != manifest.Barred
 	})
 }
 

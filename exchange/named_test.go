@@ -18,8 +18,8 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
-	"example.com/quasicast/internal/engine/catalog"
-	"example.com/quasicast/internal/engine/drive"
+	"example.com/quasicast/internal/endpoint"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
@@ -127,7 +127,7 @@ func (tb *table) start() {
 func quietly(int64, int64) {}
 
 func (tb *table) plan(t testing.TB) []byte {
-	var inventories []*catalog.Inventory
+	var inventories []*manifest.Inventory
 	for _, p := range tb.peers {
 		inv, err := p.list(t.Context(), quietly)
 		require.NoError(t, err)
@@ -155,7 +155,7 @@ func (tb *table) run(t testing.TB) (left []error) {
 func (tb *table) round(t testing.TB, document []byte) (again bool) {
 	ctx := t.Context()
 	var jobs []*roundJob
-	var users []*drive.User
+	var users []*endpoint.User
 	for _, p := range tb.peers {
 		job, err := p.open(ctx, document, quietly)
 		require.NoError(t, err)
@@ -163,7 +163,7 @@ func (tb *table) round(t testing.TB, document []byte) (again bool) {
 			p.round.cache.budget = tb.budget
 		}
 		require.NoError(t, job.begin(ctx, quietly))
-		user, err := drive.New(ctx, job.plan, p.cfg.Name, job.store, drive.Options{})
+		user, err := endpoint.New(ctx, job.plan, p.cfg.Name, job.store, endpoint.Options{})
 		require.NoError(t, err)
 		jobs, users = append(jobs, job), append(users, user)
 	}
@@ -318,7 +318,7 @@ func TestAFaultThatCannotBeTracedEndsTheRounds(t *testing.T) {
 }
 
 func TestASourceHealsByThePiece(t *testing.T) {
-	const size = 10 * catalog.LargestPiece
+	const size = 10 * manifest.LargestPiece
 	tb := newTable(1, 4)
 	tb.cfg.Source = "p0"
 	for _, stale := range []func([]byte) []byte{
@@ -334,7 +334,7 @@ func TestASourceHealsByThePiece(t *testing.T) {
 	tb.shelves[1].objects[tb.add(0, 0)] = []byte("not empty")
 	tb.shelves[2].objects[tb.add(5, 0)] = nil
 	tb.whole(t)
-	assert.Less(t, tb.sent, int64(2*catalog.LargestPiece+1000))
+	assert.Less(t, tb.sent, int64(2*manifest.LargestPiece+1000))
 }
 
 func TestStaleCopiesDoNotWinWhenTheSourceRots(t *testing.T) {
@@ -375,7 +375,7 @@ func TestAPlanCannotOverruleAPeer(t *testing.T) {
 // The leader has planned for a source that the peer has not named.
 func TestAPlanCannotReplaceAFileWithoutConsent(t *testing.T) {
 	var peers []*folderHoldings
-	var inventories []*catalog.Inventory
+	var inventories []*manifest.Inventory
 	for i, content := range []string{"theirs", "ours"} {
 		cfg := Config{Name: fmt.Sprint("p", i), Source: []string{"p0", ""}[i], Logger: slog.New(slog.DiscardHandler)}
 		p := newFolder(cfg, testdir.Write(t, t.TempDir(), testdir.Tree{"x": content}))
@@ -394,7 +394,7 @@ func TestAPlanCannotReplaceAFileWithoutConsent(t *testing.T) {
 func TestAnAssembledObjectIsChecked(t *testing.T) {
 	tb := newTable(1, 2)
 	tb.cfg.Source = "p0"
-	x := tb.add(4*catalog.LargestPiece, 0)
+	x := tb.add(4*manifest.LargestPiece, 0)
 	stale := bytes.Clone(tb.right[x])
 	stale[0]++
 	tb.shelves[1].objects[x] = stale

@@ -11,7 +11,7 @@ import (
 	"maps"
 	"slices"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/wire"
 	"example.com/quasicast/store"
 )
@@ -26,9 +26,9 @@ func (p *peer) hearObjections(ctx context.Context, job *roundJob, own *conflictE
 	var report wire.Writer
 	writeBool(&report, job != nil && job.replan)
 	if own != nil {
-		catalog.WriteConflicts(&report, own.local)
+		manifest.WriteConflicts(&report, own.local)
 	} else {
-		catalog.WriteConflicts(&report, nil)
+		manifest.WriteConflicts(&report, nil)
 	}
 	decision, err := p.meet(ctx, report.Data, p.weighObjections)
 	if err != nil {
@@ -37,7 +37,7 @@ func (p *peer) hearObjections(ctx context.Context, job *roundJob, own *conflictE
 	var local []store.Conflict
 	var finder int
 	err = p.readFrom(p.roster.Leader, decision, func(r *wire.Reader) {
-		replan, finder, local = readBool(r), r.Int("seat", len(p.roster.Members)-1), exported(catalog.ReadConflicts(r))
+		replan, finder, local = readBool(r), r.Int("seat", len(p.roster.Members)-1), exported(manifest.ReadConflicts(r))
 	})
 	switch {
 	case err != nil:
@@ -66,7 +66,7 @@ func (p *peer) weighObjections(reports [][]byte) ([]byte, error) {
 		if len(findings) == 0 {
 			finder = seat
 		}
-		for _, c := range catalog.ReadConflicts(r) {
+		for _, c := range manifest.ReadConflicts(r) {
 			if f := findings[c.Path]; f != nil {
 				f.others++
 			} else {
@@ -74,14 +74,14 @@ func (p *peer) weighObjections(reports [][]byte) ([]byte, error) {
 			}
 		}
 	})
-	var conflicts []catalog.Conflict
+	var conflicts []manifest.Conflict
 	for _, path := range slices.Sorted(maps.Keys(findings)) {
 		f := findings[path]
 		where := fmt.Sprintf("at peer %q", p.roster.Members[f.seat].Name)
 		if f.others > 0 {
 			where += fmt.Sprintf(" and %d more", f.others)
 		}
-		conflicts = append(conflicts, catalog.Conflict{Path: path, Detail: catalog.Clip(where + ", " + f.detail)})
+		conflicts = append(conflicts, manifest.Conflict{Path: path, Detail: manifest.Clip(where + ", " + f.detail)})
 	}
 	if replan = replan && conflicts == nil && p.replans < maxReplans; replan {
 		p.replans++
@@ -89,7 +89,7 @@ func (p *peer) weighObjections(reports [][]byte) ([]byte, error) {
 	var w wire.Writer
 	writeBool(&w, replan)
 	w.Int(finder)
-	catalog.WriteConflicts(&w, conflicts)
+	manifest.WriteConflicts(&w, conflicts)
 	return w.Data, err
 }
 
@@ -98,5 +98,5 @@ func (p *peer) weighObjections(reports [][]byte) ([]byte, error) {
 type conflictError struct {
 	error
 	each  []error
-	local []catalog.Conflict // in the order of their paths
+	local []manifest.Conflict // in the order of their paths
 }

@@ -6,16 +6,16 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // An objectState is what one of a plan's names is to this peer.
 type objectState struct {
 	// listed is the store's copy as the round began, right or stale, or nil.
-	listed *catalog.Entry
+	listed *manifest.Entry
 	// overwrite is what was known when the round began, if the name is taken and the
 	// store has a copy of it, stale or bad.
-	overwrite *catalog.Overwrite
+	overwrite *manifest.Overwrite
 	// lacked counts the pieces that must arrive, if the name is taken.
 	lacked int32
 	taken  bool
@@ -31,7 +31,7 @@ type objectState struct {
 
 // newObjectStore checks a plan against the peer's inventory and settings. The
 // plan is another peer's work: a wrong one must not get a segment overwritten.
-func newObjectStore(n *namedHoldings, plan *catalog.Plan) (*objectStore, error) {
+func newObjectStore(n *namedHoldings, plan *manifest.Plan) (*objectStore, error) {
 	self := slices.Index(plan.Users, n.cfg.Name)
 	if self < 0 || !plan.Objects {
 		return nil, errors.New("it is for other users, or for folders")
@@ -58,14 +58,14 @@ func newObjectStore(n *namedHoldings, plan *catalog.Plan) (*objectStore, error) 
 		}
 	}
 	// Beside the objects that are sent, there is room for as many that are only read.
-	s.cache = objectCache{budget: 2 * catalog.CutBytes(largest), slots: map[int]*objectSlot{}}
+	s.cache = objectCache{budget: 2 * manifest.CutBytes(largest), slots: map[int]*objectSlot{}}
 	return s, nil
 }
 
 // admit fills in the state of one name.
 func (s *objectStore) admit(n *namedHoldings, self, name int) error {
 	o, right, contents := &s.objects[name], &s.plan.Names[name], s.plan.ContentsOf(name)
-	if i, ok := catalog.Find(n.own.Entries, right.Path); ok && n.own.Entries[i].Kind == catalog.File {
+	if i, ok := manifest.Find(n.own.Entries, right.Path); ok && n.own.Entries[i].Kind == manifest.File {
 		o.listed = &n.own.Entries[i]
 	}
 	o.taken, o.direct = s.plan.Takes(self, name), len(contents) > 0
@@ -82,7 +82,7 @@ func (s *objectStore) admit(n *namedHoldings, self, name int) error {
 			return errors.New("it is not held as the plan says")
 		}
 	}
-	holds := o.listed != nil && o.listed.Size == right.Size && o.lacked == 0 && !slices.Contains(contents, catalog.Lost)
+	holds := o.listed != nil && o.listed.Size == right.Size && o.lacked == 0 && !slices.Contains(contents, manifest.Lost)
 	if holds != s.plan.Holds(self, name) {
 		return errors.New("it is not held as the plan says")
 	}
@@ -94,19 +94,19 @@ func (s *objectStore) admit(n *namedHoldings, self, name int) error {
 	switch {
 	case n.cfg.sendsOnly() || n.own.Selective && !wanted || n.exclusion.Covers(right.Path, false) || s.ledger.of(right.Path).condition == barred:
 		return errors.New("it is not wanted")
-	case o.listed != nil && (catalog.Overwrite{Right: right, Named: n.sourceHas(right.Path)}).Check() != nil:
+	case o.listed != nil && (manifest.Overwrite{Right: right, Named: n.sourceHas(right.Path)}).Check() != nil:
 		return errors.New("it would be replaced")
 	}
 	return nil
 }
 
 // hasPiece reports whether a copy, which may be nil, has piece i of an object of that size in its place.
-func hasPiece(e *catalog.Entry, i int, c *catalog.Content, size int64) bool {
+func hasPiece(e *manifest.Entry, i int, c *manifest.Content, size int64) bool {
 	if e == nil || i >= len(e.Pieces) || e.Pieces[i].Hash != c.Hash {
 		return false
 	}
-	want, _ := catalog.PieceAt(size, i)
-	offset, length := catalog.PieceAt(e.Size, i)
+	want, _ := manifest.PieceAt(size, i)
+	offset, length := manifest.PieceAt(e.Size, i)
 	return offset == want && length == int(c.Size)
 }
 
@@ -120,7 +120,7 @@ type objectRun struct {
 // runs cuts a segment into its objects' bytes.
 func (s *objectStore) runs(segment int) (runs []objectRun) {
 	first, end := s.plan.Segment(segment)
-	position, follower := 0, catalog.Place{Name: -1}
+	position, follower := 0, manifest.Place{Name: -1}
 	for content := first; content < end; content++ {
 		place := s.plan.Places(content)[0]
 		if place != follower {
@@ -128,7 +128,7 @@ func (s *objectStore) runs(segment int) (runs []objectRun) {
 		}
 		position += int(s.plan.Contents[content].Size)
 		last := &runs[len(runs)-1]
-		last.pieces, last.end, follower = last.pieces+1, position, catalog.Place{Name: place.Name, Piece: place.Piece + 1}
+		last.pieces, last.end, follower = last.pieces+1, position, manifest.Place{Name: place.Name, Piece: place.Piece + 1}
 	}
 	return runs
 }

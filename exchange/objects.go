@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // An objectStore presents a [Store] to the codec for one round. The codec deals
@@ -22,7 +22,7 @@ import (
 // by side. What goes wrong with an object is noted in the ledger under its name,
 // so that it does not cost the others in its segments.
 type objectStore struct {
-	plan      *catalog.Plan
+	plan      *manifest.Plan
 	calls     *storeCalls
 	ledger    *ledger
 	keepGoing bool
@@ -114,14 +114,14 @@ func (s *objectStore) readRun(ctx context.Context, run objectRun, to []byte) err
 }
 
 // stored returns the entry for what the store has under a name, if anything.
-func (s *objectStore) stored(name int) (catalog.Entry, bool) {
+func (s *objectStore) stored(name int) (manifest.Entry, bool) {
 	switch o := &s.objects[name]; {
 	case o.written.Load():
 		return s.plan.Entry(name), true
 	case o.listed != nil:
 		return *o.listed, true
 	default:
-		return catalog.Entry{}, false
+		return manifest.Entry{}, false
 	}
 }
 
@@ -217,7 +217,7 @@ func (s *objectStore) startAssembly(ctx context.Context, slot *objectSlot, piece
 		return false
 	}
 	stale := slot.data
-	if stale == nil && int(o.lacked) < catalog.CountPieces(size) {
+	if stale == nil && int(o.lacked) < manifest.CountPieces(size) {
 		var err error
 		if stale, err = s.load(ctx, slot.name, make([]byte, o.listed.Size)); err != nil {
 			return false
@@ -230,7 +230,7 @@ func (s *objectStore) startAssembly(ctx context.Context, slot *objectSlot, piece
 
 // replaced returns the copy that writing a name would replace, as it was listed, or nil.
 // For a bad copy, fault is how its last read has ended.
-func (s *objectStore) replaced(name int) (listed *catalog.Entry, fault error) {
+func (s *objectStore) replaced(name int) (listed *manifest.Entry, fault error) {
 	if past := s.ledger.of(s.plan.Names[name].Path); past.condition == bad {
 		return &past.was, past.cause
 	}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"example.com/quasicast/exchange/internal/protocol"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/wire"
 )
 
@@ -54,7 +54,7 @@ func (p *peer) abort(ctx context.Context, err error) {
 
 func (p *peer) perform(ctx context.Context) error {
 	for again := true; again; {
-		inventory, err := call(ctx, p, "listing", func(progress progressFunc) (*catalog.Inventory, error) {
+		inventory, err := call(ctx, p, "listing", func(progress progressFunc) (*manifest.Inventory, error) {
 			return p.holdings.list(ctx, func(done, total int64) {
 				p.watcher.hashed.Store(done)
 				p.watcher.toHash.Store(total)
@@ -129,9 +129,9 @@ func (p *peer) bookTime() {
 }
 
 // agree returns the plan, which the leader makes from all inventories.
-func (p *peer) agree(ctx context.Context, inventory *catalog.Inventory) ([]byte, error) {
+func (p *peer) agree(ctx context.Context, inventory *manifest.Inventory) ([]byte, error) {
 	names := p.roster.Names()
-	places, err := catalog.Precedence(names, p.cfg.Source)
+	places, err := manifest.Precedence(names, p.cfg.Source)
 	if err != nil {
 		return nil, err
 	}
@@ -146,7 +146,7 @@ func (p *peer) agree(ctx context.Context, inventory *catalog.Inventory) ([]byte,
 		}
 	}
 	return p.meetAndSpread(ctx, delta, func(deltas [][]byte) ([]byte, error) {
-		inventories := make([]*catalog.Inventory, len(names))
+		inventories := make([]*manifest.Inventory, len(names))
 		for seat, name := range names {
 			inv := inventory
 			if seat != p.self {
@@ -164,15 +164,15 @@ func (p *peer) agree(ctx context.Context, inventory *catalog.Inventory) ([]byte,
 
 // agreeOnBase gives all peers the inventory of one, if theirs are so alike that
 // it pays to send them as differences. Otherwise the base is empty, and its seat -1.
-func (p *peer) agreeOnBase(ctx context.Context, inventory *catalog.Inventory, places []int) (*catalog.Base, int, error) {
-	n, empty := len(p.roster.Members), catalog.NewBase(&catalog.Inventory{})
+func (p *peer) agreeOnBase(ctx context.Context, inventory *manifest.Inventory, places []int) (*manifest.Base, int, error) {
+	n, empty := len(p.roster.Members), manifest.NewBase(&manifest.Inventory{})
 	if n < 3 {
 		return empty, -1, nil
 	}
-	choice, err := p.meet(ctx, catalog.SketchOf(inventory).Bytes(), func(reports [][]byte) (_ []byte, err error) {
-		sketches := make([]catalog.Sketch, n)
+	choice, err := p.meet(ctx, manifest.SketchOf(inventory).Bytes(), func(reports [][]byte) (_ []byte, err error) {
+		sketches := make([]manifest.Sketch, n)
 		for seat, report := range reports {
-			if sketches[seat], err = catalog.ParseSketch(report); err != nil {
+			if sketches[seat], err = manifest.ParseSketch(report); err != nil {
 				return nil, p.malformed(seat, err)
 			}
 		}
@@ -181,7 +181,7 @@ func (p *peer) agreeOnBase(ctx context.Context, inventory *catalog.Inventory, pl
 		if p.canSpread() {
 			copies = 1
 		}
-		return binary.AppendUvarint(nil, uint64(catalog.ChooseBase(sketches, places, copies)+1)), nil
+		return binary.AppendUvarint(nil, uint64(manifest.ChooseBase(sketches, places, copies)+1)), nil
 	})
 	seat := -1
 	if err == nil {
@@ -199,11 +199,11 @@ func (p *peer) agreeOnBase(ctx context.Context, inventory *catalog.Inventory, pl
 	if document, err = p.meetAndSpread(ctx, document, func(reports [][]byte) ([]byte, error) { return reports[seat], nil }); err != nil {
 		return nil, 0, err
 	}
-	base, err := catalog.ParseInventory(document, 0)
+	base, err := manifest.ParseInventory(document, 0)
 	if err != nil {
 		return nil, 0, fmt.Errorf("the inventory of peer %q: %w", p.roster.Members[seat].Name, err)
 	}
-	return catalog.NewBase(base), seat, nil
+	return manifest.NewBase(base), seat, nil
 }
 
 // result returns what was done, once the work has returned.

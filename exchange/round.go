@@ -9,7 +9,7 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/exchange/internal/protocol"
-	"example.com/quasicast/internal/engine/drive"
+	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/wire"
 )
 
@@ -21,7 +21,7 @@ const spareRounds = 8
 type round struct {
 	*peer
 	job     *roundJob
-	user    *drive.User
+	user    *endpoint.User
 	seats   []int         // by the plan's user
 	planned []packetCount // by seat
 	held    int           // segments at the start
@@ -116,7 +116,7 @@ func (p *peer) newRound(ctx context.Context, job *roundJob) (_ *round, err error
 			t.packets, t.bytes = t.packets+int64(share.Packets), t.bytes+share.Bytes
 		}
 	}
-	opts := drive.Options{Progress: func(now codec.Progress) {
+	opts := endpoint.Options{Progress: func(now codec.Progress) {
 		if now.Segments == now.Total {
 			p.do(func() { r.decoded = true })
 		}
@@ -133,7 +133,7 @@ func (p *peer) newRound(ctx context.Context, job *roundJob) (_ *round, err error
 			opts.Spill = watchedSpill{spill, &p.watcher}
 		}
 	}
-	if r.user, err = drive.New(ctx, job.plan, p.cfg.Name, job.store, opts); err != nil {
+	if r.user, err = endpoint.New(ctx, job.plan, p.cfg.Name, job.store, opts); err != nil {
 		return nil, err
 	}
 	start := r.user.Progress()

@@ -10,8 +10,8 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/hypergraph"
-	"example.com/quasicast/internal/engine/catalog"
 	"example.com/quasicast/internal/escape"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/wire"
 	"example.com/quasicast/store"
 )
@@ -21,7 +21,7 @@ import (
 type rounds struct {
 	cfg Config
 
-	reference *catalog.Inventory // the leader's, and may be nil; says which content is right
+	reference *manifest.Inventory // the leader's, and may be nil; says which content is right
 
 	ran        bool     // a plan has begun to run
 	first      *summary // of that plan, or else of the last that was opened
@@ -49,12 +49,12 @@ const (
 	conflictsDocument
 )
 
-func (r *rounds) plan(ctx context.Context, inventories []*catalog.Inventory) ([]byte, error) {
+func (r *rounds) plan(ctx context.Context, inventories []*manifest.Inventory) ([]byte, error) {
 	byUser := func(user string) int {
-		return slices.IndexFunc(inventories, func(inv *catalog.Inventory) bool { return inv.User == user })
+		return slices.IndexFunc(inventories, func(inv *manifest.Inventory) bool { return inv.User == user })
 	}
 	// Once something has been written, a conflict can no longer stop it.
-	opts := catalog.Options{Planner: r.cfg.Planner, Reference: r.reference, KeepGoing: r.cfg.KeepGoing || r.ran, Mirror: r.cfg.Mirror}
+	opts := manifest.Options{Planner: r.cfg.Planner, Reference: r.reference, KeepGoing: r.cfg.KeepGoing || r.ran, Mirror: r.cfg.Mirror}
 	if r.reference == nil {
 		opts.Source = r.cfg.Source
 	}
@@ -71,10 +71,10 @@ func (r *rounds) plan(ctx context.Context, inventories []*catalog.Inventory) ([]
 	}
 	w := wire.Writer{Data: []byte{planDocument}}
 	w.Data = binary.AppendUvarint(w.Data, uint64(min(skipped, math.MaxInt32)))
-	plan, err := catalog.NewPlan(ctx, inventories, opts)
-	if e, ok := errors.AsType[*catalog.ConflictError](err); ok {
+	plan, err := manifest.NewPlan(ctx, inventories, opts)
+	if e, ok := errors.AsType[*manifest.ConflictError](err); ok {
 		w.Data[0] = conflictsDocument
-		catalog.WriteConflicts(&w, e.Conflicts)
+		manifest.WriteConflicts(&w, e.Conflicts)
 		return w.Data, nil
 	} else if err != nil {
 		return nil, err
@@ -88,18 +88,18 @@ func (r *rounds) plan(ctx context.Context, inventories []*catalog.Inventory) ([]
 }
 
 // countSkipped counts the names that peers have skipped and none excludes.
-func countSkipped(inventories []*catalog.Inventory) (count int, err error) {
+func countSkipped(inventories []*manifest.Inventory) (count int, err error) {
 	patterns := make([][]string, len(inventories))
 	for i, inv := range inventories {
 		patterns[i] = inv.Exclude
 	}
-	exclusion, err := catalog.NewExclusion(patterns...)
+	exclusion, err := manifest.NewExclusion(patterns...)
 	if err != nil {
 		return 0, err
 	}
 	for _, inv := range inventories {
 		for i := range inv.Entries {
-			if e := &inv.Entries[i]; e.Kind == catalog.Skipped && !exclusion.Covers(e.Path, false) {
+			if e := &inv.Entries[i]; e.Kind == manifest.Skipped && !exclusion.Covers(e.Path, false) {
 				count++
 			}
 		}
@@ -121,7 +121,7 @@ func (r *rounds) read(document []byte) (plan []byte, err error) {
 		return document[1+n:], nil
 	}
 	list := wire.NewReader(document[1+n:])
-	conflicts := catalog.ReadConflicts(list)
+	conflicts := manifest.ReadConflicts(list)
 	if len(conflicts) == 0 {
 		list.Fail(errors.New("it is empty"))
 	}
@@ -132,7 +132,7 @@ func (r *rounds) read(document []byte) (plan []byte, err error) {
 	return nil, nil
 }
 
-func exported(list []catalog.Conflict) (conflicts []store.Conflict) {
+func exported(list []manifest.Conflict) (conflicts []store.Conflict) {
 	for _, c := range list {
 		conflicts = append(conflicts, store.Conflict(c))
 	}
@@ -153,8 +153,12 @@ func (r *rounds) opened(s summary, conflicts []store.Conflict, problems []store.
 // warn keeps and logs the warnings that are new.
 func (r *rounds) warn(warnings []store.Warning) {
 	known := len(r.warnings)
-	r.warnings = catalog.AddWarnings(r.warnings, warnings)
-	for _, line := range catalog.WarningLines(r.warnings[known:], r.cfg.DryRun) {
+	for _, w := range warnings {
+		if !slices.Contains(r.warnings, w) {
+			r.warnings = append(r.warnings, w)
+		}
+	}
+	for _, line := range manifest.WarningLines(r.warnings[known:], r.cfg.DryRun) {
 		r.cfg.Logger.Warn(escape.Text(line))
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // MaxSegmentName is the most bytes in the name of a segment.
@@ -131,7 +131,7 @@ func (c *storeCalls) read(ctx context.Context, name string, buf []byte) (data []
 		data, err = c.store.Read(name, buf)
 	}
 	if err == nil && len(data) != len(buf) {
-		return nil, &otherContent{fmt.Errorf("it is listed with %d bytes, but has %d", len(buf), len(data)), catalog.KeyOf(data)}
+		return nil, &otherContent{fmt.Errorf("it is listed with %d bytes, but has %d", len(buf), len(data)), manifest.KeyOf(data)}
 	}
 	return data, err
 }

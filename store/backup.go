@@ -10,7 +10,7 @@ import (
 	"syscall"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A backup keeps copies before they are replaced or removed. A copy is on disk under
@@ -33,7 +33,7 @@ type backup struct {
 // checkBackup fails before the transfer if a backup will be needed and cannot be made.
 func (s *survey) checkBackup() error {
 	for n := 0; n < len(s.names) && s.backup.dir != ""; n++ {
-		if x := &s.names[n]; x.stale != nil && x.stale.found.Kind != catalog.Folder && (x.status == wanted || x.status == extra) {
+		if x := &s.names[n]; x.stale != nil && x.stale.found.Kind != manifest.Folder && (x.status == wanted || x.status == extra) {
 			if err := disk.CanBackUp(s.backup.dir, s.backup.user); err != nil {
 				return fmt.Errorf("store: the backups of %q cannot be kept in %q: %w", s.backup.user, s.backup.dir, err)
 			}
@@ -80,7 +80,7 @@ func (b *backup) folderFor(folder string) (path string, err error) {
 	}
 	parent, base := ".", disk.BackupName(b.user)
 	if folder != "." {
-		parent, base = catalog.Split(folder)
+		parent, base = manifest.Split(folder)
 		if parent, err = b.folderFor(parent); err != nil {
 			return "", err
 		}
@@ -119,7 +119,7 @@ func (b *backup) keep(from *disk.Dir, old *staleCopy, mayLink bool, progress *by
 		_ = b.tree.in(folder, func(d *disk.Dir) error { return d.Remove(name) }) // one too many does no harm
 	}
 	return undo, b.tree.in(folder, func(to *disk.Dir) (err error) {
-		if old.found.Kind == catalog.Link {
+		if old.found.Kind == manifest.Link {
 			name, err = firstFree(old.base, func(name string) error { return to.Symlink(name, old.found.Text) })
 			return cmp.Or(err, to.Sync())
 		}
@@ -148,7 +148,7 @@ func copyAside(from, to *disk.Dir, old *staleCopy, progress *byteCount) (name st
 	}
 	defer source.Close()
 	// The name follows from the file's, so the next run clears what a crash has left.
-	working := catalog.WorkPrefix + "-backup-" + stagedName(old.base)
+	working := manifest.WorkPrefix + "-backup-" + stagedName(old.base)
 	_ = to.Remove(working)
 	file, err := to.Create(working, 0o600)
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // openStaged opens a name's staged file for writing. Only the first call creates
@@ -57,7 +57,7 @@ func (f *Folder) createStaged(n int) error {
 	}
 	x.folder, x.base = stage, base
 	// It has its full size at once, for its holes and for a run that resumes it.
-	if contents := f.plan.ContentsOf(n); len(contents) > 1 || len(contents) == 1 && contents[0] == catalog.Zeros {
+	if contents := f.plan.ContentsOf(n); len(contents) > 1 || len(contents) == 1 && contents[0] == manifest.Zeros {
 		return x.handle.SetSize(e.Size)
 	}
 	return nil
@@ -154,7 +154,7 @@ var (
 func (f *Folder) fill(n int) error {
 	x := &f.names[n]
 	x.mu.Lock()
-	if x.status != building || f.plan.Names[n].Kind != catalog.File || !f.mustCheck(n) {
+	if x.status != building || f.plan.Names[n].Kind != manifest.File || !f.mustCheck(n) {
 		x.mu.Unlock()
 		return nil
 	}
@@ -168,12 +168,12 @@ func (f *Folder) fill(n int) error {
 	if err == nil {
 		err = f.copyLocal(n, to, pieces)
 	}
-	found := catalog.Entry{Size: x.size}
+	found := manifest.Entry{Size: x.size}
 	if err == nil {
 		err = hasher{sha256: f.sum(n) != nil, progress: f.progress}.hash(f.ctx, to, &found)
 	}
 	if errors.Is(err, errChanging) { // a source was cut short, and this file had no size yet
-		found.Pieces, err = make([]catalog.Piece, len(pieces)), nil
+		found.Pieces, err = make([]manifest.Piece, len(pieces)), nil
 	}
 	if err = cmp.Or(err, to.Close()); err != nil {
 		return err
@@ -200,7 +200,7 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 			i++ // nothing to copy, or a lost source, which the check finds
 			continue
 		}
-		start, _ := catalog.PieceAt(x.size, i)
+		start, _ := manifest.PieceAt(x.size, i)
 		var length int64
 		for next := first; ok && next.file == first.file && length < longestCopy; {
 			length += int64(f.plan.Contents[contents[i]].Size)
@@ -212,7 +212,7 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 			ok = ok && next == following && first.file != f.scratch.number
 		}
 		from := f.file(first.file)
-		offset, _ := catalog.PieceAt(from.size, first.piece)
+		offset, _ := manifest.PieceAt(from.size, first.piece)
 		var failure error
 		_ = f.reading(from, func(from *disk.File) error { // a source that cannot be opened is lost, too
 			failure = to.CopyFrom(start, from, offset, length)
@@ -229,7 +229,7 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 
 // judge compares a staged file with the plan. A local piece that did not come out
 // right discredits its source, and is awaited again.
-func (f *Folder) judge(n int, found *catalog.Entry, pieces []pieceState) error {
+func (f *Folder) judge(n int, found *manifest.Entry, pieces []pieceState) error {
 	right := f.plan.Entry(n)
 	var lost []int
 	for i, piece := range found.Pieces {
@@ -264,7 +264,7 @@ func (f *Folder) judge(n int, found *catalog.Entry, pieces []pieceState) error {
 // is synced in bulk, it also puts it on disk. The name's lock is held.
 func (f *Folder) seal(n int) error {
 	x, e := &f.names[n], &f.plan.Names[n]
-	isLink := e.Kind == catalog.Link
+	isLink := e.Kind == manifest.Link
 	if isLink {
 		base := stagedName(e.Path)
 		if err := x.stage.in(func(d *disk.Dir) error { return d.Symlink(base, e.Text) }); err != nil {
@@ -299,7 +299,7 @@ func (f *Folder) seal(n int) error {
 func (f *Folder) setMode(n int) error {
 	x, e := &f.names[n], &f.plan.Names[n]
 	switch {
-	case x.stale != nil && x.stale.found.Kind == catalog.File:
+	case x.stale != nil && x.stale.found.Kind == manifest.File:
 		var failure error
 		err := f.reading(&x.stale.file, func(old *disk.File) error {
 			x.losses, failure = x.handle.Inherit(old, x.stale.info)

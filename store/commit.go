@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A file is synced before it gets its name, so no crash leaves a name with wrong
@@ -190,7 +190,7 @@ func (f *Folder) rename(n int) bool {
 	}
 	x.close()
 	f.unsynced.Store(true)
-	folder, base := catalog.Split(e.Path)
+	folder, base := manifest.Split(e.Path)
 	var err error
 	if x.stale != nil {
 		err = f.replace(n, folder, base)
@@ -277,7 +277,7 @@ func (f *Folder) makeFolder(folder int32) bool {
 	if e.Modeless {
 		perm = 0o777
 	}
-	parent, base := catalog.Split(e.Path)
+	parent, base := manifest.Split(e.Path)
 	err := f.tree.change(parent, func(d *disk.Dir) error { return d.Mkdir(base, perm) })
 	if errors.Is(err, fs.ErrExist) {
 		err = f.acceptFound(int(folder))
@@ -310,4 +310,4 @@ func setFolderMode(d *disk.Dir, mode fs.FileMode, sticky bool) error {
 	return err
 }
 
-func (f *Folder) isFolder(n int) bool { return f.plan.Names[n].Kind == catalog.Folder }
+func (f *Folder) isFolder(n int) bool { return f.plan.Names[n].Kind == manifest.Folder }

@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"strconv"
 	"strings"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/prose"
 )
 
 // ErrPartial marks an error that concerns only some names: all else was done.
@@ -16,15 +16,12 @@ var ErrPartial = errors.New("store: some names are missing or changed")
 
 // A Conflict is one name that means two things, such as two contents, or a file
 // and a folder. It may also be a name that a user's file system cannot hold.
-type Conflict struct {
-	// Path is relative to the folders, with slashes.
-	Path string
-	// Detail says who has what.
-	Detail string
-	// Holders groups the users who have the name by its content. It is nil for a
-	// conflict between a plan and one folder.
-	Holders [][]string
-}
+//
+//	Path    string     // relative to the folders, with slashes
+//	Detail  string     // says who has what
+//	Holders [][]string // groups the users who have the name by its content; nil for
+//	                   // a conflict between a plan and one folder
+type Conflict = manifest.Conflict
 
 // A ConflictsError lists all conflicts, in the order of their paths. Nothing has
 // been written.
@@ -76,34 +73,21 @@ func (e *ConflictError) Error() string {
 
 // A Problem is a name that an exchange leaves out, with all below it: one that a
 // user cannot read or write, or a file of which no user has some piece.
-type Problem struct {
-	// User is empty for a file with lost pieces.
-	User string
-	// Path is relative to the folders, with slashes.
-	Path  string
-	Cause string
-	// Lost has each run of bytes that no user holds, as its first offset and the
-	// offset after its last.
-	Lost [][2]int64
-}
+//
+//	User  string     // empty for a file with lost pieces
+//	Path  string     // relative to the folders, with slashes
+//	Cause string
+//	Lost  [][2]int64 // each run of bytes that no user holds, as its first offset and
+//	                 // the offset after its last
+type Problem = manifest.Problem
 
 // A Warning is something that a run does as it was told, but that its user may not
 // have meant, or should know. It is no failure.
-type Warning struct {
-	// User is empty if it is no one user's.
-	User string
-	// Path is relative to the folders, with slashes.
-	Path string
-	// Text says what happens to the name. It is for people, and its words may change.
-	Text string
-}
-
-func conflictsOf(list []catalog.Conflict) (conflicts []Conflict) {
-	for _, c := range list {
-		conflicts = append(conflicts, Conflict(c))
-	}
-	return conflicts
-}
+//
+//	User string // empty if it is no one user's
+//	Path string // relative to the folders, with slashes
+//	Text string // says what happens to the name; it is for people, and its words may change
+type Warning = manifest.Warning
 
 // A ChangedError names files that are gone, or differ from their inventory.
 type ChangedError struct {
@@ -112,7 +96,7 @@ type ChangedError struct {
 }
 
 func (e *ChangedError) Error() string {
-	return fmt.Sprintf("store: in %q, changed since the inventory: %s", e.Dir, somePaths(e.Paths))
+	return fmt.Sprintf("store: in %q, changed since the inventory: %s", e.Dir, prose.Names(e.Paths))
 }
 
 // Is reports that the error is [ErrPartial].
@@ -125,7 +109,7 @@ type IncompleteError struct {
 }
 
 func (e *IncompleteError) Error() string {
-	return fmt.Sprintf("store: %q still lacks %s", e.Dir, somePaths(e.Paths))
+	return fmt.Sprintf("store: %q still lacks %s", e.Dir, prose.Names(e.Paths))
 }
 
 // Is reports that the error is [ErrPartial].
@@ -186,22 +170,10 @@ func (p *pathTrouble) Unwrap() error {
 	return &fs.PathError{Op: op, Path: p.path, Err: p.cause}
 }
 
-var errChanged = catalog.ErrChanged
+var errChanged = manifest.ErrChanged
 
-// mostNamed is how many names an error's text lists.
-const mostNamed = 10
-
-func somePaths(paths []string) string {
-	var quoted []string
-	for _, p := range paths[:min(len(paths), mostNamed)] {
-		quoted = append(quoted, strconv.Quote(p))
-	}
-	text := strings.Join(quoted, ", ")
-	if len(paths) > mostNamed {
-		text += fmt.Sprintf(" and %d more", len(paths)-mostNamed)
-	}
-	return text
-}
+// maxCauses is how many names' causes are joined to an error.
+const maxCauses = 10
 
 func inFolder(dir string, err error) error {
 	if err == nil {

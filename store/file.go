@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A file is a file on disk that pieces are read from or written to.
@@ -91,7 +91,7 @@ type openFiles struct {
 // keep leaves a file open if it has more pieces than one, and closes an older
 // one in its stead. x.mu is held.
 func (o *openFiles) keep(x *file) {
-	if catalog.CountPieces(x.size) < 2 {
+	if manifest.CountPieces(x.size) < 2 {
 		x.close()
 	}
 	if x.handle == nil || x.kept {

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // Finish makes the names that need no segment: folders, links, and files whose
@@ -106,7 +106,7 @@ func (f *Folder) paths(match func(n int) bool) []string {
 // causes returns the errors of the first few names that have failed, other than by
 // changing, or have been postponed.
 func (f *Folder) causes() (errs []error) {
-	for n := 0; n < len(f.names) && len(errs) < mostNamed; n++ {
+	for n := 0; n < len(f.names) && len(errs) < maxCauses; n++ {
 		if err := cmp.Or(f.names[n].err, f.names[n].postponed); err != nil && !f.changed(n) {
 			errs = append(errs, f.errorFor(n, err))
 		}
@@ -160,7 +160,7 @@ func (f *Folder) foldersByVolume() map[*volume][]string {
 				v = x.stage.volume
 			}
 			folders[v] = append(folders[v], f.plan.Names[n].Path)
-		} else if f.isAbsent(n) && x.status != removed && x.stale != nil && x.stale.found.Kind == catalog.Folder {
+		} else if f.isAbsent(n) && x.status != removed && x.stale != nil && x.stale.found.Kind == manifest.Folder {
 			v := f.volumeOf[f.nearestFolder(n)]
 			folders[v] = append(folders[v], f.plan.Names[n].Path)
 		}

@@ -17,7 +17,7 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/testkit/history"
 	"example.com/quasicast/internal/testkit/testdir"
 )
@@ -173,7 +173,7 @@ func (f *fixture) refer(tree testdir.Tree, opts ScanOptions) {
 	maps.Copy(f.union, tree)
 }
 
-const pieceSize = catalog.LargestPiece
+const pieceSize = manifest.LargestPiece
 
 var spell = history.Spell
 

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A name that the folder takes goes one way:
@@ -39,9 +39,9 @@ import (
 type Folder struct {
 	dir      string
 	user     int
-	plan     *catalog.Plan
+	plan     *manifest.Plan
 	options  OpenOptions
-	unlisted catalog.Exclusion // the patterns of the user's reference
+	unlisted manifest.Exclusion // the patterns of the user's reference
 	tree     *tree
 	progress *byteCount
 
@@ -218,7 +218,7 @@ func (f *Folder) Write(segment int, data []byte) error {
 
 // put writes a piece to one of its places, if that needs it, and completes the
 // file if it was the last. It reports whether the file cannot be written.
-func (f *Folder) put(place catalog.Place, content int, piece []byte, had bool) (spurned bool) {
+func (f *Folder) put(place manifest.Place, content int, piece []byte, had bool) (spurned bool) {
 	n := int(place.Name)
 	x := &f.names[n]
 	x.mu.Lock()

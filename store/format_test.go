@@ -29,10 +29,10 @@ func TestGoldenFilesOfVersion1(t *testing.T) {
 	stored, err := ParseInventory(testdir.Golden(t, "v1.inventory", data))
 	require.NoError(t, err)
 	require.Equal(t, "a", stored.User())
-	require.Len(t, stored.list.Entries, len(fresh.list.Entries))
-	for i, e := range stored.list.Entries {
-		require.Equal(t, fresh.list.Entries[i].Path, e.Path)
-		require.True(t, e.SameContent(&fresh.list.Entries[i]), e.Path)
+	require.Len(t, stored.list().Entries, len(fresh.list().Entries))
+	for i, e := range stored.list().Entries {
+		require.Equal(t, fresh.list().Entries[i].Path, e.Path)
+		require.True(t, e.SameContent(&fresh.list().Entries[i]), e.Path)
 	}
 	require.NoError(t, os.Remove(filepath.Join(f.dir("a"), ".quasicast-notes")))
 
@@ -98,14 +98,14 @@ func TestGoldenFilesOfVersion2(t *testing.T) {
 	require.NoError(t, err)
 	stored, err := ParseInventory(testdir.Golden(t, "v2.inventory", data))
 	require.NoError(t, err)
-	require.Equal(t, []string{"*.tmp"}, stored.list.Exclude)
-	require.Len(t, stored.list.Loose, 1)
-	require.Len(t, stored.list.Entries, len(fresh.list.Entries))
-	for i, e := range stored.list.Entries { // modes and times depend on the day and the system
-		now := &fresh.list.Entries[i]
+	require.Equal(t, []string{"*.tmp"}, stored.list().Exclude)
+	require.Len(t, stored.list().Loose, 1)
+	require.Len(t, stored.list().Entries, len(fresh.list().Entries))
+	for i, e := range stored.list().Entries { // modes and times depend on the day and the system
+		now := &fresh.list().Entries[i]
 		now.Mode, now.Modeless, now.Seconds, now.Nanos = e.Mode, e.Modeless, e.Seconds, e.Nanos
 	}
-	fresh.list.Origin = stored.list.Origin
+	fresh.list().Origin = stored.list().Origin
 	require.Equal(t, fresh, stored)
 
 	packets := testdir.Golden(t, "v2.packets", f.packets(dbqt.Options{}))
@@ -131,14 +131,14 @@ func TestGoldenFilesOfVersion2(t *testing.T) {
 func TestGoldenFilesOfVersion3(t *testing.T) {
 	right := testdir.Tree{"shared/x": "right"}
 	f := newFixture(t, map[string]testdir.Tree{"a": right, "b": {"gone/y": "extra"}, "c": {"shared/x": "stale"}})
-	if os.Chmod(filepath.Join(f.dir("a"), "shared"), 0o777|os.ModeSticky) != nil || !f.scan("a").list.Entries[0].Sticky {
+	if os.Chmod(filepath.Join(f.dir("a"), "shared"), 0o777|os.ModeSticky) != nil || !f.scan("a").list().Entries[0].Sticky {
 		t.Skip("no folder is sticky here")
 	}
 	data, err := f.scan("a").MarshalBinary()
 	require.NoError(t, err)
 	f.planning.Reference, err = ParseInventory(testdir.Golden(t, "v3.inventory", data))
 	require.NoError(t, err)
-	require.True(t, f.planning.Reference.list.Entries[0].Sticky)
+	require.True(t, f.planning.Reference.list().Entries[0].Sticky)
 
 	f.planning.SendOnly, f.opening.Replace = []string{"c"}, true
 	f.mirror()
@@ -152,7 +152,7 @@ func TestGoldenFilesOfVersion3(t *testing.T) {
 	require.Equal(t, "c", f.plan.Warnings()[0].User)
 	require.NoError(t, f.decode(f.open("b"), packets))
 	testdir.Equal(t, right, f.dir("b"))
-	require.True(t, f.scan("b").list.Entries[0].Sticky)
+	require.True(t, f.scan("b").list().Entries[0].Sticky)
 }
 
 func TestVersion3IsWrittenOnlyWhereItIsNeeded(t *testing.T) {

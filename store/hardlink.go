@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // Stale copies that are hard links of one file, and have one right content, are healed
@@ -22,7 +22,7 @@ func (s *survey) findTwins() {
 	firsts := make(map[inode][]int) // one for each right content
 	for n := range s.names {
 		x := &s.names[n]
-		if x.status != wanted || x.stale == nil || x.stale.info.Links < 2 || x.stale.found.Kind != catalog.File || s.plan.Names[n].Kind != catalog.File {
+		if x.status != wanted || x.stale == nil || x.stale.info.Links < 2 || x.stale.found.Kind != manifest.File || s.plan.Names[n].Kind != manifest.File {
 			continue
 		}
 		file, right := inodeOf(x.stale.info), s.plan.Entry(n)

@@ -64,7 +64,7 @@ func TestNameThatFailsIsPartedWithAWarning(t *testing.T) {
 		return nil
 	})
 	require.ErrorIs(t, f.decode(folder, packets), ErrPartial)
-	require.Equal(t, []Warning{{"b", "z", `it is no longer one file with "d/y", which is healed`}}, folder.Warnings())
+	require.Equal(t, []Warning{{User: "b", Path: "z", Text: `it is no longer one file with "d/y", which is healed`}}, folder.Warnings())
 }
 
 func TestOneFileIsCopiedOnceForItsBackups(t *testing.T) {

@@ -11,12 +11,12 @@ import (
 	"syscall"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 const (
 	// readSize is as many pieces as are hashed side by side.
-	readSize = 8 * catalog.LargestPiece
+	readSize = 8 * manifest.LargestPiece
 	// stretchSize is the part of a large file that one goroutine hashes.
 	stretchSize = 64 * readSize
 )
@@ -35,15 +35,15 @@ type hasher struct {
 }
 
 // entryOf returns what a name's description says of it.
-func entryOf(name string, info disk.Info) catalog.Entry {
-	e := catalog.Entry{Path: name, Kind: catalog.Skipped}
+func entryOf(name string, info disk.Info) manifest.Entry {
+	e := manifest.Entry{Path: name, Kind: manifest.Skipped}
 	switch info.Mode.Type() {
 	case 0:
-		e.Kind, e.Size = catalog.File, info.Size
+		e.Kind, e.Size = manifest.File, info.Size
 	case fs.ModeDir:
-		e.Kind, e.Sticky = catalog.Folder, info.Mode&fs.ModeSticky != 0
+		e.Kind, e.Sticky = manifest.Folder, info.Mode&fs.ModeSticky != 0
 	case fs.ModeSymlink:
-		e.Kind = catalog.Link
+		e.Kind = manifest.Link
 	default:
 		return e
 	}
@@ -52,8 +52,8 @@ func entryOf(name string, info disk.Info) catalog.Entry {
 }
 
 // describe returns the entry for a name as it is now, and its description.
-func (h hasher) describe(ctx context.Context, t *tree, name string) (e catalog.Entry, info disk.Info, err error) {
-	folder, base := catalog.Split(name)
+func (h hasher) describe(ctx context.Context, t *tree, name string) (e manifest.Entry, info disk.Info, err error) {
+	folder, base := manifest.Split(name)
 	err = t.in(folder, func(d *disk.Dir) (err error) {
 		if info, err = d.Stat(base); err != nil {
 			return err
@@ -61,9 +61,9 @@ func (h hasher) describe(ctx context.Context, t *tree, name string) (e catalog.E
 		switch e = entryOf(name, info); {
 		case e.Size > MaxBytes:
 			return errTooLarge
-		case e.Kind == catalog.Link:
+		case e.Kind == manifest.Link:
 			e.Text, err = d.Readlink(base)
-		case e.Kind == catalog.File:
+		case e.Kind == manifest.File:
 			err = h.hashNamed(ctx, d, &e)
 		}
 		return err
@@ -76,11 +76,11 @@ var errTooLarge = errors.New("it is above the limit for a file")
 // hashNamed fills in the hashes of a file in d. It fails with errChanging if the file
 // shows signs of a change. One that escapes notice here is found when its bytes are
 // read for a packet or a copy.
-func (h hasher) hashNamed(ctx context.Context, d *disk.Dir, e *catalog.Entry) error {
+func (h hasher) hashNamed(ctx context.Context, d *disk.Dir, e *manifest.Entry) error {
 	if e.Size == 0 {
 		return h.hash(ctx, nil, e)
 	}
-	_, base := catalog.Split(e.Path)
+	_, base := manifest.Split(e.Path)
 	if e.Size < readSize && h.hashSmall(d, base, e) {
 		return nil
 	}
@@ -102,14 +102,14 @@ func (h hasher) hashNamed(ctx context.Context, d *disk.Dir, e *catalog.Entry) er
 // hashSmall is the way of most files, whose cost is that of their system calls. One
 // read that asks for a byte too many gives both the content and the size. Whatever
 // is amiss is left to the long way.
-func (h hasher) hashSmall(d *disk.Dir, base string, e *catalog.Entry) (done bool) {
+func (h hasher) hashSmall(d *disk.Dir, base string, e *manifest.Entry) (done bool) {
 	buf := readBuffers.Get().(*[readSize]byte)
 	defer readBuffers.Put(buf)
 	if n, err := d.Peek(base, buf[:e.Size+1]); err != nil || int64(n) != e.Size {
 		return false
 	}
-	e.Pieces = make([]catalog.Piece, catalog.CountPieces(e.Size))
-	catalog.HashPieces(e.Pieces, buf[:e.Size], true)
+	e.Pieces = make([]manifest.Piece, manifest.CountPieces(e.Size))
+	manifest.HashPieces(e.Pieces, buf[:e.Size], true)
 	if h.sha256 {
 		e.SHA256 = new(sha256.Sum256(buf[:e.Size]))
 	}
@@ -118,8 +118,8 @@ func (h hasher) hashSmall(d *disk.Dir, base string, e *catalog.Entry) (done bool
 }
 
 // hash fills in the hashes of the first e.Size bytes of a file.
-func (h hasher) hash(ctx context.Context, file *disk.File, e *catalog.Entry) error {
-	e.Pieces = make([]catalog.Piece, catalog.CountPieces(e.Size))
+func (h hasher) hash(ctx context.Context, file *disk.File, e *manifest.Entry) error {
+	e.Pieces = make([]manifest.Piece, manifest.CountPieces(e.Size))
 	sparse := false
 	if e.Size > readSize {
 		info, err := file.Stat()
@@ -145,17 +145,17 @@ func (h hasher) hash(ctx context.Context, file *disk.File, e *catalog.Entry) err
 }
 
 // hashStretch hashes the pieces from start to end, and adds them to sum if there is one.
-func (h hasher) hashStretch(ctx context.Context, file *disk.File, sparse bool, e *catalog.Entry, start, end int64, sum hash.Hash) error {
+func (h hasher) hashStretch(ctx context.Context, file *disk.File, sparse bool, e *manifest.Entry, start, end int64, sum hash.Hash) error {
 	buf := readBuffers.Get().(*[readSize]byte)
 	defer readBuffers.Put(buf)
 	for ; start < end; start += readSize {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		data, pieces := buf[:min(end-start, readSize)], e.Pieces[start/catalog.LargestPiece:]
+		data, pieces := buf[:min(end-start, readSize)], e.Pieces[start/manifest.LargestPiece:]
 		if sparse && sum == nil && len(data) == readSize && file.HoleEnd(start) >= start+readSize {
-			for i := range readSize / catalog.LargestPiece {
-				pieces[i] = catalog.ZeroPiece(catalog.LargestPiece)
+			for i := range readSize / manifest.LargestPiece {
+				pieces[i] = manifest.ZeroPiece(manifest.LargestPiece)
 			}
 		} else if err := h.hashRun(file, start, data, pieces); errors.Is(err, io.EOF) {
 			return errChanging
@@ -171,23 +171,23 @@ func (h hasher) hashStretch(ctx context.Context, file *disk.File, sparse bool, e
 }
 
 // hashRun reads some whole pieces into data, and hashes them.
-func (h hasher) hashRun(file *disk.File, start int64, data []byte, pieces []catalog.Piece) error {
+func (h hasher) hashRun(file *disk.File, start int64, data []byte, pieces []manifest.Piece) error {
 	_, err := file.ReadAt(data, start)
 	if err == nil {
-		catalog.HashPieces(pieces, data, true)
+		manifest.HashPieces(pieces, data, true)
 	}
 	if !h.patient || !errors.Is(err, syscall.EIO) {
 		return err
 	}
-	for i := range catalog.CountPieces(int64(len(data))) {
-		offset, length := catalog.PieceAt(int64(len(data)), i)
+	for i := range manifest.CountPieces(int64(len(data))) {
+		offset, length := manifest.PieceAt(int64(len(data)), i)
 		switch _, err := file.ReadAt(data[offset:][:length], start+offset); {
 		case errors.Is(err, syscall.EIO):
-			pieces[i] = catalog.BadPiece
+			pieces[i] = manifest.BadPiece
 		case err != nil:
 			return err
 		default:
-			catalog.HashPieces(pieces[i:], data[offset:][:length], true)
+			manifest.HashPieces(pieces[i:], data[offset:][:length], true)
 		}
 	}
 	return nil
@@ -196,8 +196,8 @@ func (h hasher) hashRun(file *disk.File, start int64, data []byte, pieces []cata
 // hashTail returns the last pieces that a file would have if it were cut to a smaller
 // size: those after the last multiple of the largest piece. They are cut differently
 // from the file's own, so a padded copy has them without listing them.
-func hashTail(t *tree, name string, size int64) ([]catalog.Piece, error) {
-	folder, base := catalog.Split(name)
+func hashTail(t *tree, name string, size int64) ([]manifest.Piece, error) {
+	folder, base := manifest.Split(name)
 	file, err := t.openFile(folder, base, false)
 	if err != nil {
 		return nil, err
@@ -205,7 +205,7 @@ func hashTail(t *tree, name string, size int64) ([]catalog.Piece, error) {
 	defer file.Close()
 	buf := readBuffers.Get().(*[readSize]byte)
 	defer readBuffers.Put(buf)
-	length := size % catalog.LargestPiece
-	pieces := make([]catalog.Piece, catalog.CountPieces(length))
+	length := size % manifest.LargestPiece
+	pieces := make([]manifest.Piece, manifest.CountPieces(length))
 	return pieces, hasher{patient: true}.hashRun(file, size-length, buf[:length], pieces)
 }

@@ -194,10 +194,10 @@ func TestFileWithoutItsSHA256GetsNoName(t *testing.T) {
 	f := newFixture(t, map[string]testdir.Tree{"a": right, "b": {"healed": spell("aX")}})
 	f.refer(right, ScanOptions{SHA256: true})
 	own := f.planning.Reference
-	for i, e := range own.list.Entries {
+	for i, e := range own.list().Entries {
 		require.Equal(t, sha256.Sum256([]byte(right[e.Path])), *e.SHA256)
 		if e.Path != "good" {
-			own.list.Entries[i].SHA256[0]++
+			own.list().Entries[i].SHA256[0]++
 		}
 	}
 	for _, inThePlan := range []bool{true, false} {

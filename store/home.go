@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A home is the number of a file and that of a piece in it.
@@ -65,7 +65,7 @@ func (f *Folder) offerStale(n int) {
 			return
 		}
 		f.setHome(content, home{number, piece})
-		_, own := slices.BinarySearchFunc(f.plan.Places(content), n, func(p catalog.Place, n int) int { return cmp.Compare(int(p.Name), n) })
+		_, own := slices.BinarySearchFunc(f.plan.Places(content), n, func(p manifest.Place, n int) int { return cmp.Compare(int(p.Name), n) })
 		if !own {
 			old.lent = append(old.lent, int32(content))
 		}
@@ -106,7 +106,7 @@ func (f *Folder) countAwaited() {
 			x.pieces = make([]pieceState, len(contents))
 		}
 		for i, content := range contents {
-			if content == catalog.Zeros || x.pieces[i] == placed {
+			if content == manifest.Zeros || x.pieces[i] == placed {
 				x.pieces[i] = placed
 			} else if _, ok := f.home(int(content)); ok {
 				x.pieces[i] = local

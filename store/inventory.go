@@ -1,40 +1,38 @@
 package store
 
 import (
-	"encoding"
 	"errors"
 	"fmt"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 )
 
 // Limits of an inventory, and of all inventories in a plan together.
 const (
-	MaxEntries = catalog.MaxEntries // files, folders and skipped names
-	MaxBytes   = catalog.MaxBytes   // bytes in one file, and in all files
+	MaxEntries = manifest.MaxEntries // files, folders and skipped names
+	MaxBytes   = manifest.MaxBytes   // bytes in one file, and in all files
 )
 
 // An Inventory lists what one user's folder holds: names, sizes, permission
 // bits, times and hashes. It is immutable and safe for concurrent use.
-type Inventory struct {
-	list *catalog.Inventory
-	// tidy says that a scan in this process made it, and met no working folder and
-	// no second device.
-	tidy bool
-}
+type Inventory opaque.Handle[manifest.Inventory]
+
+// list returns nil for a nil inventory.
+func (inv *Inventory) list() *manifest.Inventory { return opaque.Unwrap(inv) }
 
 // User returns the name of the folder's user.
-func (inv *Inventory) User() string { return inv.list.User }
+func (inv *Inventory) User() string { return inv.list().User }
 
 // Size returns the number of files and the sum of their sizes.
-func (inv *Inventory) Size() (files int, bytes int64) { return inv.list.Size() }
+func (inv *Inventory) Size() (files int, bytes int64) { return inv.list().Size() }
 
 // Skipped returns the paths that take no part in an exchange: special files,
 // reserved names, and symbolic links unless they are carried.
 func (inv *Inventory) Skipped() []string {
 	var paths []string
-	for i := range inv.list.Entries {
-		if e := &inv.list.Entries[i]; e.Kind == catalog.Skipped {
+	for i := range inv.list().Entries {
+		if e := &inv.list().Entries[i]; e.Kind == manifest.Skipped {
 			paths = append(paths, e.Path)
 		}
 	}
@@ -45,9 +43,9 @@ func (inv *Inventory) Skipped() []string {
 // nor takes them, except that a file with unreadable pieces can be healed.
 func (inv *Inventory) Problems() []Problem {
 	var problems []Problem
-	for i := range inv.list.Entries {
-		if cause, troubled := inv.list.Entries[i].Trouble(); troubled {
-			problems = append(problems, Problem{User: inv.list.User, Path: inv.list.Entries[i].Path, Cause: cause})
+	for i := range inv.list().Entries {
+		if cause, troubled := inv.list().Entries[i].Trouble(); troubled {
+			problems = append(problems, Problem{User: inv.list().User, Path: inv.list().Entries[i].Path, Cause: cause})
 		}
 	}
 	return problems
@@ -55,7 +53,7 @@ func (inv *Inventory) Problems() []Problem {
 
 // MarshalBinary returns the inventory in the format that [ParseInventory] reads.
 func (inv *Inventory) MarshalBinary() ([]byte, error) {
-	data, err := inv.list.MarshalBinary()
+	data, err := inv.list().MarshalBinary()
 	return data, ours(err)
 }
 
@@ -68,20 +66,16 @@ func ParseInventory(data []byte) (*Inventory, error) { return ParseInventoryWith
 // with [codec.ErrBudget] before it takes more than about budget bytes of memory.
 // A budget of 0 is none.
 func ParseInventoryWithin(data []byte, budget int64) (*Inventory, error) {
-	list, err := catalog.ParseInventory(data, budget)
+	list, err := manifest.ParseInventory(data, budget)
 	if err == nil && list.Objects {
 		err = errObjects
 	}
 	if err != nil {
 		return nil, ours(err)
 	}
-	list.Origin = &catalog.Entry{Size: int64(len(data)), Pieces: make([]catalog.Piece, catalog.CountPieces(int64(len(data))))}
-	catalog.HashPieces(list.Origin.Pieces, data, true)
-	return &Inventory{list: list}, nil
-}
-
-func init() {
-	catalog.Unwrap = func(public encoding.BinaryMarshaler) *catalog.Inventory { return public.(*Inventory).list }
+	list.Origin = &manifest.Entry{Size: int64(len(data)), Pieces: make([]manifest.Piece, manifest.CountPieces(int64(len(data))))}
+	manifest.HashPieces(list.Origin.Pieces, data, true)
+	return opaque.Wrap[Inventory](list), nil
 }
 
 var errObjects = errors.New("this describes named objects, not folders")

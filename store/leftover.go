@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // An unfinished file needs no record of its pieces: it has its full size from the
@@ -49,8 +49,8 @@ func stagedFiles(t *tree, stage string) (paths []string) {
 }
 
 // describeStaged hashes unfinished files. One that cannot be read has no pieces.
-func (h hasher) describeStaged(ctx context.Context, t *tree, paths []string) ([]catalog.Entry, error) {
-	entries := make([]catalog.Entry, len(paths))
+func (h hasher) describeStaged(ctx context.Context, t *tree, paths []string) ([]manifest.Entry, error) {
+	entries := make([]manifest.Entry, len(paths))
 	return entries, inParallel(ctx, len(paths), readers(), func(ctx context.Context, i int) error {
 		if e, _, err := h.describe(ctx, t, paths[i]); err == nil {
 			entries[i] = e
@@ -71,7 +71,7 @@ func (f *Folder) useLeftovers(ctx context.Context) error {
 		if wantedAs == nil && len(paths) > 0 {
 			wantedAs = make(map[string]int)
 			for n := range f.names {
-				if f.names[n].status == wanted && f.plan.Names[n].Kind == catalog.File {
+				if f.names[n].status == wanted && f.plan.Names[n].Kind == manifest.File {
 					wantedAs[stagedName(f.plan.Names[n].Path)] = n
 				}
 			}
@@ -79,7 +79,7 @@ func (f *Folder) useLeftovers(ctx context.Context) error {
 		for i := range entries {
 			l := &leftover{stage: stage}
 			l.size, l.name = entries[i].Size, -1
-			l.folder, l.base = catalog.Split(paths[i])
+			l.folder, l.base = manifest.Split(paths[i])
 			n, ok := wantedAs[l.base]
 			if !ok {
 				n = -1
@@ -96,9 +96,9 @@ func (f *Folder) useLeftovers(ctx context.Context) error {
 // useLeftover makes homes of a leftover's pieces, and reports whether it can be
 // finished in place as name n: if that overwrites no home, and leaves only zeros
 // where the holes belong.
-func (f *Folder) useLeftover(l *leftover, n int, found *catalog.Entry) (fits bool) {
+func (f *Folder) useLeftover(l *leftover, n int, found *manifest.Entry) (fits bool) {
 	number := f.addOther(&l.file)
-	fits = n >= 0 && found.Kind == catalog.File && found.Size == f.plan.Names[n].Size && found.Size > 0
+	fits = n >= 0 && found.Kind == manifest.File && found.Size == f.plan.Names[n].Size && found.Size > 0
 	f.plan.Match(n, found, func(piece, content int) {
 		if _, ok := f.home(content); !ok {
 			f.setHome(content, home{number, piece})
@@ -107,8 +107,8 @@ func (f *Folder) useLeftover(l *leftover, n int, found *catalog.Entry) (fits boo
 	})
 	l.whole = fits && f.isRight(n, found)
 	for i := 0; fits && i < len(found.Pieces); i++ {
-		_, length := catalog.PieceAt(found.Size, i)
-		fits = f.plan.ContentsOf(n)[i] != catalog.Zeros || found.Pieces[i] == catalog.ZeroPiece(length)
+		_, length := manifest.PieceAt(found.Size, i)
+		fits = f.plan.ContentsOf(n)[i] != manifest.Zeros || found.Pieces[i] == manifest.ZeroPiece(length)
 	}
 	return fits
 }
@@ -133,7 +133,7 @@ func (f *Folder) adopt(n int, stage, base string) {
 		handle.Close()
 		return
 	}
-	if anchor, _ := catalog.Split(l.folder); anchor != x.stage.anchor || f.move(l.folder, l.base, stage, base, false) != nil {
+	if anchor, _ := manifest.Split(l.folder); anchor != x.stage.anchor || f.move(l.folder, l.base, stage, base, false) != nil {
 		handle.Close()
 		return
 	}
@@ -147,7 +147,7 @@ const abandonedAfter = 24 * time.Hour
 // abandoned reports whether the run that made a stage has ended. The folder is claimed.
 func (f *Folder) abandoned(s *otherStage) bool {
 	s.judged.Do(func() {
-		_, base := catalog.Split(s.path)
+		_, base := manifest.Split(s.path)
 		locked := f.stages.lock.exclusive()
 		switch mark, ok := markOf(base); {
 		case ok && mark == process{}:
@@ -175,7 +175,7 @@ func (f *Folder) clearLeftovers(missing []string) {
 		return
 	}
 	needed := func(content int) bool {
-		return slices.ContainsFunc(f.plan.Places(content), func(p catalog.Place) bool {
+		return slices.ContainsFunc(f.plan.Places(content), func(p manifest.Place) bool {
 			status := f.names[p.Name].status
 			return status != present && (status != ignored || !f.plan.Held(int(p.Name)))
 		})

@@ -9,12 +9,12 @@ import (
 	"slices"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // This file removes the names that a mirror lacks.
 
-var errNotRemoved = errors.New(catalog.NotRemoved)
+var errNotRemoved = errors.New(manifest.NotRemoved)
 
 // checkRemovals gives up the extra names that cannot be removed, or may not be this user's.
 func (s *survey) checkRemovals() {
@@ -36,7 +36,7 @@ func (s *survey) checkRemovals() {
 			continue
 		}
 		folder := x.parent
-		if x.stale.found.Kind == catalog.Folder {
+		if x.stale.found.Kind == manifest.Folder {
 			folder = int32(n)
 		}
 		if _, known := writable[x.parent]; !known {
@@ -111,7 +111,7 @@ func (f *Folder) remove(n int) {
 	defer x.mu.Unlock()
 	old := x.stale
 	err := f.displace(n, func() error {
-		if old.found.Kind == catalog.Folder {
+		if old.found.Kind == manifest.Folder {
 			f.tree.forget()
 		}
 		if err := f.tree.change(old.folder, func(d *disk.Dir) error { return d.Remove(old.base) }); err != nil {
@@ -126,7 +126,7 @@ func (f *Folder) remove(n int) {
 	switch _, statErr := f.tree.stat(old.folder, old.base); {
 	case vanished(statErr):
 		x.status = removed
-	case old.found.Kind == catalog.Folder && errors.Is(err, fs.ErrExist): // which is also "not empty"
+	case old.found.Kind == manifest.Folder && errors.Is(err, fs.ErrExist): // which is also "not empty"
 		x.status = ignored
 		f.warn(n, "it is not removed, since names in it stay")
 	default:
@@ -134,4 +134,4 @@ func (f *Folder) remove(n int) {
 	}
 }
 
-func (f *Folder) isAbsent(n int) bool { return f.plan.Names[n].Kind == catalog.Absent }
+func (f *Folder) isAbsent(n int) bool { return f.plan.Names[n].Kind == manifest.Absent }

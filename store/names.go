@@ -12,7 +12,7 @@ import (
 	"unicode/utf8"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // Which names a file system can hold depends on its kind, its mount options, and
@@ -33,12 +33,12 @@ func (s *survey) checkNames() {
 			continue
 		}
 		folder := s.nearestFolder(n)
-		_, base := catalog.Split(s.plan.Names[n].Path)
+		_, base := manifest.Split(s.plan.Names[n].Path)
 		switch {
 		case runtime.GOOS == "windows" && (windowsRefuses(base) || !filepath.IsLocal(base)):
 			// Trying would not do: a colon, say, makes a stream within another file.
 			s.conflict(n, fmt.Sprintf("%q cannot hold this name: Windows refuses it", s.dir))
-		case len(base) > 255, !s.volumeOf[folder].Native && (doubtfulName(base) || s.plan.Names[n].Kind == catalog.Link):
+		case len(base) > 255, !s.volumeOf[folder].Native && (doubtfulName(base) || s.plan.Names[n].Kind == manifest.Link):
 			trials[folder] = append(trials[folder], []int{n})
 		}
 	}
@@ -94,7 +94,7 @@ func (s *survey) try(folder string, sets [][]int) {
 func (s *survey) trySet(d *disk.Dir, set []int) {
 	var made []int
 	baseOf := func(n int) string {
-		_, base := catalog.Split(s.plan.Names[n].Path)
+		_, base := manifest.Split(s.plan.Names[n].Path)
 		return base
 	}
 	refuse := func(n int, why string) {
@@ -112,7 +112,7 @@ func (s *survey) trySet(d *disk.Dir, set []int) {
 				refuse(pair[0], fmt.Sprintf("it beside %+q: its file system takes them for one name", baseOf(pair[1])))
 			}
 		case errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT):
-		case s.plan.Names[n].Kind == catalog.Link:
+		case s.plan.Names[n].Kind == manifest.Link:
 			refuse(n, fmt.Sprintf("this link: %v", err))
 		default:
 			refuse(n, "this name: its file system refuses it")
@@ -131,8 +131,8 @@ func (s *survey) trySet(d *disk.Dir, set []int) {
 	}
 }
 
-func makeEmpty(d *disk.Dir, base string, kind catalog.Kind) error {
-	if kind == catalog.Link {
+func makeEmpty(d *disk.Dir, base string, kind manifest.Kind) error {
+	if kind == manifest.Link {
 		return d.Symlink(base, "nowhere")
 	}
 	file, err := d.Create(base, 0o600)

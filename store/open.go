@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"example.com/quasicast/internal/disk"
+	"example.com/quasicast/internal/prose"
 )
 
 // OpenOptions say what a user lets a plan do to its folder.
@@ -69,10 +70,10 @@ func Open(ctx context.Context, dir, user string, p *Plan) (*Folder, error) {
 // room or no permission. Doubtful names are tried out in a working folder, which is
 // gone when OpenWith returns.
 func OpenWith(ctx context.Context, dir, user string, p *Plan, opts OpenOptions) (*Folder, error) {
-	plan := p.plan
+	plan := p.plan()
 	index := slices.Index(plan.Users, user)
 	if index < 0 {
-		return nil, fmt.Errorf("store: the plan has no user %q, only %s", user, somePaths(plan.Users))
+		return nil, fmt.Errorf("store: the plan has no user %q, only %s", user, prose.Names(plan.Users))
 	}
 	if opts.Lock != nil && !opts.Lock.covers(dir) {
 		return nil, inFolder(dir, errors.New("the lock has been closed, or is another folder's"))

@@ -5,25 +5,25 @@ import (
 	"slices"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // Every replacement and removal in a folder goes through displace. The rule is that of
-// [catalog.Overwrite]; this file gathers the folder's facts for it.
+// [manifest.Overwrite]; this file gathers the folder's facts for it.
 
 // A staleCopy is what the user has under a name that has another right content, or none.
 type staleCopy struct {
 	file
-	found catalog.Entry
+	found manifest.Entry
 	info  disk.Info // from before it was read
 	// overwrite is what the survey has learnt for the rule.
-	overwrite catalog.Overwrite
+	overwrite manifest.Overwrite
 	// lent are the contents that it is the home of, and that its right content lacks.
 	lent []int32
 	// tail is the same file as if it ended where the right content does, if it is longer.
 	// Pieces are cut by a file's size, so only this has the right content's last ones.
 	tail       *file
-	tailPieces []catalog.Piece
+	tailPieces []manifest.Piece
 	// names counts the plan's names that are hard links of it and are healed as one.
 	names uint64
 }
@@ -40,14 +40,14 @@ func (old *staleCopy) release() {
 
 // overwriteOf returns what the user's settings and a reading of the copy say of
 // overwriting it. The plan is only a request: consent comes from here.
-func (f *Folder) overwriteOf(n int, found *catalog.Entry) catalog.Overwrite {
+func (f *Folder) overwriteOf(n int, found *manifest.Entry) manifest.Overwrite {
 	fingerprint, _ := f.plan.Stale(f.user, n)
-	o := catalog.Overwrite{Right: &f.plan.Names[n], Changed: found.Fingerprint() != fingerprint, Input: f.reference().ParsedFrom(found)}
-	if o.Right.Kind == catalog.Absent {
+	o := manifest.Overwrite{Right: &f.plan.Names[n], Changed: found.Fingerprint() != fingerprint, Input: f.reference().ParsedFrom(found)}
+	if o.Right.Kind == manifest.Absent {
 		o.Named = f.options.Mirror && f.referenceLacks(found)
 		return o
 	}
-	o.Named = f.options.Replace && (f.reference() == nil || f.referenced(n) != nil) && (found.Kind != catalog.Link || f.options.Links)
+	o.Named = f.options.Replace && (f.reference() == nil || f.referenced(n) != nil) && (found.Kind != manifest.Link || f.options.Links)
 	if _, o.Damaged = found.Trouble(); o.Damaged {
 		o.Listed, o.Right = new(*found), new(f.plan.Entry(n))
 	}
@@ -62,7 +62,7 @@ func (f *Folder) overwriteOf(n int, found *catalog.Entry) catalog.Overwrite {
 func (f *Folder) lastCopyOf(n int) string {
 	for _, content := range f.names[n].stale.lent {
 		places := f.plan.Places(int(content))
-		if slices.ContainsFunc(places, func(p catalog.Place) bool { return f.keepsSafe(int(p.Name)) }) {
+		if slices.ContainsFunc(places, func(p manifest.Place) bool { return f.keepsSafe(int(p.Name)) }) {
 			continue
 		}
 		for _, place := range places {
@@ -87,10 +87,10 @@ func (f *Folder) keepsSafe(n int) bool {
 func (f *Folder) passOn(old *staleCopy) {
 	for _, content := range old.lent {
 		places := f.plan.Places(int(content))
-		if slices.ContainsFunc(places, func(p catalog.Place) bool { return f.names[p.Name].status == present }) {
+		if slices.ContainsFunc(places, func(p manifest.Place) bool { return f.names[p.Name].status == present }) {
 			continue
 		}
-		if i := slices.IndexFunc(places, func(p catalog.Place) bool { return f.names[p.Name].status == whole }); i >= 0 {
+		if i := slices.IndexFunc(places, func(p manifest.Place) bool { return f.names[p.Name].status == whole }); i >= 0 {
 			f.names[places[i].Name].lastCopy = true
 			f.setHome(int(content), home{int(places[i].Name), int(places[i].Piece)})
 		}
@@ -125,7 +125,7 @@ func (f *Folder) displace(n int, act func() error) error {
 			return unwritable(err)
 		}
 		o := old.overwrite
-		if o.Changed = err != nil || !was.Unchanged(now); old.found.Kind == catalog.Folder {
+		if o.Changed = err != nil || !was.Unchanged(now); old.found.Kind == manifest.Folder {
 			o.Changed = err != nil || !now.Mode.IsDir() // its times change as it is emptied
 		}
 		return o.Check()
@@ -134,7 +134,7 @@ func (f *Folder) displace(n int, act func() error) error {
 	if err := check(was); err != nil {
 		return err
 	}
-	if f.backup.dir != "" && old.found.Kind != catalog.Folder {
+	if f.backup.dir != "" && old.found.Kind != manifest.Folder {
 		// A hard link is no backup of a file that can still be written under another name.
 		mayLink := was.Links <= max(old.names, 1)
 		err := f.tree.in(old.folder, func(d *disk.Dir) (err error) {

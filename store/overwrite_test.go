@@ -17,7 +17,8 @@ import (
 
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
@@ -174,7 +175,7 @@ func TestMirror(t *testing.T) {
 	require.Zero(t, f.plan.UncodedBytes(), "a renamed file is not sent")
 
 	f.mirror()
-	assert.Equal(t, []Warning{{"b", "d", "it is not removed, since names in it stay"}}, f.heal("b"))
+	assert.Equal(t, []Warning{{User: "b", Path: "d", Text: "it is not removed, since names in it stay"}}, f.heal("b"))
 	assert.Equal(t, map[string][]string{"b": {"d/", "d/extra", "e/", "e/f/", "e/f/extra", "hollow/", "old name"}}, f.plan.Removals())
 	testdir.Equal(t, stays, f.dir("b"))
 	testdir.Equal(t, right, f.dir("a"))
@@ -238,7 +239,7 @@ func TestMirrorSparesTheFolderOfAnotherRun(t *testing.T) {
 func TestWhatTheReferenceCannotReadMattersOnlyWhereUsersDiffer(t *testing.T) {
 	for problems, other := range []string{"same", "differs"} {
 		f := newFixture(t, map[string]testdir.Tree{"a": {"d/x": "same", "d.e": "1"}, "b": {"d/x": other}})
-		f.planning.Reference = &Inventory{list: &catalog.Inventory{User: "r", Entries: []catalog.Entry{{Path: "d", Kind: catalog.Barred, Text: "closed"}}}}
+		f.planning.Reference = opaque.Wrap[Inventory](&manifest.Inventory{User: "r", Entries: []manifest.Entry{{Path: "d", Kind: manifest.Barred, Text: "closed"}}})
 		require.NoError(t, f.tryPlan(dbqt.Options{}))
 		assert.Len(t, f.plan.Problems(), problems)
 	}
@@ -286,9 +287,9 @@ func TestWarnings(t *testing.T) {
 		"rot":            {b: spell("abXd"), c: right, age: -time.Hour},
 		"an old version": {b: spell("WXYZ"), c: spell("WXYZ"), age: time.Hour},
 		"zeroed":         {b: spell("a..."), c: right, age: -time.Hour},
-		"new work":       {b: spell("aXYZ"), c: right, age: -time.Hour, want: []Warning{{"b", "x", newer}}},
-		"a bad source":   {b: spell("abXd"), c: spell("abXd"), want: []Warning{{"b", "x", several}, {"c", "x", several}}},
-		"send-only":      {b: spell("abXd"), c: right, sendOnly: []string{"b"}, want: []Warning{{"b", "x", catalog.SendOnlyDamaged}}},
+		"new work":       {b: spell("aXYZ"), c: right, age: -time.Hour, want: []Warning{{User: "b", Path: "x", Text: newer}}},
+		"a bad source":   {b: spell("abXd"), c: spell("abXd"), want: []Warning{{User: "b", Path: "x", Text: several}, {User: "c", Path: "x", Text: several}}},
+		"send-only":      {b: spell("abXd"), c: right, sendOnly: []string{"b"}, want: []Warning{{User: "b", Path: "x", Text: manifest.SendOnlyDamaged}}},
 	} {
 		f := newFixture(t, map[string]testdir.Tree{"a": {"x": right}, "b": {"x": c.b}, "c": {"x": c.c}})
 		when := time.Unix(1e9, 0)
@@ -304,8 +305,8 @@ func TestWarnings(t *testing.T) {
 	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "1"}, "b": {"d/junk": "2"}})
 	f.follow("a")
 	require.NoError(t, f.tryPlan(dbqt.Options{}))
-	assert.Equal(t, []Warning{{"a", "d/junk", "the source lacks it, and gains it from the others"}}, f.plan.Warnings())
+	assert.Equal(t, []Warning{{User: "a", Path: "d/junk", Text: "the source lacks it, and gains it from the others"}}, f.plan.Warnings())
 	f.planning = PlanOptions{Reference: f.scan("a")}
 	require.NoError(t, f.tryPlan(dbqt.Options{}))
-	assert.Equal(t, []Warning{{"", "d/junk", "the reference does not list it, and it is spread"}}, f.plan.Warnings())
+	assert.Equal(t, []Warning{{User: "", Path: "d/junk", Text: "the reference does not list it, and it is spread"}}, f.plan.Warnings())
 }

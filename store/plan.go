@@ -8,13 +8,16 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/hypergraph"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 )
 
 // A Plan is all that the users of an exchange of folders must agree on: the
 // union of their files, how these are packed into segments, and the broadcasts.
 // It is immutable and safe for concurrent use.
-type Plan struct{ plan *catalog.Plan }
+type Plan opaque.Handle[manifest.Plan]
+
+func (p *Plan) plan() *manifest.Plan { return opaque.Unwrap(p) }
 
 // PlanOptions shape a plan. The zero value gives every user the union, and takes
 // any two contents under one name for a conflict.
@@ -53,76 +56,65 @@ func NewPlanWith(ctx context.Context, inventories []*Inventory, opts PlanOptions
 	if err := opts.Planner.Validate(); err != nil {
 		return nil, err
 	}
-	lists := make([]*catalog.Inventory, len(inventories))
+	lists := make([]*manifest.Inventory, len(inventories))
 	for i, inv := range inventories {
-		lists[i] = inv.list
+		lists[i] = inv.list()
 	}
-	options := catalog.Options{Planner: opts.Planner, Source: opts.Source, SendOnly: opts.SendOnly, KeepGoing: opts.KeepGoing, Mirror: opts.Mirror}
-	if opts.Reference != nil {
-		options.Reference = opts.Reference.list
-	}
-	plan, err := catalog.NewPlan(ctx, lists, options)
-	if conflicts, ok := errors.AsType[*catalog.ConflictError](err); ok {
-		return nil, &ConflictsError{conflictsOf(conflicts.Conflicts)}
+	plan, err := manifest.NewPlan(ctx, lists, manifest.Options{
+		Planner: opts.Planner, Source: opts.Source, Reference: opts.Reference.list(), SendOnly: opts.SendOnly, KeepGoing: opts.KeepGoing, Mirror: opts.Mirror,
+	})
+	if conflicts, ok := errors.AsType[*manifest.ConflictError](err); ok {
+		return nil, &ConflictsError{conflicts.Conflicts}
 	} else if err != nil {
 		return nil, cmp.Or(ctx.Err(), ours(err))
 	}
-	return &Plan{plan}, nil
+	return opaque.Wrap[Plan](plan), nil
 }
 
 // Code returns the broadcasts, with the digests of the segments.
-func (p *Plan) Code() *codec.Plan { return p.plan.Code }
+func (p *Plan) Code() *codec.Plan { return p.plan().Code }
 
 // Placement returns who holds which segment.
-func (p *Plan) Placement() *hypergraph.Placement { return p.plan.Placement }
+func (p *Plan) Placement() *hypergraph.Placement { return p.plan().Placement }
 
 // Size returns the number of files in the union and the sum of their sizes.
-func (p *Plan) Size() (files int, bytes int64) { return p.plan.Size() }
+func (p *Plan) Size() (files int, bytes int64) { return p.plan().Size() }
 
 // UncodedBytes returns the size of the pieces that some user wants and lacks: what
 // broadcasting each of them once would take, with no headers.
-func (p *Plan) UncodedBytes() int64 { return p.plan.UncodedBytes() }
+func (p *Plan) UncodedBytes() int64 { return p.plan().UncodedBytes() }
 
 // Conflicts returns the names that [PlanOptions.KeepGoing] has left out.
-func (p *Plan) Conflicts() []Conflict { return conflictsOf(p.plan.Conflicts) }
+func (p *Plan) Conflicts() []Conflict { return cloneList(p.plan().Conflicts) }
 
 // Problems returns the other names that some user will lack, in the order of their
 // paths: those of [Inventory.Problems], files with lost pieces, and copies that must
 // not be replaced or removed, such as the last copy of a piece of such a file.
-func (p *Plan) Problems() []Problem {
-	var problems []Problem
-	for _, problem := range p.plan.Problems {
-		problems = append(problems, Problem(problem))
-	}
-	return problems
-}
+func (p *Plan) Problems() []Problem { return cloneList(p.plan().Problems) }
 
 // Replacements returns the paths of the copies that are to be replaced, by user.
-func (p *Plan) Replacements() map[string][]string { return p.plan.Replacements() }
+func (p *Plan) Replacements() map[string][]string { return p.plan().Replacements() }
 
 // Removals returns the paths that [PlanOptions.Mirror] removes, by user. That of a
 // folder ends in a slash, and a folder goes only if nothing in it stays.
-func (p *Plan) Removals() map[string][]string { return p.plan.Removals() }
+func (p *Plan) Removals() map[string][]string { return p.plan().Removals() }
 
 // Warnings returns what looks like a mistake, in the order of the paths: replacements
 // of copies that seem to be the better ones, names that spread though the source or the
 // reference lacks them, and damaged copies of send-only users.
-func (p *Plan) Warnings() []Warning {
-	var warnings []Warning
-	for _, w := range p.plan.Warnings {
-		warnings = append(warnings, Warning(w))
-	}
-	return warnings
-}
+func (p *Plan) Warnings() []Warning { return cloneList(p.plan().Warnings) }
+
+// cloneList returns a list that the caller may change, and nil for an empty one.
+func cloneList[T Conflict | Problem | Warning](list []T) []T { return append([]T(nil), list...) }
 
 // LookAlikes returns the sets of paths that differ only in case or Unicode form,
 // and of which some user is to get one. Not every file system can hold such a set.
 func (p *Plan) LookAlikes() [][]string {
 	var sets [][]string
-	for _, names := range p.plan.LookAlikes(p.plan.Taken) {
+	for _, names := range p.plan().LookAlikes(p.plan().Taken) {
 		var paths []string
 		for _, name := range names {
-			paths = append(paths, p.plan.Names[name].Path)
+			paths = append(paths, p.plan().Names[name].Path)
 		}
 		sets = append(sets, paths)
 	}
@@ -131,7 +123,7 @@ func (p *Plan) LookAlikes() [][]string {
 
 // MarshalBinary returns the plan in the format that [ParsePlan] reads.
 func (p *Plan) MarshalBinary() ([]byte, error) {
-	data, err := p.plan.MarshalBinary()
+	data, err := p.plan().MarshalBinary()
 	return data, ours(err)
 }
 
@@ -141,12 +133,12 @@ func ParsePlan(data []byte) (*Plan, error) { return ParsePlanWithin(data, 0) }
 
 // ParsePlanWithin is [ParsePlan] with a budget, as [ParseInventoryWithin] has.
 func ParsePlanWithin(data []byte, budget int64) (*Plan, error) {
-	plan, err := catalog.ParsePlan(data, budget)
+	plan, err := manifest.ParsePlan(data, budget)
 	if err == nil && plan.Objects {
 		err = errObjects
 	}
 	if err != nil {
 		return nil, ours(err)
 	}
-	return &Plan{plan}, nil
+	return opaque.Wrap[Plan](plan), nil
 }

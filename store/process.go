@@ -13,13 +13,13 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A stage's name says which process works in it. A lock cannot always tell: some
 // file systems have none, and two mounts of one folder may each have their own.
 
-const stagePrefix = catalog.WorkPrefix + "-stage-"
+const stagePrefix = manifest.WorkPrefix + "-stage-"
 
 // Stages of the first release have no mark.
 var stageName = regexp.MustCompile(`^` + regexp.QuoteMeta(stagePrefix) + `[A-Z2-7]{16}(\.[0-9a-f]+\.[0-9]+\.[0-9]+)?$`)

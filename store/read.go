@@ -7,7 +7,7 @@ import (
 	"io"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/xxh"
 )
 
@@ -73,7 +73,7 @@ func (f *Folder) readHome(content int, buf []byte) (int, error) {
 			}
 		}
 		x := f.file(h.file)
-		offset, _ := catalog.PieceAt(x.size, h.piece)
+		offset, _ := manifest.PieceAt(x.size, h.piece)
 		err := f.reading(x, func(from *disk.File) error {
 			_, err := from.ReadAt(buf, offset)
 			return err

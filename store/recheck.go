@@ -5,7 +5,7 @@ import (
 	"errors"
 	"io/fs"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A run may wait for hours between its listing and its end, and reads only the files
@@ -34,7 +34,7 @@ func (f *Folder) readIfTouched(ctx context.Context, n int) {
 
 // untouched reports whether a present name shows no sign of a change.
 func (f *Folder) untouched(n int) bool {
-	info, err := f.tree.stat(catalog.Split(f.plan.Names[n].Path))
+	info, err := f.tree.stat(manifest.Split(f.plan.Names[n].Path))
 	switch {
 	case err != nil:
 		return errors.Is(err, fs.ErrPermission) // a folder's own mode may shut us out

@@ -8,7 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 )
 
 // Verify reads all files of the user's inventory, and returns a [*ChangedError]
@@ -21,7 +22,7 @@ func (f *Folder) Verify(ctx context.Context, progress func(done, total int64)) e
 	}
 	defer f.end()
 	f.drain()
-	own := func(n int) bool { return f.plan.Names[n].Kind == catalog.File && f.plan.Holds(f.user, n) }
+	own := func(n int) bool { return f.plan.Names[n].Kind == manifest.File && f.plan.Holds(f.user, n) }
 	h := hasher{progress: &byteCount{report: progress}}
 	for n := range f.names {
 		if own(n) && f.names[n].status == present {
@@ -45,7 +46,7 @@ func (f *Folder) Verify(ctx context.Context, progress func(done, total int64)) e
 		switch x := &f.names[n]; {
 		case f.changed(n), own(n) && x.status == wanted:
 			changed = append(changed, f.plan.Names[n].Path)
-		case f.plan.Holds(f.user, n) && x.err != nil && len(errs) < mostNamed:
+		case f.plan.Holds(f.user, n) && x.err != nil && len(errs) < maxCauses:
 			errs = append(errs, f.errorFor(n, x.err))
 		}
 	}
@@ -66,7 +67,7 @@ func (f *Folder) Problems() []Problem {
 	for n := range f.names {
 		cause := f.cause(n)
 		if postponed := f.names[n].postponed; cause == "" && postponed != nil {
-			cause = catalog.Clip(postponed.Error())
+			cause = manifest.Clip(postponed.Error())
 		}
 		if cause != "" {
 			problems = append(problems, Problem{User: f.plan.Users[f.user], Path: f.plan.Names[n].Path, Cause: cause})
@@ -81,11 +82,11 @@ func (f *Folder) cause(n int) string {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
 	if conflict, ok := errors.AsType[*ConflictError](x.err); ok {
-		return catalog.Clip("conflict: " + conflict.Detail)
+		return manifest.Clip("conflict: " + conflict.Detail)
 	}
 	switch {
 	case x.err != nil:
-		return catalog.Clip(x.err.Error())
+		return manifest.Clip(x.err.Error())
 	case x.status == wanted && !f.isFolder(n) && f.plan.Holds(f.user, n):
 		return "gone since the inventory"
 	}
@@ -104,7 +105,7 @@ func (f *Folder) Warnings() []Warning {
 func (f *Folder) warn(n int, text string) {
 	f.warningsMu.Lock()
 	defer f.warningsMu.Unlock()
-	f.warnings = append(f.warnings, Warning{f.plan.Users[f.user], f.plan.Names[n].Path, text})
+	f.warnings = append(f.warnings, Warning{User: f.plan.Users[f.user], Path: f.plan.Names[n].Path, Text: text})
 }
 
 // Skipped returns the paths of the links that the folder leaves out for lack of
@@ -129,8 +130,8 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 			return nil, err
 		}
 	}
-	before := f.options.Inventory.list
-	next := &catalog.Inventory{User: before.User, Exclude: before.Exclude}
+	before := f.options.Inventory.list()
+	next := &manifest.Inventory{User: before.User, Exclude: before.Exclude}
 	// What the folder knows of a name takes the place of what the inventory said. All
 	// below a name that is gone, for being barred or removed, goes with it.
 	known, gone, causes := make(map[string]bool), make(map[string]bool), make(causeList)
@@ -141,7 +142,7 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 			if gone[name] = true; errors.As(x.err, new(*trouble)) {
 				causes.add(name, x.err)
 			}
-			next.Entries = append(next.Entries, catalog.Entry{Path: name, Kind: catalog.Barred, Text: cause})
+			next.Entries = append(next.Entries, manifest.Entry{Path: name, Kind: manifest.Barred, Text: cause})
 		case x.status == present && !f.plan.Holds(f.user, n):
 			arrived := f.plan.Entry(n)
 			arrived.Stamp = x.stamp
@@ -158,7 +159,7 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 			next.Entries = append(next.Entries, e)
 		}
 	}
-	next.Entries = slices.DeleteFunc(next.Entries, func(e catalog.Entry) bool {
+	next.Entries = slices.DeleteFunc(next.Entries, func(e manifest.Entry) bool {
 		for folder := path.Dir(e.Path); folder != "." && len(gone) > 0; folder = path.Dir(folder) {
 			if gone[folder] {
 				return true
@@ -166,17 +167,17 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 		}
 		return false
 	})
-	catalog.Sort(next.Entries)
+	manifest.Sort(next.Entries)
 	next.Loose, next.Causes = f.loosePieces(), slices.AppendSeq(slices.Clone(before.Causes), maps.Values(causes))
 	if err := next.Check(); err != nil {
 		return nil, inFolder(f.dir, err)
 	}
-	return &Inventory{list: next}, nil
+	return opaque.Wrap[Inventory](next), nil
 }
 
 // loosePieces returns the pieces of the unfinished files that outlast Close, and of
 // the tails of longer copies.
-func (f *Folder) loosePieces() (pieces []catalog.Piece) {
+func (f *Folder) loosePieces() (pieces []manifest.Piece) {
 	lasting := make(map[*file]bool)
 	for _, s := range f.otherStages {
 		for _, l := range s.files {

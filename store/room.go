@@ -8,7 +8,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // writable returns why no name can be made in a folder that exists, or nil.
@@ -86,9 +86,9 @@ func (s *survey) demandOf(n int) demand {
 	x, v := &s.names[n], s.names[n].stage.volume
 	var coming, copied int64
 	for i, content := range s.plan.ContentsOf(n) {
-		_, length := catalog.PieceAt(x.size, i)
+		_, length := manifest.PieceAt(x.size, i)
 		switch {
-		case content == catalog.Zeros && !v.Modeless && !v.OnDevice: // a hole, unless on FAT
+		case content == manifest.Zeros && !v.Modeless && !v.OnDevice: // a hole, unless on FAT
 		case x.pieces[i] != local:
 			coming += int64(length)
 		case x.resume == nil && !v.Clones:

@@ -11,7 +11,8 @@ import (
 	"sync/atomic"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 )
 
 // ScanOptions say what an inventory lists.
@@ -32,7 +33,7 @@ type ScanOptions struct {
 
 // Validate checks the patterns, so that a mistake can be reported early.
 func (o ScanOptions) Validate() error {
-	_, err := catalog.NewExclusion(o.Exclude)
+	_, err := manifest.NewExclusion(o.Exclude)
 	return ours(err)
 }
 
@@ -57,26 +58,26 @@ type scanner struct {
 	ScanOptions
 	strict    bool
 	tree      *tree
-	exclusion catalog.Exclusion
+	exclusion manifest.Exclusion
 	top       disk.Info
 	volume    disk.Volume // of the top
 	mounts    atomic.Bool // some folder is on another device
 
 	mu       sync.Mutex
-	listings map[string][]catalog.Entry // by folder, each sorted
-	count    int                        // of their entries
-	staged   []string                   // the paths of unfinished files
-	untidy   bool                       // there are stages
-	causes   causeList                  // of the barred entries
+	listings map[string][]manifest.Entry // by folder, each sorted
+	count    int                         // of their entries
+	staged   []string                    // the paths of unfinished files
+	untidy   bool                        // there are stages
+	causes   causeList                   // of the barred entries
 }
 
 func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err error) {
 	s.causes = make(causeList)
-	list := &catalog.Inventory{User: user, Exclude: slices.Clone(s.Exclude)}
+	list := &manifest.Inventory{User: user, Exclude: slices.Clone(s.Exclude)}
 	if err := list.Check(); err != nil {
 		return nil, ours(err)
 	}
-	if s.exclusion, err = catalog.NewExclusion(s.Exclude); err != nil {
+	if s.exclusion, err = manifest.NewExclusion(s.Exclude); err != nil {
 		return nil, ours(err)
 	}
 	if s.tree, err = openTree(dir); err != nil {
@@ -84,11 +85,11 @@ func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err
 	}
 	defer s.tree.close()
 	if s.top, err = s.tree.top.Stat("."); err == nil {
-		s.volume, s.listings = s.tree.top.Volume(), make(map[string][]catalog.Entry)
-		err = explore(ctx, readers(), &catalog.Entry{Path: "."}, s.enter)
+		s.volume, s.listings = s.tree.top.Volume(), make(map[string][]manifest.Entry)
+		err = explore(ctx, readers(), &manifest.Entry{Path: "."}, s.enter)
 	}
 	if err == nil {
-		list.Entries = s.appendBelow(make([]catalog.Entry, 0, s.count), ".")
+		list.Entries = s.appendBelow(make([]manifest.Entry, 0, s.count), ".")
 		err = list.Check()
 	}
 	if err == nil {
@@ -98,16 +99,17 @@ func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err
 		return nil, inFolder(dir, err)
 	}
 	list.Causes = slices.Collect(maps.Values(s.causes))
-	return &Inventory{list: list, tidy: !s.untidy && !s.mounts.Load()}, nil
+	list.Tidy = !s.untidy && !s.mounts.Load()
+	return opaque.Wrap[Inventory](list), nil
 }
 
 // bar turns an entry into one that could not be read.
-func (s *scanner) bar(e *catalog.Entry, cause error) error {
+func (s *scanner) bar(e *manifest.Entry, cause error) error {
 	if s.strict || e.Path == "." {
 		return atPath(e.Path, unreadable(cause))
 	}
 	s.noteCause(e.Path, cause)
-	*e = catalog.Entry{Path: e.Path, Kind: catalog.Barred, Text: unreadable(cause).Error()}
+	*e = manifest.Entry{Path: e.Path, Kind: manifest.Barred, Text: unreadable(cause).Error()}
 	return nil
 }
 
@@ -118,8 +120,8 @@ func (s *scanner) noteCause(path string, cause error) {
 }
 
 // enter lists a folder, without hashes, and returns its subfolders.
-func (s *scanner) enter(ctx context.Context, folder *catalog.Entry) (below []*catalog.Entry, _ error) {
-	var entries []catalog.Entry
+func (s *scanner) enter(ctx context.Context, folder *manifest.Entry) (below []*manifest.Entry, _ error) {
+	var entries []manifest.Entry
 	err := s.tree.in(folder.Path, func(d *disk.Dir) (err error) {
 		entries, err = s.listFolder(ctx, d, folder)
 		return err
@@ -128,7 +130,7 @@ func (s *scanner) enter(ctx context.Context, folder *catalog.Entry) (below []*ca
 		return nil, cmp.Or(ctx.Err(), s.bar(folder, err))
 	}
 	for i := range slices.Backward(entries) {
-		if entries[i].Kind == catalog.Folder {
+		if entries[i].Kind == manifest.Folder {
 			below = append(below, &entries[i])
 		}
 	}
@@ -143,7 +145,7 @@ func (s *scanner) enter(ctx context.Context, folder *catalog.Entry) (below []*ca
 
 // appendBelow appends all that is below a folder, in the order of the paths. What a
 // subfolder has need not follow it directly: "a.txt" comes between "a" and "a/b".
-func (s *scanner) appendBelow(sorted []catalog.Entry, folder string) []catalog.Entry {
+func (s *scanner) appendBelow(sorted []manifest.Entry, folder string) []manifest.Entry {
 	// waiting are the subfolders that have been passed, each with its slash. Each
 	// name in it extends the one before, and so its turn comes earlier.
 	var waiting []string
@@ -155,7 +157,7 @@ func (s *scanner) appendBelow(sorted []catalog.Entry, folder string) []catalog.E
 		for len(waiting) > 0 && waiting[len(waiting)-1] < e.Path {
 			enter()
 		}
-		if sorted = append(sorted, e); e.Kind == catalog.Folder {
+		if sorted = append(sorted, e); e.Kind == manifest.Folder {
 			waiting = append(waiting, e.Path+"/")
 		}
 	}
@@ -167,33 +169,33 @@ func (s *scanner) appendBelow(sorted []catalog.Entry, folder string) []catalog.E
 }
 
 // listFolder returns the entries in one folder, sorted.
-func (s *scanner) listFolder(ctx context.Context, d *disk.Dir, folder *catalog.Entry) ([]catalog.Entry, error) {
+func (s *scanner) listFolder(ctx context.Context, d *disk.Dir, folder *manifest.Entry) ([]manifest.Entry, error) {
 	names, err := d.List()
 	if err != nil {
 		return nil, err
 	}
 	slices.Sort(names)
-	entries := make([]catalog.Entry, 0, len(names))
+	entries := make([]manifest.Entry, 0, len(names))
 	for _, base := range names {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		info, err := d.Stat(base)
 		e := entryOf(join(folder.Path, base), info)
-		if e.Kind == catalog.Folder && err == nil && info.Device != s.top.Device {
+		if e.Kind == manifest.Folder && err == nil && info.Device != s.top.Device {
 			s.mounts.Store(true)
 		}
 		switch {
-		case vanished(err), s.exclusion.Covers(e.Path, err != nil || e.Kind == catalog.Folder):
+		case vanished(err), s.exclusion.Covers(e.Path, err != nil || e.Kind == manifest.Folder):
 			continue
-		case e.Kind == catalog.Folder && stageName.MatchString(base):
+		case e.Kind == manifest.Folder && stageName.MatchString(base):
 			s.noteStage(e.Path)
 			continue
-		case len(e.Path) > catalog.MaxText:
-			return nil, fmt.Errorf("it has a path longer than %d bytes", catalog.MaxText)
-		case strings.HasPrefix(base, catalog.WorkPrefix), e.Kind == catalog.Link && !s.Links:
-			e, err = catalog.Entry{Path: e.Path, Kind: catalog.Skipped}, nil
-		case e.Kind == catalog.Link && err == nil:
+		case len(e.Path) > manifest.MaxText:
+			return nil, fmt.Errorf("it has a path longer than %d bytes", manifest.MaxText)
+		case strings.HasPrefix(base, manifest.WorkPrefix), e.Kind == manifest.Link && !s.Links:
+			e, err = manifest.Entry{Path: e.Path, Kind: manifest.Skipped}, nil
+		case e.Kind == manifest.Link && err == nil:
 			e.Text, err = d.Readlink(base)
 		}
 		if err != nil {
@@ -210,7 +212,7 @@ func (s *scanner) listFolder(ctx context.Context, d *disk.Dir, folder *catalog.E
 	if madeUpModes(d, volume, entries) {
 		folder.Modeless = true
 		for i := range entries {
-			entries[i].Modeless = entries[i].Kind == catalog.File
+			entries[i].Modeless = entries[i].Kind == manifest.File
 		}
 	}
 	return entries, nil
@@ -219,7 +221,7 @@ func (s *scanner) listFolder(ctx context.Context, d *disk.Dir, folder *catalog.E
 // madeUpModes reports whether the permission bits in a folder mean nothing. A file
 // system that passes on another's gives that away by opening everything to all,
 // or, on a disk, by giving files the mode of their folder.
-func madeUpModes(d *disk.Dir, volume disk.Volume, entries []catalog.Entry) bool {
+func madeUpModes(d *disk.Dir, volume disk.Volume, entries []manifest.Entry) bool {
 	if !volume.Foreign {
 		return volume.Modeless
 	}
@@ -229,7 +231,7 @@ func madeUpModes(d *disk.Dir, volume disk.Volume, entries []catalog.Entry) bool 
 	}
 	files, open, alike := false, self.Mode&0o002 != 0, volume.OnDevice
 	for i := range entries {
-		if e := &entries[i]; e.Kind == catalog.File {
+		if e := &entries[i]; e.Kind == manifest.File {
 			files, open, alike = true, open && e.Mode&0o002 != 0, alike && e.Mode == uint16(self.Mode.Perm())
 		}
 	}

@@ -8,11 +8,11 @@ import (
 	"syscall"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // read fills in the hashes.
-func (s *scanner) read(ctx context.Context, list *catalog.Inventory) error {
+func (s *scanner) read(ctx context.Context, list *manifest.Inventory) error {
 	h := hasher{sha256: s.SHA256, progress: &byteCount{report: s.Progress}, patient: !s.strict}
 	_, h.progress.total = list.Size()
 	shifts := shiftsOf(list.Entries)
@@ -34,7 +34,7 @@ func (s *scanner) read(ctx context.Context, list *catalog.Inventory) error {
 	unfinished, err := hasher{progress: &byteCount{report: s.lastProgress(h.progress.total)}}.describeStaged(ctx, s.tree, s.staged)
 	for _, e := range unfinished {
 		for i, piece := range e.Pieces {
-			if _, length := catalog.PieceAt(e.Size, i); piece != catalog.ZeroPiece(length) {
+			if _, length := manifest.PieceAt(e.Size, i); piece != manifest.ZeroPiece(length) {
 				list.Loose = append(list.Loose, piece)
 			}
 		}
@@ -43,11 +43,11 @@ func (s *scanner) read(ctx context.Context, list *catalog.Inventory) error {
 }
 
 // readTail adds to the loose pieces the end of a file of the reference, if a copy is longer.
-func (s *scanner) readTail(list *catalog.Inventory, e *catalog.Entry) {
+func (s *scanner) readTail(list *manifest.Inventory, e *manifest.Entry) {
 	if s.Reference == nil {
 		return
 	}
-	if right := s.Reference.list.Vouches(e.Path); right != nil && right.Kind == catalog.File && e.Size > right.Size {
+	if right := s.Reference.list().Vouches(e.Path); right != nil && right.Kind == manifest.File && e.Size > right.Size {
 		pieces, _ := hashTail(s.tree, e.Path, right.Size) // those that could not be read match nothing
 		for i, piece := range pieces {
 			if piece.Agrees(right.Pieces[len(right.Pieces)-len(pieces)+i]) {
@@ -59,7 +59,7 @@ func (s *scanner) readTail(list *catalog.Inventory, e *catalog.Entry) {
 
 // shiftsOf cuts a list into the runs that one goroutine reads. Goroutines that take
 // turns within a folder would mostly wait for each other in the kernel.
-func shiftsOf(entries []catalog.Entry) (shifts [][]catalog.Entry) {
+func shiftsOf(entries []manifest.Entry) (shifts [][]manifest.Entry) {
 	const mostNames, mostBytes = 256, 4 << 20
 	start, bytes := 0, int64(0)
 	for i := range entries {
@@ -70,15 +70,15 @@ func shiftsOf(entries []catalog.Entry) (shifts [][]catalog.Entry) {
 	return shifts
 }
 
-func (s *scanner) readEntry(ctx context.Context, h hasher, e *catalog.Entry) error {
-	if e.Kind != catalog.File {
+func (s *scanner) readEntry(ctx context.Context, h hasher, e *manifest.Entry) error {
+	if e.Kind != manifest.File {
 		return nil
 	}
-	folder, _ := catalog.Split(e.Path)
+	folder, _ := manifest.Split(e.Path)
 	err := s.tree.in(folder, func(d *disk.Dir) error { return h.hashNamed(ctx, d, e) })
 	if errors.Is(err, errChanging) { // perhaps only between the listing and now
-		var now catalog.Entry
-		if now, _, err = (hasher{sha256: s.SHA256, patient: h.patient}).describe(ctx, s.tree, e.Path); err == nil && now.Kind != catalog.File {
+		var now manifest.Entry
+		if now, _, err = (hasher{sha256: s.SHA256, patient: h.patient}).describe(ctx, s.tree, e.Path); err == nil && now.Kind != manifest.File {
 			err = errChanging
 		}
 		now.Path, now.Modeless = e.Path, e.Modeless

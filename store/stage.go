@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A stage is a working folder of one run, where files wait until they are whole.
@@ -107,7 +107,7 @@ func (s *stage) in(work func(*disk.Dir) error) error {
 // no process works in.
 func leaveStage(t *tree, path string) error {
 	t.forget()
-	anchor, base := catalog.Split(path)
+	anchor, base := manifest.Split(path)
 	return t.change(anchor, func(d *disk.Dir) error {
 		if err := d.Remove(base); !errors.Is(err, fs.ErrExist) { // which is also "not empty"
 			return err
@@ -137,6 +137,6 @@ func (s *stages) close() (err error) {
 // stagedName returns what a file is called in a stage. It follows from the path, so
 // that a later run with another plan finds the file.
 func stagedName(path string) string {
-	key := catalog.KeyOf([]byte(path))
+	key := manifest.KeyOf([]byte(path))
 	return fmt.Sprintf("%016x%016x", key.Hi, key.Lo)
 }

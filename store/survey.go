@@ -10,7 +10,7 @@ import (
 	"sync"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // A survey compares a folder with a plan.
@@ -37,7 +37,7 @@ func (s *survey) run(ctx context.Context) error {
 		var next []int32
 		for _, folder := range level {
 			for _, n := range s.children[folder] {
-				if s.plan.Names[n].Kind == catalog.Folder {
+				if s.plan.Names[n].Kind == manifest.Folder {
 					next = append(next, n)
 				}
 			}
@@ -81,13 +81,13 @@ func (s *survey) linkNames() {
 	last, parent := ".", -1
 	for n := range s.names {
 		x, e := &s.names[n], &s.plan.Names[n]
-		if folder, _ := catalog.Split(e.Path); folder != last {
+		if folder, _ := manifest.Split(e.Path); folder != last {
 			if last, parent = folder, -1; folder != "." {
-				parent, _ = catalog.Find(s.plan.Names[:n], folder)
+				parent, _ = manifest.Find(s.plan.Names[:n], folder)
 			}
 		}
 		x.name, x.size, x.parent = n, e.Size, int32(parent)
-		if e.Kind != catalog.Absent {
+		if e.Kind != manifest.Absent {
 			s.children[x.parent] = append(s.children[x.parent], int32(n))
 		}
 	}
@@ -132,7 +132,7 @@ func (s *survey) lookInto(folder int32) error {
 			}
 			continue
 		}
-		_, base := catalog.Split(s.plan.Names[n].Path)
+		_, base := manifest.Split(s.plan.Names[n].Path)
 		_, exists := slices.BinarySearch(listing, base)
 		s.lookAt(int(n), exists)
 	}
@@ -143,7 +143,7 @@ func (s *survey) lookInto(folder int32) error {
 // seen it with all its names, on the top's volume and without a stage.
 func (s *survey) settled(folder int32) bool {
 	inv := s.options.Inventory
-	return inv != nil && inv.tidy && folder >= 0 && s.plan.Holds(s.user, int(folder)) &&
+	return inv != nil && inv.list().Tidy && folder >= 0 && s.plan.Holds(s.user, int(folder)) &&
 		!slices.ContainsFunc(s.children[folder], func(n int32) bool { return !s.plan.Holds(s.user, int(n)) })
 }
 
@@ -174,7 +174,7 @@ func (s *survey) enter(folder int32, d *disk.Dir) ([]string, error) {
 
 // takes reports whether the plan gives the folder a name, and the user lets it.
 func (f *Folder) takes(n int) bool {
-	return f.plan.Takes(f.user, n) && !f.sendOnly() && (f.options.Links || f.plan.Names[n].Kind != catalog.Link)
+	return f.plan.Takes(f.user, n) && !f.sendOnly() && (f.options.Links || f.plan.Names[n].Kind != manifest.Link)
 }
 
 func (s *survey) lookAt(n int, exists bool) {
@@ -185,7 +185,7 @@ func (s *survey) lookAt(n int, exists bool) {
 	case !exists && s.options.Inventory != nil && (holds || s.listed(n) && s.takes(n)):
 		x.fail(errChanged) // it has gone during this run, so someone is at work here
 		return
-	case !exists && (s.takes(n) || holds && !s.sendOnly() && e.Kind != catalog.Link):
+	case !exists && (s.takes(n) || holds && !s.sendOnly() && e.Kind != manifest.Link):
 		x.status = wanted // a stored plan may also restore a file of the user's own
 		return
 	case !exists && holds:
@@ -193,15 +193,15 @@ func (s *survey) lookAt(n int, exists bool) {
 		return
 	case !exists || !s.listed(n) && !s.plan.Takes(s.user, n):
 		return
-	case holds && e.Kind != catalog.Folder && (e.Kind == catalog.Link || s.options.Inventory != nil):
+	case holds && e.Kind != manifest.Folder && (e.Kind == manifest.Link || s.options.Inventory != nil):
 		s.setPresent(n, s.listedStamp(n))
 		return
-	case e.Kind == catalog.Folder && s.settled(int32(n)):
+	case e.Kind == manifest.Folder && s.settled(int32(n)):
 		s.setPresent(n, 0)
 		return
 	}
-	if holds || e.Kind == catalog.Folder {
-		info, err := s.tree.stat(catalog.Split(e.Path))
+	if holds || e.Kind == manifest.Folder {
+		info, err := s.tree.stat(manifest.Split(e.Path))
 		switch found := entryOf(e.Path, info); {
 		case err != nil || found.Kind != e.Kind:
 		case found.Size == e.Size:
@@ -213,7 +213,7 @@ func (s *survey) lookAt(n int, exists bool) {
 			return
 		}
 	}
-	if e.Kind == catalog.Folder { // the names below wait for the verdict
+	if e.Kind == manifest.Folder { // the names below wait for the verdict
 		s.examine(context.Background(), n)
 		return
 	}
@@ -228,8 +228,8 @@ func (f *Folder) listedStamp(n int) uint64 {
 	if f.options.Inventory == nil {
 		return 0
 	}
-	entries := f.options.Inventory.list.Entries
-	if i, ok := catalog.Find(entries, f.plan.Names[n].Path); ok {
+	entries := f.options.Inventory.list().Entries
+	if i, ok := manifest.Find(entries, f.plan.Names[n].Path); ok {
 		return entries[i].Stamp
 	}
 	return 0
@@ -238,7 +238,7 @@ func (f *Folder) listedStamp(n int) uint64 {
 func (f *Folder) setPresent(n int, stamp uint64) {
 	x := &f.names[n]
 	x.status, x.stamp = present, stamp
-	x.folder, x.base = catalog.Split(f.plan.Names[n].Path)
+	x.folder, x.base = manifest.Split(f.plan.Names[n].Path)
 }
 
 // examine reads what stands under a name. That may be right by now, or the stale
@@ -277,22 +277,22 @@ func (s *survey) examine(ctx context.Context, n int) {
 		s.warn(n, "it is not removed, since that needs the user's consent")
 	case err == nil && removes:
 		x.status = extra
-	case err == nil && found.Kind != catalog.File && found.Kind != catalog.Link:
+	case err == nil && found.Kind != manifest.File && found.Kind != manifest.Link:
 		x.fail(errChanged)
 	case err == nil:
 		x.status = wanted
-	case errors.Is(err, catalog.ErrNoConsent) && !removes:
+	case errors.Is(err, manifest.ErrNoConsent) && !removes:
 		s.conflict(n, s.difference(n, &found)+", and replacing needs the user's consent")
 	default:
 		x.fail(err)
 	}
 }
 
-func (s *survey) noteStale(n int, found catalog.Entry, info disk.Info) {
+func (s *survey) noteStale(n int, found manifest.Entry, info disk.Info) {
 	old, right := &staleCopy{found: found, info: info}, &s.plan.Names[n]
 	old.size, old.name = found.Size, n
-	old.folder, old.base = catalog.Split(found.Path)
-	if right.Kind == catalog.File && found.Size > right.Size {
+	old.folder, old.base = manifest.Split(found.Path)
+	if right.Kind == manifest.File && found.Size > right.Size {
 		old.tail = &file{size: right.Size, name: n, prefix: true, folder: old.folder, base: old.base}
 		old.tailPieces, _ = hashTail(s.tree, found.Path, right.Size) // those that could not be read match nothing
 	}
@@ -301,20 +301,20 @@ func (s *survey) noteStale(n int, found catalog.Entry, info disk.Info) {
 
 // describe returns what stands under a name. It reads a file only if that could be
 // right, or if always is set.
-func (f *Folder) describe(ctx context.Context, n int, always bool) (catalog.Entry, disk.Info, error) {
+func (f *Folder) describe(ctx context.Context, n int, always bool) (manifest.Entry, disk.Info, error) {
 	e := &f.plan.Names[n]
-	info, err := f.tree.stat(catalog.Split(e.Path))
+	info, err := f.tree.stat(manifest.Split(e.Path))
 	found := entryOf(e.Path, info)
-	could := e.Kind == catalog.File && found.Size == e.Size
-	if err != nil || found.Kind == catalog.File && !could && !always {
+	could := e.Kind == manifest.File && found.Size == e.Size
+	if err != nil || found.Kind == manifest.File && !could && !always {
 		return found, info, err
 	}
 	return hasher{sha256: could && f.sum(n) != nil, progress: f.progress, patient: always}.describe(ctx, f.tree, e.Path)
 }
 
 // isRight reports whether an entry has a name's right content.
-func (f *Folder) isRight(n int, found *catalog.Entry) bool {
-	if slices.Contains(f.plan.ContentsOf(n), catalog.Lost) {
+func (f *Folder) isRight(n int, found *manifest.Entry) bool {
+	if slices.Contains(f.plan.ContentsOf(n), manifest.Lost) {
 		return false
 	}
 	right := f.plan.Entry(n)
@@ -323,12 +323,12 @@ func (f *Folder) isRight(n int, found *catalog.Entry) bool {
 }
 
 // difference says how what was found differs from the plan.
-func (f *Folder) difference(n int, found *catalog.Entry) string {
+func (f *Folder) difference(n int, found *manifest.Entry) string {
 	e := &f.plan.Names[n]
 	switch {
 	case found.Kind != e.Kind:
 		return fmt.Sprintf("%q has %v and the plan has %v", f.dir, found.Kind, e.Kind)
-	case e.Kind == catalog.Link:
+	case e.Kind == manifest.Link:
 		return fmt.Sprintf("%q has a link to %.200q and the plan has one to %.200q", f.dir, found.Text, e.Text)
 	}
 	return fmt.Sprintf("%q and the plan have different contents (%d and %d bytes)", f.dir, found.Size, e.Size)

@@ -9,7 +9,7 @@ import (
 	"syscall"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // keptFolders bounds the folders that a tree keeps open between uses.
@@ -70,7 +70,7 @@ func (t *tree) acquire(folder string) (*openFolder, error) {
 		return d, nil
 	}
 	var opened *disk.Dir
-	parent, base := catalog.Split(folder)
+	parent, base := manifest.Split(folder)
 	err := t.in(parent, func(d *disk.Dir) (err error) {
 		opened, err = d.Dir(base)
 		return err

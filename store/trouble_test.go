@@ -12,7 +12,7 @@ import (
 
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
@@ -22,7 +22,7 @@ func TestScanListsInTheOrderOfPaths(t *testing.T) {
 		tree[deep+"/file"] = deep
 	}
 	f := newFixture(t, map[string]testdir.Tree{"a": tree, "b": {}})
-	require.True(t, slices.IsSortedFunc(f.scan("a").list.Entries, func(a, b catalog.Entry) int { return strings.Compare(a.Path, b.Path) }))
+	require.True(t, slices.IsSortedFunc(f.scan("a").list().Entries, func(a, b manifest.Entry) int { return strings.Compare(a.Path, b.Path) }))
 	f.requireExchange(f.packets(dbqt.Options{}))
 }
 
@@ -42,7 +42,7 @@ func TestFilesThatChangeDuringAScan(t *testing.T) {
 	require.Equal(t, "gone", inv.Problems()[0].Path)
 	now, err := Scan(t.Context(), dir, "a", nil)
 	require.NoError(t, err)
-	require.Equal(t, now.list.Entries[1:], inv.list.Entries[2:])
+	require.Equal(t, now.list().Entries[1:], inv.list().Entries[2:])
 }
 
 func TestOneNameThatCannotBeWrittenCostsOnlyItself(t *testing.T) {
@@ -84,7 +84,7 @@ func TestTimesAndModesMayBeRefused(t *testing.T) {
 func TestNameTooLongIsFoundBeforeTheTransfer(t *testing.T) {
 	f := newFixture(t, map[string]testdir.Tree{"a": {"x": "data"}, "b": {}})
 	a, long := f.scan("a"), strings.Repeat("y", 1100)
-	a.list.Entries = append(a.list.Entries, catalog.Entry{Path: long})
+	a.list().Entries = append(a.list().Entries, manifest.Entry{Path: long})
 	plan, err := NewPlan(t.Context(), []*Inventory{a, f.scan("b")}, dbqt.Options{})
 	require.NoError(t, err)
 	_, err = Open(t.Context(), f.dir("b"), "b", plan)

@@ -4,33 +4,32 @@ import (
 	"crypto/sha256"
 	"fmt"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // reference returns the user's own reference, or nil.
-func (f *Folder) reference() *catalog.Inventory {
-	if f.options.Reference == nil {
-		return nil
-	}
-	return f.options.Reference.list
+func (f *Folder) reference() *manifest.Inventory {
+	return f.options.Reference.list()
 }
 
 // referenced returns the entry that the user's own reference has for a name, or nil.
-func (f *Folder) referenced(n int) *catalog.Entry { return f.reference().Vouches(f.plan.Names[n].Path) }
+func (f *Folder) referenced(n int) *manifest.Entry {
+	return f.reference().Vouches(f.plan.Names[n].Path)
+}
 
 // referenceLacks reports whether the user's own reference, if it has one, shows that a
 // name should not exist: it has listed the folder that would have it, and not excluded it.
-func (f *Folder) referenceLacks(found *catalog.Entry) bool {
+func (f *Folder) referenceLacks(found *manifest.Entry) bool {
 	reference := f.reference()
 	if reference == nil {
 		return true
 	}
-	for name := found.Path; name != "."; name, _ = catalog.Split(name) {
-		if i, ok := catalog.Find(reference.Entries, name); ok && (name == found.Path || reference.Entries[i].Kind != catalog.Folder) {
+	for name := found.Path; name != "."; name, _ = manifest.Split(name) {
+		if i, ok := manifest.Find(reference.Entries, name); ok && (name == found.Path || reference.Entries[i].Kind != manifest.Folder) {
 			return false
 		}
 	}
-	return !f.unlisted.Covers(found.Path, found.Kind == catalog.Folder)
+	return !f.unlisted.Covers(found.Path, found.Kind == manifest.Folder)
 }
 
 // checkReference refuses a plan that says otherwise than the user's reference.
@@ -38,7 +37,7 @@ func (f *Folder) checkReference() (err error) {
 	if f.reference() == nil {
 		return nil
 	}
-	if f.unlisted, err = catalog.NewExclusion(f.reference().Exclude); err != nil {
+	if f.unlisted, err = manifest.NewExclusion(f.reference().Exclude); err != nil {
 		return ours(err)
 	}
 	for n := range f.names {

@@ -99,7 +99,7 @@ func TestZerosBecomeHoles(t *testing.T) {
 	if runtime.GOOS == "linux" {
 		require.Less(t, st.Blocks*512, int64(4*pieceSize))
 	}
-	require.Equal(t, f.scan("a").list.Entries[0].Pieces, f.scan("b").list.Entries[0].Pieces, "holes hash as zeros do")
+	require.Equal(t, f.scan("a").list().Entries[0].Pieces, f.scan("b").list().Entries[0].Pieces, "holes hash as zeros do")
 }
 
 func TestHealedFileKeepsItsModeAndItsOtherNames(t *testing.T) {
@@ -126,7 +126,7 @@ func TestLinksAreCarriedAsText(t *testing.T) {
 	packets, folder := f.packets(dbqt.Options{}), f.open("b")
 	require.Len(t, folder.Skipped(), len(links), "a plan alone makes no link")
 	require.NoError(t, f.decode(folder, packets))
-	require.Len(t, f.scan("b").list.Entries, 2)
+	require.Len(t, f.scan("b").list().Entries, 2)
 
 	f.opening.Links = true
 	f.requireExchange(packets)
@@ -159,7 +159,7 @@ func TestHolderGivesTheStickyBitThatAnOldReferenceLacks(t *testing.T) {
 	f := newFixture(t, map[string]testdir.Tree{"a": {"shared/x": "1"}, "b": {}})
 	require.NoError(t, os.Chmod(filepath.Join(f.dir("a"), "shared"), 0o777|fs.ModeSticky))
 	f.planning.Reference = f.scan("a")
-	f.planning.Reference.list.Entries[0].Sticky = false
+	f.planning.Reference.list().Entries[0].Sticky = false
 	f.heal("b")
-	require.True(t, f.scan("b").list.Entries[0].Sticky)
+	require.True(t, f.scan("b").list().Entries[0].Sticky)
 }

@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 )
 
 // The working files that are of no use to a later run.
@@ -115,7 +115,7 @@ func (f *Folder) keepAside(content int, piece []byte, spurned bool) {
 	defer s.asFile.mu.Unlock()
 	// The handle is never among the open files, so it stays until Close.
 	s.asFile.handle, s.asFile.kept = handle, true
-	if _, err := handle.WriteAt(piece, int64(s.slots)*catalog.LargestPiece); err == nil {
+	if _, err := handle.WriteAt(piece, int64(s.slots)*manifest.LargestPiece); err == nil {
 		f.setHome(content, home{s.number, s.slots})
 		s.slots++
 	}

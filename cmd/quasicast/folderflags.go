@@ -116,5 +116,5 @@ Rename or remove one side, leave names out with --exclude PATTERN, or do all els
 		advice = `nothing was written. --replace consents to the plan's replacements (with --links for links).
 To do all else, make the plan again with --keep-going: the packets stay good`
 	}
-	return errors.Join(errors.New(advice), printReport(cmd, &report.Stopped{Conflicts: report.Conflicts(conflicts)}))
+	return errors.Join(errors.New(advice), printReport(cmd, &report.Stopped{Conflicts: conflicts}))
 }

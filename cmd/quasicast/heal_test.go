@@ -9,8 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"example.com/quasicast/cmd/quasicast/internal/report"
 	"example.com/quasicast/internal/testkit/testdir"
+	"example.com/quasicast/store"
 )
 
 const pieceBytes = 64 << 10
@@ -19,9 +19,9 @@ const pieceBytes = 64 << 10
 type namedInReport struct {
 	Replacements map[string][]string
 	Removals     map[string][]string
-	Warnings     []report.Warning
-	Conflicts    []report.Conflict
-	Problems     []report.Problem
+	Warnings     []store.Warning
+	Conflicts    []store.Conflict
+	Problems     []store.Problem
 	LookAlikes   [][]string `json:"look_alikes"`
 }
 

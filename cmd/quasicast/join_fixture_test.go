@@ -17,8 +17,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"example.com/quasicast/cmd/quasicast/internal/report"
 	"example.com/quasicast/internal/testkit/testdir"
+	"example.com/quasicast/store"
 )
 
 // joinPatience bounds every wait of these tests. None should come near it.
@@ -174,8 +174,8 @@ type joinOutput struct {
 	Verified                                             bool
 	Skipped, Replacements, Removals                      map[string][]string
 	LookAlikes                                           [][]string `json:"look_alikes"`
-	Conflicts                                            []report.Conflict
-	Problems                                             []report.Problem
+	Conflicts                                            []store.Conflict
+	Problems                                             []store.Problem
 }
 
 // allSucceed returns the peers' reports.

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/testkit/testdir"
 	"example.com/quasicast/internal/testkit/testnats"
 )
@@ -85,7 +85,7 @@ func TestJoinTrustsOnlyItsOwnSums(t *testing.T) {
 	theirs, own := referenceFor(t, sent), referenceFor(t, sent, "--sha256")
 	data, err := os.ReadFile(own)
 	require.NoError(t, err)
-	inv, err := catalog.ParseInventory(data, 0)
+	inv, err := manifest.ParseInventory(data, 0)
 	require.NoError(t, err)
 	inv.Entries[0].SHA256[0]++
 	inv.Entries[1].SHA256[0]++
@@ -115,7 +115,7 @@ func TestJoinSendsNoContentThatIsThere(t *testing.T) {
 
 // stagedPieces counts the pieces of content that a folder has in a working file.
 func stagedPieces(dir, content string) (n int) {
-	paths, _ := filepath.Glob(filepath.Join(dir, catalog.WorkPrefix+"*", "*"))
+	paths, _ := filepath.Glob(filepath.Join(dir, manifest.WorkPrefix+"*", "*"))
 	for _, path := range paths {
 		data, _ := os.ReadFile(path) // it may be gone
 		for at := 0; len(data) == len(content) && at < len(data); at += pieceBytes {

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/testkit/netlab"
 	"example.com/quasicast/internal/testkit/testdir"
 )
@@ -42,18 +42,18 @@ func newFleet(tb testing.TB, hosts, size int) *fleet {
 
 // damage overwrites another hundredth of the pieces on each host, and returns the bytes that each then lacks.
 func (f *fleet) damage(tb testing.TB) (lacked int) {
-	pieces := rand.New(rand.NewPCG(1, 2)).Perm(len(f.image) / catalog.LargestPiece)
+	pieces := rand.New(rand.NewPCG(1, 2)).Perm(len(f.image) / manifest.LargestPiece)
 	each := (len(pieces) + 99) / 100
 	for host, dir := range f.dirs {
 		file, err := os.OpenFile(filepath.Join(dir, imageName), os.O_WRONLY, 0)
 		require.NoError(tb, err)
 		for _, piece := range pieces[host*each:][:each] {
-			_, err := file.WriteAt([]byte(testdir.Random(2+piece, catalog.LargestPiece)), int64(piece)*catalog.LargestPiece)
+			_, err := file.WriteAt([]byte(testdir.Random(2+piece, manifest.LargestPiece)), int64(piece)*manifest.LargestPiece)
 			require.NoError(tb, err)
 		}
 		require.NoError(tb, file.Close())
 	}
-	return each * catalog.LargestPiece
+	return each * manifest.LargestPiece
 }
 
 func (f *fleet) verify(tb testing.TB) {
@@ -103,7 +103,7 @@ func (f *fleet) uftp(tb testing.TB, lab *netlab.Lab, source *netlab.Host) time.D
 func TestMulticastHealsAFleet(t *testing.T) {
 	t.Parallel()
 	lab := netlab.New(t, 12)
-	f := newFleet(t, len(lab.Hosts), 101*catalog.LargestPiece)
+	f := newFleet(t, len(lab.Hosts), 101*manifest.LargestPiece)
 	lacked := float64(f.damage(t))
 	var damaged []uint64
 	for _, dir := range f.dirs {
@@ -118,7 +118,7 @@ func TestMulticastHealsAFleet(t *testing.T) {
 	}
 	assert.ElementsMatch(t, damaged, kept)
 	// A sender learns nothing from its own packet, so one more is needed.
-	assert.InDelta(t, lacked+catalog.LargestPiece, j.reports[0].Bytes, 1000)
+	assert.InDelta(t, lacked+manifest.LargestPiece, j.reports[0].Bytes, 1000)
 	assert.Less(t, j.wire, lacked*float64(len(f.dirs))/2, "plain copies would take twice that")
 }
 

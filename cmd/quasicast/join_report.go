@@ -50,7 +50,7 @@ func newJoinReport(ctx context.Context, peer exchange.Config, r *exchange.Result
 		Links: peer.Links, SendOnly: len(peer.SendOnly) > 0,
 	}
 	folders.SetNames(r.Replacements, r.Removals, r.Conflicts, r.LookAlikes)
-	folders.Warnings = report.Warnings(r.Warnings)
+	folders.Warnings = r.Warnings
 	folders.SetProblems(r.Problems)
 	if len(r.Skipped) > 0 {
 		folders.Skipped[peer.Name] = r.Skipped

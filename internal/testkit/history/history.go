@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"strings"
 
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
@@ -78,9 +78,9 @@ func Spell(letters string) string {
 	var b strings.Builder
 	for _, letter := range letters {
 		if letter == '.' {
-			b.Write(make([]byte, catalog.LargestPiece))
+			b.Write(make([]byte, manifest.LargestPiece))
 		} else {
-			b.WriteString(testdir.Random(int(letter)+1000, catalog.LargestPiece))
+			b.WriteString(testdir.Random(int(letter)+1000, manifest.LargestPiece))
 		}
 	}
 	return b.String()
@@ -88,8 +88,8 @@ func Spell(letters string) string {
 
 // Pieces returns the bytes of each piece of a content, but for those that are zeros.
 func Pieces(content string) (pieces []string) {
-	for i := range catalog.CountPieces(int64(len(content))) {
-		offset, length := catalog.PieceAt(int64(len(content)), i)
+	for i := range manifest.CountPieces(int64(len(content))) {
+		offset, length := manifest.PieceAt(int64(len(content)), i)
 		if piece := content[offset:][:length]; strings.Count(piece, "\x00") < length {
 			pieces = append(pieces, piece)
 		}

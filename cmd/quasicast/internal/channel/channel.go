@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/internal/engine/drive"
+	"example.com/quasicast/internal/endpoint"
 )
 
 const (
@@ -56,7 +56,7 @@ type Stats struct {
 
 // An Outcome is how one user has fared.
 type Outcome struct {
-	drive.Stats
+	endpoint.Stats
 	Progress codec.Progress
 	Faults   []*codec.SegmentError
 }
@@ -72,7 +72,7 @@ func (e *FaultError) Error() string { return fmt.Sprintf("user %q: %v", e.User, 
 func (e *FaultError) Unwrap() error { return e.Err }
 
 type listener struct {
-	*drive.User
+	*endpoint.User
 	name   string
 	random *rand.Rand
 	queue  []sentPacket // what it has made for the batch
@@ -103,7 +103,7 @@ func Run(ctx context.Context, plan *codec.Plan, users []User, opts Options) (Sta
 		m := &c.members[i]
 		m.name, m.random = plan.Users()[i], rand.New(rand.NewPCG(opts.Seed, uint64(i)))
 		var err error
-		m.User, err = drive.New(ctx, plan, m.name, user.Store, drive.Options{Spill: user.Spill, Memory: waitingMemory, Workers: 1, Inline: true})
+		m.User, err = endpoint.New(ctx, plan, m.name, user.Store, endpoint.Options{Spill: user.Spill, Memory: waitingMemory, Workers: 1, Inline: true})
 		if err != nil {
 			return Stats{}, err
 		}

@@ -16,7 +16,7 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/hypergraph"
-	"example.com/quasicast/internal/engine/catalog"
+	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/store"
 )
 
@@ -35,7 +35,7 @@ type Job struct {
 
 // Warn logs warnings: all of them, or the first few of each kind.
 func (j *Job) Warn(warnings []store.Warning, all bool) {
-	for _, line := range catalog.WarningLines(warnings, all) {
+	for _, line := range manifest.WarningLines(warnings, all) {
 		if j.Logger != nil {
 			j.Logger.Warn(line)
 		}

@@ -14,7 +14,7 @@ import (
 	"example.com/quasicast/cmd/quasicast/internal/report"
 	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/drive"
+	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/wire"
 	"example.com/quasicast/store"
 )
@@ -50,7 +50,7 @@ func (j *Job) Inventory(ctx context.Context, dir, name, out, reference string, o
 	if err := j.writeDocument(ctx, out, inv); err != nil {
 		return nil, err
 	}
-	r := &report.Inventory{User: user, Skipped: append([]string{}, inv.Skipped()...), Problems: report.Problems(inv.Problems())}
+	r := &report.Inventory{User: user, Skipped: append([]string{}, inv.Skipped()...), Problems: inv.Problems()}
 	r.Files.Files, r.FileBytes = inv.Size()
 	return r, report.LeftOut(nil, r.Problems)
 }
@@ -75,7 +75,7 @@ func (j *Job) PlanInventories(ctx context.Context, inventories []*store.Inventor
 	}
 	r := &report.Folders{Traffic: traffic(plan), Skipped: make(map[string][]string), SendOnly: len(opts.SendOnly) > 0}
 	r.SetNames(plan.Replacements(), plan.Removals(), plan.Conflicts(), plan.LookAlikes())
-	r.Warnings = report.Warnings(plan.Warnings())
+	r.Warnings = plan.Warnings()
 	r.SetProblems(plan.Problems())
 	for _, inv := range inventories {
 		if paths := inv.Skipped(); paths != nil {
@@ -126,11 +126,11 @@ func (j *Job) openStep(ctx context.Context, planPath, dir, name string, opts sto
 
 // drive calls work with the folder's encoder and decoder, and returns when these
 // have let go of the folder.
-func (s *step) drive(ctx context.Context, opts drive.Options, work func(*drive.User) error) (*drive.User, error) {
+func (s *step) drive(ctx context.Context, opts endpoint.Options, work func(*endpoint.User) error) (*endpoint.User, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	opts.Inline = true
-	user, err := drive.New(ctx, s.plan.Code(), s.user, s.Folder, opts)
+	user, err := endpoint.New(ctx, s.plan.Code(), s.user, s.Folder, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -165,7 +165,7 @@ func (j *Job) Encode(ctx context.Context, planPath, dir, name, out string, keepG
 	total := code.Senders()[slices.Index(code.Users(), s.user)]
 	r, progress := &report.Encode{User: s.user, Traffic: traffic(s.plan)}, j.stage("encoding")
 	var fault error
-	_, err = s.drive(ctx, drive.Options{}, func(user *drive.User) error {
+	_, err = s.drive(ctx, endpoint.Options{}, func(user *endpoint.User) error {
 		return j.write(ctx, out, func(w io.Writer) error {
 			err := user.Send(ctx, 0, len(code.Blocks()), func(_ int, packet []byte) error {
 				r.Packets++
@@ -186,7 +186,7 @@ func (j *Job) Encode(ctx context.Context, planPath, dir, name, out string, keepG
 	} else if err != nil {
 		return nil, err
 	}
-	r.Problems, r.Seconds = report.Problems(s.Problems()), time.Since(start).Seconds()
+	r.Problems, r.Seconds = s.Problems(), time.Since(start).Seconds()
 	if err = report.LeftOut(nil, r.Problems); r.Packets < total {
 		err = errors.Join(err, fmt.Errorf("%d of %s could not be made; make new inventories and a new plan for the rest",
 			total-r.Packets, report.Count(total, "packet")))
@@ -212,7 +212,7 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 	defer func() {
 		err = errors.Join(err, s.Close())
 		if j.Warn(s.Warnings(), false); r != nil {
-			r.Warnings = report.Warnings(append(planned, s.Warnings()...))
+			r.Warnings = append(planned, s.Warnings()...)
 		}
 	}()
 	// An earlier run may have made some of the removals.
@@ -247,10 +247,10 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 	}
 	progress := j.stage("decoding")
 	var need codec.Need
-	user, err := s.drive(ctx, drive.Options{
+	user, err := s.drive(ctx, endpoint.Options{
 		Spill: s.Spill(), Workers: min(runtime.GOMAXPROCS(0), solversAtOnce),
 		Progress: func(p codec.Progress) { progress(int64(p.Segments), int64(p.Total)) },
-	}, func(user *drive.User) error {
+	}, func(user *endpoint.User) error {
 		for _, batch := range batches {
 			if err := user.ReadPackets(batch...); err != nil {
 				return err
@@ -276,7 +276,7 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 }
 
 // decodeReport describes a folder after Finish, which returned outcome.
-func (s *step) decodeReport(user *drive.User, need codec.Need, outcome error) (*report.Decode, error) {
+func (s *step) decodeReport(user *endpoint.User, need codec.Need, outcome error) (*report.Decode, error) {
 	p := user.Progress()
 	r := &report.Decode{
 		User: s.user, New: p.New, Redundant: p.Redundant, Invalid: p.Invalid, Foreign: p.Foreign,
@@ -284,13 +284,13 @@ func (s *step) decodeReport(user *drive.User, need codec.Need, outcome error) (*
 	}
 	r.Files.Files, r.FileBytes = s.plan.Size()
 	planned := slices.DeleteFunc(s.plan.Problems(), func(p store.Problem) bool { return p.User != "" && p.User != s.user })
-	r.Problems = report.Problems(append(planned, s.Problems()...))
+	r.Problems = append(planned, s.Problems()...)
 	r.Complete = outcome == nil && len(r.Problems) == 0
 	var errs []error
 	if changed, ok := errors.AsType[*store.ChangedError](outcome); ok {
 		r.Changed, errs = changed.Paths, append(errs, changed)
 	}
-	errs = append(errs, report.LeftOut(nil, slices.DeleteFunc(slices.Clone(r.Problems), func(p report.Problem) bool {
+	errs = append(errs, report.LeftOut(nil, slices.DeleteFunc(slices.Clone(r.Problems), func(p store.Problem) bool {
 		_, changed := slices.BinarySearch(r.Changed, p.Path)
 		return changed
 	})))

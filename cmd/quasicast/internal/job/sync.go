@@ -11,7 +11,6 @@ import (
 	"example.com/quasicast/cmd/quasicast/internal/channel"
 	"example.com/quasicast/cmd/quasicast/internal/report"
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/internal/engine/catalog"
 	"example.com/quasicast/store"
 )
 
@@ -59,7 +58,7 @@ func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *rep
 		}
 	}
 	r = s.report
-	r.Warnings = report.Warnings(s.warnings)
+	r.Warnings = s.warnings
 	if r.SetProblems(s.problems); !opts.DryRun {
 		r.Bytes, r.Run = s.sent.Bytes, ran(r.Plan, s.sent, s.start, s.planning)
 		r.Repair = max(r.Repair, 0) // a round that met trouble may send less than its plan
@@ -149,7 +148,11 @@ func (s *syncing) unlock() {
 // warn keeps and logs the warnings that are new.
 func (s *syncing) warn(warnings []store.Warning) {
 	known := len(s.warnings)
-	s.warnings = catalog.AddWarnings(s.warnings, warnings)
+	for _, w := range warnings {
+		if !slices.Contains(s.warnings, w) {
+			s.warnings = append(s.warnings, w)
+		}
+	}
 	s.Warn(s.warnings[known:], s.DryRun)
 }
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"example.com/quasicast/internal/escape"
+	"example.com/quasicast/internal/prose"
 	"example.com/quasicast/store"
 )
 
@@ -23,9 +24,9 @@ type Folders struct {
 	Skipped      map[string][]string `json:"skipped"`
 	Replacements map[string][]string `json:"replacements"`
 	Removals     map[string][]string `json:"removals"`
-	Warnings     []Warning           `json:"warnings"`
-	Conflicts    []Conflict          `json:"conflicts"`
-	Problems     []Problem           `json:"problems"`
+	Warnings     Warnings            `json:"warnings"`
+	Conflicts    Conflicts           `json:"conflicts"`
+	Problems     Problems            `json:"problems"`
 	LookAlikes   [][]string          `json:"look_alikes"`
 
 	// Links says that links are carried, and SendOnly that some user gets nothing.
@@ -37,12 +38,12 @@ func (f *Folders) SetNames(replacements, removals map[string][]string, conflicts
 	f.Replacements, f.Removals = make(map[string][]string), make(map[string][]string)
 	maps.Copy(f.Replacements, replacements)
 	maps.Copy(f.Removals, removals)
-	f.Conflicts, f.LookAlikes = Conflicts(conflicts), append([][]string{}, lookAlikes...)
+	f.Conflicts, f.LookAlikes = conflicts, append([][]string{}, lookAlikes...)
 }
 
 // SetProblems replaces the problems. A copy that has one was not replaced or removed.
 func (f *Folders) SetProblems(problems []store.Problem) {
-	f.Problems = Problems(problems)
+	f.Problems = problems
 	DropSpared(f.Replacements, problems)
 	DropSpared(f.Removals, problems)
 }
@@ -73,7 +74,7 @@ func (f *Folders) Err() error { return LeftOut(f.Conflicts, f.Problems) }
 // PlanErr is Err for a plan alone. A name that its user cannot read has been reported
 // with the inventory, so it is no failure of planning.
 func (f *Folders) PlanErr() error {
-	return LeftOut(f.Conflicts, slices.DeleteFunc(slices.Clone(f.Problems), func(p Problem) bool { return p.User != "" }))
+	return LeftOut(f.Conflicts, slices.DeleteFunc(slices.Clone(f.Problems), func(p store.Problem) bool { return p.User != "" }))
 }
 
 func (f *Folders) String() string {
@@ -97,7 +98,7 @@ func (f *Folders) Lines(done bool) string {
 	}
 	b.WriteString(displaced("replaced", f.Replacements, done) + displaced("removed", f.Removals, done))
 	for i, paths := range f.LookAlikes {
-		if i == mostAlike {
+		if i == prose.MaxAlike {
 			fmt.Fprintf(&b, "warning: and %s more such sets, which --json lists\n", number(len(f.LookAlikes)-i))
 			break
 		}
@@ -106,7 +107,7 @@ func (f *Folders) Lines(done bool) string {
 		for k, path := range paths {
 			quoted[k] = fmt.Sprintf("%+q", path)
 		}
-		fmt.Fprintf(&b, "warning: %s differ only in case or Unicode form, and some file systems take them for one name\n", list(quoted, " and "))
+		fmt.Fprintf(&b, "warning: %s differ only in case or Unicode form, and some file systems take them for one name\n", prose.Join(quoted, " and "))
 	}
 	return b.String()
 }
@@ -122,7 +123,7 @@ func displaced(verb string, byUser map[string][]string, done bool) string {
 				b.WriteString(escape.Text(fmt.Sprintf("to be %s at %s: %s", verb, user, path)) + "\n")
 			}
 		} else if files := slices.DeleteFunc(slices.Clone(byUser[user]), func(path string) bool { return strings.HasSuffix(path, "/") }); len(files) > 0 {
-			b.WriteString(escape.Text(fmt.Sprintf("%s at %s: %s", verb, user, list(files, ", "))) + "\n")
+			b.WriteString(escape.Text(fmt.Sprintf("%s at %s: %s", verb, user, prose.Join(files, ", "))) + "\n")
 		}
 	}
 	return b.String()
@@ -164,5 +165,5 @@ func skipped(user string, paths []string) string {
 	if len(paths) == 0 {
 		return ""
 	}
-	return escape.Text(fmt.Sprintf("skipped at %s (links, special files, reserved names): %s", user, list(paths, ", "))) + "\n"
+	return escape.Text(fmt.Sprintf("skipped at %s (links, special files, reserved names): %s", user, prose.Join(paths, ", "))) + "\n"
 }

@@ -9,6 +9,7 @@ import (
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/hypergraph"
 	"example.com/quasicast/internal/escape"
+	"example.com/quasicast/internal/prose"
 )
 
 // A Plan report sets a plan beside its alternatives and its bounds.
@@ -117,7 +118,7 @@ func (r *Plan) String() string {
 	if r.Uncoded > 0 {
 		var parts, senders []string
 		for _, part := range r.Certificate {
-			parts = append(parts, "{"+escape.Text(list(part, ", "))+"}")
+			parts = append(parts, "{"+escape.Text(prose.Join(part, ", "))+"}")
 		}
 		for _, user := range r.plan.Users() {
 			if n := r.Senders[user]; n > 0 {
@@ -125,9 +126,9 @@ func (r *Plan) String() string {
 			}
 		}
 		if !r.partial {
-			fmt.Fprintf(&b, "certificate: %s\n", list(parts, " "))
+			fmt.Fprintf(&b, "certificate: %s\n", prose.Join(parts, " "))
 		}
-		fmt.Fprintf(&b, "senders: %s\n", list(senders, ", "))
+		fmt.Fprintf(&b, "senders: %s\n", prose.Join(senders, ", "))
 	}
 	if r.Schedule != nil && planned > 0 {
 		b.WriteString("\n" + r.Schedule.String())

@@ -10,6 +10,7 @@ import (
 	"example.com/quasicast/gf"
 	"example.com/quasicast/hypergraph"
 	"example.com/quasicast/internal/escape"
+	"example.com/quasicast/internal/prose"
 )
 
 // A Schedule lists the broadcasts of a plan.
@@ -97,7 +98,7 @@ func (s *Schedule) String() string {
 				separator = " + "
 			}
 			if receivers != nil {
-				b.WriteString(" for " + escape.Text(list(without(receivers, s.plan.Users()[sender]), ", ")))
+				b.WriteString(" for " + escape.Text(prose.Join(without(receivers, s.plan.Users()[sender]), ", ")))
 			}
 			b.WriteByte('\n')
 		}

@@ -6,14 +6,15 @@ import (
 	"slices"
 
 	"example.com/quasicast/internal/escape"
+	"example.com/quasicast/internal/prose"
 )
 
 // An Inventory report is that of the inventory step.
 type Inventory struct {
 	User string `json:"user"`
 	Files
-	Skipped  []string  `json:"skipped"`
-	Problems []Problem `json:"problems"`
+	Skipped  []string `json:"skipped"`
+	Problems Problems `json:"problems"`
 }
 
 func (r *Inventory) String() string {
@@ -26,8 +27,8 @@ type Encode struct {
 	Packets     int    `json:"packets"`
 	PacketBytes int64  `json:"packet_bytes"`
 	Traffic
-	Problems []Problem `json:"problems"`
-	Seconds  float64   `json:"seconds"`
+	Problems Problems `json:"problems"`
+	Seconds  float64  `json:"seconds"`
 }
 
 func (r *Encode) String() string {
@@ -51,8 +52,8 @@ type Decode struct {
 	// Skipped has the links that were not made, for lack of consent.
 	Skipped  []string            `json:"skipped"`
 	Removals map[string][]string `json:"removals"` // this user's alone
-	Warnings []Warning           `json:"warnings"`
-	Problems []Problem           `json:"problems"`
+	Warnings Warnings            `json:"warnings"`
+	Problems Problems            `json:"problems"`
 	Seconds  float64             `json:"seconds"`
 }
 
@@ -80,5 +81,5 @@ func (r *Decode) NeededText() string {
 	for _, user := range slices.Sorted(maps.Keys(r.Needed)) {
 		senders = append(senders, fmt.Sprintf("%s from %q", Count(r.Needed[user], "packet"), user))
 	}
-	return list(senders, ", ")
+	return prose.Join(senders, ", ")
 }

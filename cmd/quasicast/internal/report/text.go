@@ -2,9 +2,6 @@
 package report
 
 import (
-	"fmt"
-	"strings"
-
 	"github.com/dustin/go-humanize"
 )
 
@@ -20,12 +17,3 @@ func Count(n int, noun string) string {
 func Bytes(n int64) string { return humanize.IBytes(uint64(n)) }
 
 func number(n int) string { return humanize.Comma(int64(n)) }
-
-// list joins up to twelve items.
-func list(items []string, separator string) string {
-	const most = 12
-	if len(items) > most {
-		return fmt.Sprintf("%s and %s more", strings.Join(items[:most], separator), number(len(items)-most))
-	}
-	return strings.Join(items, separator)
-}

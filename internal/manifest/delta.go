@@ -1,0 +1,254 @@
+package manifest
+
+// A delta is an inventory as its difference from a base, for users whose
+// inventories are nearly alike. It says which of the base's entries the user
+// keeps, and lists the others. Their pieces are runs of the base's pieces,
+// wherever the base has them, and hashes only where it has not. So a copy of a
+// large file with a few bad pieces, or a part of one, costs a few runs.
+//
+// Times differ from host to host, and would make every entry one of the others.
+// But the merge takes a name's mode and time from one holder only. A user who
+// comes after the base's in that order, and has the same content, is never that
+// holder, and so keeps the base's entry. Warnings then go by the base's time, which
+// is as good a witness of that content's age.
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"unsafe"
+
+	"example.com/quasicast/internal/wire"
+)
+
+// Deltas are only sent, never stored. The version is that of the entries in them.
+var deltaFormat = wire.Format{Name: "inventory", Magic: "QCASTDIF", Version: 3}
+
+// A Base is an inventory that others are told as differences from. It is safe
+// for concurrent use.
+type Base struct {
+	inventory *Inventory
+	pieces    []Piece // of all entries in order, and then the loose ones
+}
+
+// NewBase keeps inv, which may be empty.
+func NewBase(inv *Inventory) *Base {
+	b := &Base{inventory: inv}
+	for i := range inv.Entries {
+		b.pieces = append(b.pieces, inv.Entries[i].Pieces...)
+	}
+	b.pieces = append(b.pieces, inv.Loose...)
+	return b
+}
+
+// Delta returns inv in the form that [Base.Apply] reads. If the base's user
+// goes before inv's by [Precedence], inv's modes and times are left out where no
+// plan can depend on them.
+func (b *Base) Delta(inv *Inventory, baseGoesFirst bool) ([]byte, error) {
+	kept, listed := b.compare(inv, baseGoesFirst)
+	keys := inv.hasKeys()
+	var w wire.Writer
+	w.Text(inv.User)
+	w.Int(bit(inv.Objects, objectsFlag) | bit(inv.Selective, selectiveFlag) | bit(keys, keysFlag))
+	writeTexts(&w, inv.Exclude)
+
+	wanted := make([]bool, len(b.inventory.Wants))
+	writeTexts(&w, slices.DeleteFunc(slices.Clone(inv.Wants), func(name string) bool {
+		i, found := slices.BinarySearch(b.inventory.Wants, name)
+		if found {
+			wanted[i] = true
+		}
+		return found
+	}))
+	writeMarks(&w, wanted)
+
+	writeEntries(&w, listed)
+	writeMarks(&w, kept)
+	runs := runWriter{base: b.pieces, keys: keys}
+	for i := range listed {
+		runs.write(&w, listed[i].Pieces)
+	}
+	w.Int(len(inv.Loose))
+	runs.write(&w, inv.Loose)
+	return deltaFormat.Seal(w.Data)
+}
+
+// compare returns which entries of the base stand for inv's, and inv's others.
+// Those include the folders on the way to them, so that they are a valid list.
+func (b *Base) compare(inv *Inventory, baseGoesFirst bool) (kept []bool, listed []Entry) {
+	base := b.inventory.Entries
+	kept = make([]bool, len(base))
+	onTheWay := map[string]bool{}
+	// Backwards, a folder comes after all that is in it.
+	j := len(base) - 1
+	for _, e := range slices.Backward(inv.Entries) {
+		for j >= 0 && base[j].Path > e.Path {
+			j--
+		}
+		if j >= 0 && !onTheWay[e.Path] && base[j].standsFor(&e, baseGoesFirst) {
+			kept[j] = true
+			continue
+		}
+		if listed = append(listed, e); !inv.Objects {
+			onTheWay[path.Dir(e.Path)] = true
+		}
+	}
+	slices.Reverse(listed)
+	return kept, listed
+}
+
+// standsFor reports whether a plan comes out the same with e in the place of o.
+func (e *Entry) standsFor(o *Entry, goesFirst bool) bool {
+	if e.Path != o.Path || !e.SameContent(o) || (e.SHA256 == nil) != (o.SHA256 == nil) || !slices.Equal(e.Pieces, o.Pieces) {
+		return false
+	}
+	if goesFirst && (o.Modeless || !e.Modeless) {
+		return true
+	}
+	return e.Mode == o.Mode && e.Sticky == o.Sticky && e.Modeless == o.Modeless && e.Seconds == o.Seconds && e.Nanos == o.Nanos
+}
+
+// Apply returns the inventory that a delta describes, in at most budget bytes of
+// memory if that is not 0. It shares pieces with the base, and does not keep delta.
+func (b *Base) Apply(delta []byte, budget int64) (*Inventory, error) {
+	r, err := deltaFormat.OpenWithin(delta, budget)
+	if err != nil {
+		return nil, err
+	}
+	inv := &Inventory{User: r.Text("length of the user's name", MaxText)}
+	flags := r.Int("flags", objectsFlag|selectiveFlag|keysFlag)
+	inv.Objects, inv.Selective = flags&objectsFlag != 0, flags&selectiveFlag != 0
+	inv.Exclude = readTexts(r, "patterns", maxPatterns)
+	inv.Wants = appendMarked(r, readSorted(r, "wanted names", MaxObjects), b.inventory.Wants)
+	slices.Sort(inv.Wants)
+
+	listed := readEntries(r, inv.Objects)
+	inv.Entries = appendMarked(r, listed, b.inventory.Entries)
+	runs := runReader{base: b.pieces, keys: flags&keysFlag != 0}
+	for i := range listed {
+		inv.Entries[i].Pieces = runs.read(r, CountPieces(inv.Entries[i].Size))
+	}
+	inv.Loose = runs.read(r, r.Int("number of loose pieces", maxLoose))
+	if err = r.Finish(); err == nil {
+		Sort(inv.Entries)
+		err = inv.Check()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("invalid inventory: %w", err)
+	}
+	return inv, nil
+}
+
+// writeMarks writes the lengths of the runs of true and of false, in turn.
+func writeMarks(w *wire.Writer, marks []bool) {
+	for value := true; len(marks) > 0; value = !value {
+		n := slices.Index(marks, !value)
+		if n < 0 {
+			n = len(marks)
+		}
+		w.Int(n)
+		marks = marks[n:]
+	}
+}
+
+// appendMarked reads the marks for the items of base, and appends those that have one.
+func appendMarked[T any](r *wire.Reader, list, base []T) []T {
+	for run := 0; len(base) > 0 && r.Err() == nil; run++ {
+		n := r.Int("run of the base's names", len(base))
+		if n == 0 && run > 0 {
+			r.Fail(errEmptyRun)
+		}
+		if run%2 == 0 && r.Charge("names", n, int(unsafe.Sizeof(base[0]))) {
+			list = append(list, base[:n]...)
+		}
+		base = base[n:]
+	}
+	return list
+}
+
+var errEmptyRun = errors.New("a run is empty")
+
+// A runWriter writes lists of pieces as pairs: some pieces in full, and then a
+// run of the base's. A run's start counts from where the last one ended.
+type runWriter struct {
+	base  []Piece
+	keys  bool
+	next  int
+	index map[uint64]int32 // of the base's first piece with a hash; made when needed
+}
+
+// find returns a place where the base has a piece, or -1. It tries guess first.
+func (rw *runWriter) find(piece Piece, guess int) int {
+	if guess < len(rw.base) && rw.base[guess] == piece {
+		return guess
+	}
+	if rw.index == nil {
+		rw.index = make(map[uint64]int32, len(rw.base))
+		for i, p := range slices.Backward(rw.base) {
+			rw.index[p.Hash] = int32(i)
+		}
+	}
+	if i, ok := rw.index[piece.Hash]; ok && rw.base[i] == piece {
+		return int(i)
+	}
+	return -1
+}
+
+func (rw *runWriter) write(w *wire.Writer, pieces []Piece) {
+	for len(pieces) > 0 {
+		full, start := 0, -1
+		for ; full < len(pieces); full++ {
+			if start = rw.find(pieces[full], rw.next+full); start >= 0 {
+				break
+			}
+		}
+		w.Int(full)
+		writePieces(w, pieces[:full], rw.keys)
+		if pieces = pieces[full:]; start < 0 {
+			return
+		}
+		n := 1
+		for n < len(pieces) && start+n < len(rw.base) && pieces[n] == rw.base[start+n] {
+			n++
+		}
+		w.Signed(int64(start - rw.next))
+		w.Int(n)
+		pieces, rw.next = pieces[n:], start+n
+	}
+}
+
+type runReader struct {
+	base []Piece
+	keys bool
+	next int
+}
+
+// read returns n pieces. Its memory grows with the runs that are really there.
+func (rr *runReader) read(r *wire.Reader, n int) (pieces []Piece) {
+	for len(pieces) < n && r.Err() == nil {
+		pieces = append(pieces, readPieces(r, r.Int("number of pieces", n-len(pieces)), rr.keys)...)
+		if len(pieces) == n {
+			break
+		}
+		start, length := int64(rr.next)+r.Signed(), r.Int("run of pieces", n-len(pieces))
+		switch {
+		case length == 0:
+			r.Fail(errEmptyRun)
+		case start < 0 || start > int64(len(rr.base)-length):
+			r.Fail(errors.New("a run of pieces lies outside the base"))
+		case r.Charge("pieces", length, int(unsafe.Sizeof(Piece{}))):
+			rr.next = int(start) + length
+			if run := rr.base[start:rr.next:rr.next]; length == n {
+				pieces = run
+			} else {
+				pieces = append(pieces, run...)
+			}
+		}
+	}
+	return pieces
+}
+
+func (inv *Inventory) hasKeys() bool {
+	return len(inv.Loose) > 0 || slices.ContainsFunc(inv.Entries, func(e Entry) bool { return slices.ContainsFunc(e.Pieces, Piece.keyed) })
+}

@@ -1,0 +1,134 @@
+package manifest
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/cespare/xxhash/v2"
+
+	"example.com/quasicast/hypergraph"
+)
+
+// sketchSize is the number of hash functions in a sketch. Eight tell "nearly
+// alike" from "hardly alike", which is all that is asked.
+const sketchSize = 8
+
+// A Sketch tells, in a few bytes, how large an inventory is and how much it has
+// in common with another. It is a MinHash of the names and pieces: two sketches
+// agree in a place with the probability that an item of either is one of both.
+type Sketch struct {
+	items uint32
+	least [sketchSize]uint16
+}
+
+// SketchOf returns the sketch of an inventory.
+func SketchOf(inv *Inventory) Sketch {
+	var s Sketch
+	least := slices.Repeat([]uint64{math.MaxUint64}, sketchSize)
+	add := func(hash uint64) {
+		s.items++
+		for i := range least {
+			// An odd multiplier permutes the hashes, and each power of it in another way.
+			hash *= 0x9e3779b97f4a7c15
+			least[i] = min(least[i], hash)
+		}
+	}
+	for i := range inv.Entries {
+		add(xxhash.Sum64String(inv.Entries[i].Path))
+		for _, piece := range inv.Entries[i].Pieces {
+			add(piece.Hash)
+		}
+	}
+	for _, piece := range inv.Loose {
+		add(piece.Hash)
+	}
+	for _, name := range inv.Wants {
+		add(xxhash.Sum64String(name))
+	}
+	for i := range least {
+		s.least[i] = uint16(least[i]) // the high bits of a minimum are all 0
+	}
+	return s
+}
+
+// Bytes returns the form that [ParseSketch] reads.
+func (s Sketch) Bytes() []byte {
+	data := binary.LittleEndian.AppendUint32(nil, s.items)
+	for _, v := range s.least {
+		data = binary.LittleEndian.AppendUint16(data, v)
+	}
+	return data
+}
+
+// ParseSketch reads what [Sketch.Bytes] returned.
+func ParseSketch(data []byte) (s Sketch, err error) {
+	if len(data) != 4+2*sketchSize {
+		return s, errors.New("the sketch of an inventory has the wrong size")
+	}
+	s.items = binary.LittleEndian.Uint32(data)
+	for i := range s.least {
+		s.least[i] = binary.LittleEndian.Uint16(data[4+2*i:])
+	}
+	return s, nil
+}
+
+// shared estimates how many items two inventories have in common.
+func (s Sketch) shared(o Sketch) float64 {
+	same := 0.0
+	for i := range s.least {
+		if s.least[i] == o.least[i] {
+			same++
+		}
+	}
+	a, b := float64(s.items), float64(o.items)
+	return min(a, b, same/(sketchSize+same)*(a+b))
+}
+
+// Precedence returns each user's place in the order in which the merge looks
+// for a name's mode and time: the source, if any, and then the users of a plan.
+func Precedence(users []string, source string) ([]int, error) {
+	placement, err := hypergraph.FromHolders(users, nil)
+	if err != nil {
+		return nil, err
+	}
+	place := make(map[string]int, len(users))
+	for i, user := range placement.Users() {
+		place[user] = i + 1
+	}
+	place[source] = 0
+	places := make([]int, len(users))
+	for i, user := range users {
+		places[i] = place[user]
+	}
+	return places, nil
+}
+
+// ChooseBase returns the user whose inventory should be the base, or -1 if a
+// base would cost more than it saves. Giving it to all costs as much as sending
+// it so many times. Of those that save nearly the most, it takes the first by
+// [Precedence], since the users before the base must send their times.
+func ChooseBase(sketches []Sketch, places []int, copies float64) int {
+	const (
+		perUser = 32 // items that weigh as much as the messages that a base takes
+		nearly  = 0.7
+	)
+	gains, best := make([]float64, len(sketches)), 0.0
+	for base, s := range sketches {
+		gains[base] = -copies*float64(s.items) - perUser*float64(len(sketches))
+		for user, o := range sketches {
+			if user != base {
+				gains[base] += s.shared(o)
+			}
+		}
+		best = max(best, gains[base])
+	}
+	choice := -1
+	for base, gain := range gains {
+		if gain > 0 && gain >= nearly*best && (choice < 0 || places[base] < places[choice]) {
+			choice = base
+		}
+	}
+	return choice
+}

@@ -1,0 +1,175 @@
+package manifest
+
+import (
+	"cmp"
+	"math/bits"
+	"slices"
+
+	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt"
+)
+
+// Packing fills segments with the contents of one group each. A packet is as long
+// as its longest segment, so the aim is few sizes, and few partly filled segments.
+// The packer tries some ways, and takes the one that it estimates to send least.
+
+const (
+	smallestSegment = 256
+	largestSegment  = 256 << 10 // in a folder's plan
+	// roomyCount is the number of segments above which they are made larger
+	// rather than more, to keep the plan small.
+	roomyCount = 1 << 17
+	// exactCount is a number of segments that an exact plan surely takes.
+	exactCount = 4096
+)
+
+// A packed segment is some contents of one group.
+type packed struct {
+	contents []int32
+	group    int32
+	size     int32
+	// tier is alike for segments that are long enough to be coded together.
+	tier int32
+}
+
+type packer struct {
+	contents []Content
+	groups   []group
+	users    int
+	options  dbqt.Options
+}
+
+// keepsSizesTogether reports whether the planner promises a count of broadcasts,
+// and so codes all sizes together.
+func (k *packer) keepsSizesTogether() bool {
+	return k.options.Exact || k.options.Planner == dbqt.Paper
+}
+
+// pack cuts the groups into segments, in the order of their first contents.
+//
+// Large segments are cheap to plan, but each group ends in one that is partly
+// filled. So pack tries each power of two as the size, and takes a smaller one
+// only if that would clearly put fewer bytes on the channel.
+func (k *packer) pack() []packed {
+	var total int64
+	lists := make([][]int32, len(k.groups))
+	for g := range k.groups {
+		// The powers of two, largest first, and then the odd ends leave no gaps.
+		lists[g] = slices.Clone(k.groups[g].contents)
+		slices.SortFunc(lists[g], func(a, b int32) int {
+			return int(cmp.Or(k.contents[b].Size/smallPiece-k.contents[a].Size/smallPiece, a-b))
+		})
+		for _, content := range lists[g] {
+			total += int64(k.contents[content].Size)
+		}
+	}
+	size := LargestPiece
+	for size < largestSegment && total/int64(size) > roomyCount {
+		size *= 2
+	}
+	best := k.packAt(lists, size)
+	least := k.cost(best)
+	most := max(len(best), roomyCount)
+	if k.options.Exact {
+		most = max(len(best), exactCount)
+	}
+	// With nothing to code, the largest segments have the fewest headers.
+	coded := slices.ContainsFunc(k.groups, func(g group) bool { return len(g.holders) > 1 && g.sent(k.users) })
+	for size /= 2; coded && size >= smallestSegment; size /= 2 {
+		segments := k.packAt(lists, size)
+		margin := least / 50
+		if mixed(segments) {
+			if k.keepsSizesTogether() {
+				break
+			}
+			margin = least / 20 // coding sizes apart costs a few broadcasts
+		}
+		if len(segments) > most {
+			break
+		}
+		if cost := k.cost(segments); cost < least-margin {
+			best, least = segments, cost
+		}
+	}
+	return inOrder(best)
+}
+
+func mixed(segments []packed) bool {
+	return slices.ContainsFunc(segments, func(s packed) bool { return s.tier != segments[0].tier })
+}
+
+// inOrder sorts segments by their files. They are then read in sequence, and
+// files are completed all through an exchange rather than at its end.
+func inOrder(segments []packed) []packed {
+	slices.SortFunc(segments, func(a, b packed) int { return int(a.contents[0] - b.contents[0]) })
+	return segments
+}
+
+// packAt fills segments of up to size bytes. A larger piece is a segment alone.
+func (k *packer) packAt(lists [][]int32, size int) []packed {
+	var segments []packed
+	for g, list := range lists {
+		for len(list) > 0 {
+			n, filled := 0, 0
+			for ; n < len(list); n++ {
+				length := int(k.contents[list[n]].Size)
+				if n > 0 && filled+length > size {
+					break
+				}
+				filled += length
+			}
+			segments = append(segments, packed{list[:n:n], int32(g), int32(filled), int32(bits.Len(uint(max(filled, size) - 1)))})
+			list = list[n:]
+		}
+	}
+	return segments
+}
+
+// cost is the estimate with headers, and with what the segments add to the plan.
+func (k *packer) cost(segments []packed) int64 {
+	const planBytes = 8
+	return k.estimate(segments, codec.PacketOverhead) + int64(planBytes*len(segments))
+}
+
+// estimate returns about how many bytes the segments would take to exchange, in
+// packets with so much overhead.
+func (k *packer) estimate(segments []packed, overhead int32) int64 {
+	type tier struct {
+		counts map[int32]int64 // segments by group
+		size   int32
+	}
+	tiers := make(map[int32]*tier)
+	var bytes int64
+	for _, s := range segments {
+		switch g := &k.groups[s.group]; {
+		case !g.sent(k.users):
+		case len(g.holders) == 1: // sent plain
+			bytes += int64(s.size + overhead)
+		default:
+			if tiers[s.tier] == nil {
+				tiers[s.tier] = &tier{counts: make(map[int32]int64)}
+			}
+			t := tiers[s.tier]
+			t.counts[s.group]++
+			t.size = max(t.size, s.size)
+		}
+	}
+	for _, t := range tiers {
+		spared := make([]int64, k.users) // the segments that each user does without
+		var count, lacked int64
+		for number, n := range t.counts {
+			g := &k.groups[number]
+			count += n
+			lacked += n * int64(k.users-len(g.holders)-len(g.idle))
+			for _, users := range [][]int{g.holders, g.idle} {
+				for _, user := range users {
+					spared[user] += n
+				}
+			}
+		}
+		// Each user must hear what it lacks, and a broadcast serves all but one.
+		others := int64(k.users - 1)
+		bytes += max(count-slices.Min(spared), (lacked+others-1)/others) * int64(t.size+overhead)
+	}
+	return bytes
+}

@@ -1,0 +1,146 @@
+package manifest
+
+import (
+	"slices"
+	"sync"
+
+	"example.com/quasicast/codec"
+	"example.com/quasicast/hypergraph"
+)
+
+// A Plan is all that the users of an exchange must agree on: the union of their
+// names, how the contents are packed into segments, and the broadcasts.
+type Plan struct {
+	// Users are in a placement's order. A user's number is its index here.
+	Users   []string
+	Objects bool // as in the inventories
+	// KeepGoing says that a conflict costs only its name.
+	KeepGoing bool
+	// SendOnly are the users to whom nothing is written, ascending.
+	SendOnly []int
+	// Names are the files, folders and links of the union, without their pieces, and
+	// the names that a mirror removes.
+	Names []Entry
+	// Contents are in the order of their segments, and of their bytes in these.
+	Contents  []Content
+	Code      *codec.Plan
+	Placement *hypergraph.Placement
+	// Conflicts and Problems are what the plan leaves out.
+	Conflicts []Conflict
+	Problems  []Problem
+	Warnings  []Warning
+
+	claims []claim // by name
+	sets   [][]int
+	// The pieces of name n have the contents contentOf[firstPiece[n]:firstPiece[n+1]].
+	firstPiece, contentOf []int32
+	// Segment s is Contents[firstContent[s]:firstContent[s+1]].
+	firstContent []int32
+	places       func() placeIndex
+	byKey        func() map[Piece]int32
+}
+
+// A claim says how the users stand to a name.
+type claim struct {
+	// These number sets of users: who has the name with its right content, and to
+	// whom it must not be written.
+	holders, refusers int32
+	stale             []staleMark // ascending
+}
+
+// A staleMark says that a user has another content under the name.
+type staleMark struct {
+	user        int
+	fingerprint Key
+}
+
+// seal makes the indexes that are built on first use.
+func (p *Plan) seal() *Plan {
+	p.places, p.byKey = sync.OnceValue(p.indexPlaces), sync.OnceValue(p.indexKeys)
+	return p
+}
+
+// Holds reports whether a user's inventory has a name with its right content.
+func (p *Plan) Holds(user, name int) bool { return has(p.sets[p.claims[name].holders], user) }
+
+// Takes reports whether a name is to be written at a user, anew or in place of
+// a stale copy.
+func (p *Plan) Takes(user, name int) bool {
+	return p.Names[name].Kind != Absent && !p.Holds(user, name) && !has(p.sets[p.claims[name].refusers], user)
+}
+
+// Removes reports whether a user's copy of a name is to be removed.
+func (p *Plan) Removes(user, name int) bool {
+	_, stale := p.Stale(user, name)
+	return stale && p.Names[name].Kind == Absent && !has(p.sets[p.claims[name].refusers], user)
+}
+
+// Held reports whether any user's inventory has a name with its right content.
+func (p *Plan) Held(name int) bool { return len(p.sets[p.claims[name].holders]) > 0 }
+
+// Taken reports whether any user takes a name.
+func (p *Plan) Taken(name int) bool {
+	for user := range p.Users {
+		if p.Takes(user, name) {
+			return true
+		}
+	}
+	return false
+}
+
+// Stale returns the [Entry.Fingerprint] of a user's copy of a name, if its
+// inventory has one that is not right.
+func (p *Plan) Stale(user, name int) (fingerprint Key, ok bool) {
+	marks := p.claims[name].stale
+	i, ok := slices.BinarySearchFunc(marks, user, func(m staleMark, user int) int { return m.user - user })
+	if !ok {
+		return Key{}, false
+	}
+	return marks[i].fingerprint, true
+}
+
+// Replacements returns the paths of the copies that the plan replaces, by user.
+func (p *Plan) Replacements() map[string][]string { return p.staleCopies(p.Takes) }
+
+// Removals returns the paths of the names that the plan removes, by user. That of a
+// folder ends in a slash.
+func (p *Plan) Removals() map[string][]string { return p.staleCopies(p.Removes) }
+
+var folderFingerprint = (&Entry{Kind: Folder}).Fingerprint()
+
+func (p *Plan) staleCopies(match func(user, name int) bool) map[string][]string {
+	paths := make(map[string][]string)
+	for name, c := range p.claims {
+		for _, mark := range c.stale {
+			if !match(mark.user, name) {
+				continue
+			}
+			user, path := p.Users[mark.user], p.Names[name].Path
+			if mark.fingerprint == folderFingerprint {
+				path += "/"
+			}
+			paths[user] = append(paths[user], path)
+		}
+	}
+	return paths
+}
+
+// Segment returns the numbers of a segment's contents: first to end-1.
+func (p *Plan) Segment(segment int) (first, end int) {
+	return int(p.firstContent[segment]), int(p.firstContent[segment+1])
+}
+
+// Size returns the number of files in the union and the sum of their sizes.
+func (p *Plan) Size() (files int, bytes int64) { return sizeOf(p.Names) }
+
+// UncodedBytes returns the size of the contents that some user wants and lacks:
+// what broadcasting each of them once would take, with no headers.
+func (p *Plan) UncodedBytes() int64 {
+	var bytes int64
+	for s := range p.Code.NumSegments() {
+		if len(p.Placement.Holders(s)) < len(p.Users) && (!p.Code.HasWants() || len(p.Code.Wanters(s)) > 0) {
+			bytes += int64(p.Code.Digest(s).Size())
+		}
+	}
+	return bytes
+}

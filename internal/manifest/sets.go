@@ -1,0 +1,74 @@
+package manifest
+
+import (
+	"encoding/binary"
+	"slices"
+)
+
+// A setTable numbers distinct sets of users, each in ascending order. Most names
+// share their set with many others.
+type setTable struct {
+	sets    [][]int
+	numbers map[string]int32
+	key     []byte
+}
+
+// number returns the number of a set, which it does not keep.
+func (t *setTable) number(set []int) int32 {
+	t.key = t.key[:0]
+	for _, user := range set {
+		t.key = binary.AppendUvarint(t.key, uint64(user))
+	}
+	n, ok := t.numbers[string(t.key)]
+	if !ok {
+		if t.numbers == nil {
+			t.numbers = make(map[string]int32)
+		}
+		n = int32(len(t.sets))
+		t.numbers[string(t.key)], t.sets = n, append(t.sets, slices.Clone(set))
+	}
+	return n
+}
+
+func has(set []int, user int) bool {
+	_, ok := slices.BinarySearch(set, user)
+	return ok
+}
+
+// A setTrie grows many sets at once, when the users come in ascending order. A
+// set is a node, which adds its largest user to its parent. Equal sets are one
+// node, and adding a user takes constant time.
+type setTrie []setNode
+
+type setNode struct {
+	parent, user int32
+	// child is the last one made. Earlier ones have earlier users, so nothing asks
+	// for them again.
+	child int32
+}
+
+// newSetTrie returns a trie whose node 0 is the empty set.
+func newSetTrie() setTrie { return setTrie{{user: -1}} }
+
+// add returns a set with one more user. No call may have had a larger user.
+func (t *setTrie) add(set int32, user int) int32 {
+	nodes := *t
+	switch child := nodes[set].child; {
+	case int(nodes[set].user) == user:
+		return set
+	case int(nodes[child].user) == user:
+		return child
+	}
+	nodes[set].child = int32(len(nodes))
+	*t = append(*t, setNode{parent: set, user: int32(user)})
+	return int32(len(nodes))
+}
+
+func (t setTrie) members(set int32) []int {
+	var users []int
+	for ; set != 0; set = t[set].parent {
+		users = append(users, int(t[set].user))
+	}
+	slices.Reverse(users)
+	return users
+}

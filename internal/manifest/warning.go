@@ -1,0 +1,130 @@
+package manifest
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"example.com/quasicast/internal/prose"
+)
+
+// A Warning is something that a run does as it was told, but that its user may not
+// have meant, or should know.
+type Warning struct {
+	User string // empty if it is no one user's
+	Path string
+	// Text completes a sentence about the path. It has no particulars of one name
+	// that it can do without, so that warnings can be counted by their text.
+	Text string
+}
+
+// SendOnlyDamaged is the text for a bad copy that stays, since its user wants no other.
+const SendOnlyDamaged = "it is damaged or differs, and is not healed since this user only sends it"
+
+func compareWarnings(a, b Warning) int {
+	return cmp.Or(strings.Compare(a.Path, b.Path), strings.Compare(a.User, b.User), strings.Compare(a.Text, b.Text))
+}
+
+// WarningLines puts warnings into words. Unless all is set, it gives only the first
+// few with each text, and counts the rest.
+func WarningLines(warnings []Warning, all bool) []string {
+	kind := func(w Warning) Warning {
+		if all {
+			return w
+		}
+		return Warning{Text: w.Text}
+	}
+	line := func(w Warning) string {
+		if w.User == "" {
+			return fmt.Sprintf("%q: %s", w.Path, w.Text)
+		}
+		return fmt.Sprintf("at %q, %q: %s", w.User, w.Path, w.Text)
+	}
+	return prose.Lines(warnings, kind, line, func(w Warning, count int) string { return fmt.Sprintf("and %d more: %s", count, w.Text) })
+}
+
+// findWarnings notes what looks like a mistake among the things that the plan does.
+func (m *merger) findWarnings() {
+	p := m.plan
+	warn := func(user string, name int, text string) {
+		p.Warnings = append(p.Warnings, Warning{user, p.Names[name].Path, text})
+	}
+	authority := "the reference"
+	if m.authority != referenceUser {
+		authority = "the source"
+	}
+	// A version is one content under one name, and the copies that have it.
+	type version struct {
+		name        int
+		fingerprint Key
+	}
+	type tally struct {
+		copies int
+		recent bool // one of them is at least as new as the right content
+	}
+	versions := make(map[version]tally)
+	versionOf := func(user int, c outdatedEntry) version {
+		fingerprint, _ := p.Stale(user, c.name)
+		return version{c.name, fingerprint}
+	}
+	for user, copies := range m.copies {
+		for _, c := range copies {
+			t := versions[versionOf(user, c)]
+			versions[versionOf(user, c)] = tally{t.copies + 1, t.recent || !p.Names[c.name].newerThan(c.Entry)}
+		}
+	}
+	for user, copies := range m.copies {
+		for _, c := range copies {
+			right, t := &p.Names[c.name], versions[versionOf(user, c)]
+			switch {
+			case right.Kind == Absent:
+			case has(p.SendOnly, user):
+				warn(p.Users[user], c.name, SendOnlyDamaged)
+			case !p.Takes(user, c.name):
+			case m.authorityList.Vouches(c.Path) == nil:
+				warn(p.Users[user], c.name, "the disk cannot read all of it, so it is healed from the other copies")
+			case c.newerThan(right) && mostlyDiffers(c.Entry, new(p.Entry(c.name))):
+				warn(p.Users[user], c.name, "it is to be replaced, though it is newer than in "+authority+" and mostly different")
+			case t.copies > 1 && t.recent:
+				warn(p.Users[user], c.name, "it is to be replaced, though several copies agree with it and "+authority+" is no newer")
+			}
+		}
+	}
+	for name := 0; name < len(p.Names) && m.authorityList != nil; name++ {
+		switch e := &p.Names[name]; {
+		case e.Kind == Folder:
+		case m.authority != referenceUser:
+			if p.Takes(m.authority, name) {
+				warn(p.Users[m.authority], name, "the source lacks it, and gains it from the others")
+			}
+		case p.Taken(name) && m.authorityList.Vouches(e.Path) == nil:
+			warn("", name, "the reference does not list it, and it is spread")
+		}
+	}
+	slices.SortFunc(p.Warnings, compareWarnings)
+}
+
+func (e *Entry) newerThan(o *Entry) bool {
+	return cmp.Or(cmp.Compare(e.Seconds, o.Seconds), cmp.Compare(e.Nanos, o.Nanos)) > 0
+}
+
+// mostlyDiffers reports whether the right content has less than half of a copy's
+// bytes. Zeros and unreadable pieces count for neither side.
+func mostlyDiffers(stale, right *Entry) bool {
+	known := make(map[uint64]bool, len(right.Pieces))
+	for _, piece := range right.Pieces {
+		known[piece.Hash] = true
+	}
+	var excess int64 // of the bytes that differ over those that do not
+	for i, piece := range stale.Pieces {
+		switch _, length := PieceAt(stale.Size, i); {
+		case piece == BadPiece || piece.Agrees(ZeroPiece(length)):
+		case known[piece.Hash]:
+			excess -= int64(length)
+		default:
+			excess += int64(length)
+		}
+	}
+	return excess > 0 || stale.Kind == Link
+}

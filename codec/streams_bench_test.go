@@ -1,8 +1,5 @@
 package codec_test
 
-// This file stands alone and uses only the released API, since
-// BenchmarkAgainstRelease also builds it in the release's tree.
-
 import (
 	"bytes"
 	"io"
@@ -30,7 +27,7 @@ var streamMemory = sync.OnceValues(func() (data, room []byte) {
 	return data, make([]byte, streamSegments*(streamSegmentSize+codec.PacketOverhead))
 })
 
-// A plainStore has the released interface alone. It reads without copying.
+// A plainStore has none of the optional methods. It reads without copying.
 type plainStore struct {
 	data []byte
 	has  []bool

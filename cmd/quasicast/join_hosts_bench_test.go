@@ -22,10 +22,9 @@ func twentiethLacking(tb testing.TB, hosts int) *spread {
 func BenchmarkManyHosts(b *testing.B) {
 	// The rivals are told a rate at which they lose nothing, though all hosts share one machine.
 	const megabits = 20
-	released := buildRelease(b)
 	inMemory(b)
 	for _, hosts := range []int{10, 25, 50, 120} {
-		for _, impl := range []string{"quasicast", "release", "udpcast", "uftp"} {
+		for _, impl := range []string{"quasicast", "udpcast", "uftp"} {
 			b.Run(fmt.Sprintf("hosts=%d/impl=%s", hosts, impl), func(b *testing.B) {
 				s := twentiethLacking(b, hosts)
 				for range b.N {
@@ -36,7 +35,7 @@ func BenchmarkManyHosts(b *testing.B) {
 						b.ReportMetric(j.elapsed.Seconds(), "s")
 						b.ReportMetric(j.reports[0].Bytes/(1<<20), "MiB-packets")
 					} else {
-						elapsed, _ := s.send(b, lab, impl, released, megabits)
+						elapsed, _ := s.send(b, lab, impl, megabits)
 						b.ReportMetric(elapsed.Seconds(), "s")
 					}
 					b.ReportMetric(float64(lab.Sent()-before)/(1<<20), "MiB-sent")
@@ -51,20 +50,17 @@ func BenchmarkManyHosts(b *testing.B) {
 // NATS, with a token, and with both folders in memory. It needs root. Run it
 // with -benchtime 1x.
 func BenchmarkJoinRate(b *testing.B) {
-	programs := map[string]string{"release": buildRelease(b)}
 	inMemory(b)
 	s := oneHolder(b, 2, 1, 512<<20)
-	for _, impl := range []string{"quasicast", "release"} {
-		b.Run("data=512MiB/impl="+impl, func(b *testing.B) {
-			s.labCommand = labCommand{program: programs[impl], viaNATS: true}
-			for range b.N {
-				lab := netlab.New(b, s.hosts)
-				lab.Offload()
-				j := s.join(b, lab, nil)
-				b.ReportMetric(j.elapsed.Seconds(), "s")
-				b.ReportMetric(8*s.lacked()/j.reports[1].TransferSeconds/1e9, "Gbit/s")
-			}
-			b.ReportMetric(0, "ns/op")
-		})
-	}
+	s.viaNATS = true
+	b.Run("data=512MiB", func(b *testing.B) {
+		for range b.N {
+			lab := netlab.New(b, s.hosts)
+			lab.Offload()
+			j := s.join(b, lab, nil)
+			b.ReportMetric(j.elapsed.Seconds(), "s")
+			b.ReportMetric(8*s.lacked()/j.reports[1].TransferSeconds/1e9, "Gbit/s")
+		}
+		b.ReportMetric(0, "ns/op")
+	})
 }

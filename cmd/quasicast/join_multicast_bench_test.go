@@ -12,11 +12,10 @@ import (
 
 // These benchmarks need root, udpcast and uftp. Run them with -benchtime 1x.
 
-var multicastTools = []string{"quasicast", "release", "uftp", "udpcast"}
+var multicastTools = []string{"quasicast", "uftp", "udpcast"}
 
 // BenchmarkMulticast measures bytes, time and the use of a link, with loss of single datagrams.
 func BenchmarkMulticast(b *testing.B) {
-	released := buildRelease(b)
 	for _, c := range []struct {
 		placement      string
 		megabits, loss int
@@ -43,7 +42,7 @@ func BenchmarkMulticast(b *testing.B) {
 					default:
 						loseOnAll(lab, c.loss, netlab.Everything)
 					}
-					elapsed, _ := s.send(b, lab, tool, released, c.megabits)
+					elapsed, _ := s.send(b, lab, tool, c.megabits)
 					b.ReportMetric(float64(lab.Sent())/(1<<20), "MiB-sent")
 					b.ReportMetric(s.lacked()/(1<<20), "MiB-lacked")
 					b.ReportMetric(elapsed.Seconds(), "s")
@@ -59,16 +58,15 @@ func BenchmarkMulticast(b *testing.B) {
 
 // BenchmarkMulticastRate sends 512 MiB from one host to another, in memory, over a link with offload.
 func BenchmarkMulticastRate(b *testing.B) {
-	released := buildRelease(b)
 	inMemory(b)
 	s := oneHolder(b, 2, 8, 64<<20)
 	// udpcast often does not finish here.
-	for _, tool := range []string{"quasicast", "release", "uftp"} {
+	for _, tool := range []string{"quasicast", "uftp"} {
 		b.Run("data=512MiB/impl="+tool, func(b *testing.B) {
 			for range b.N {
 				lab := netlab.New(b, s.hosts, rivalPrograms...)
 				lab.Offload()
-				whole, transfer := s.send(b, lab, tool, released, flatOut)
+				whole, transfer := s.send(b, lab, tool, flatOut)
 				b.ReportMetric(whole.Seconds(), "s")
 				b.ReportMetric(8*s.lacked()/1e9/transfer.Seconds(), "Gbit/s")
 			}
@@ -80,7 +78,6 @@ func BenchmarkMulticastRate(b *testing.B) {
 // BenchmarkMulticastFairness measures what a TCP flow keeps of a link of 100 Mbit/s
 // with a queue of 50 ms. The link is a channel that all hosts share, or a switch's port.
 func BenchmarkMulticastFairness(b *testing.B) {
-	released := buildRelease(b)
 	s := oneHolder(b, 3, 1, 32<<20)
 	for _, queue := range []string{"channel", "port"} {
 		for _, control := range []string{"CUBIC", "BBR"} {
@@ -88,7 +85,7 @@ func BenchmarkMulticastFairness(b *testing.B) {
 				b.Run(fmt.Sprintf("queue=%s/TCP=%s/impl=%s", queue, control, tool), func(b *testing.B) {
 					for range b.N {
 						lab := netlab.New(b, s.hosts+1, rivalPrograms...)
-						share := shareOfTCP(lab, queue, control, func() { s.send(b, lab, tool, released, findSpeed) })
+						share := shareOfTCP(lab, queue, control, func() { s.send(b, lab, tool, findSpeed) })
 						b.ReportMetric(100*share, "TCP-%")
 					}
 					b.ReportMetric(0, "ns/op")
@@ -142,14 +139,13 @@ func shareOfTCP(lab *netlab.Lab, queue, control string, transfer func()) float64
 // BenchmarkMulticastSlowLink sends 4 MiB over 6 Mbit/s with a queue of two seconds.
 // No tool is told that rate.
 func BenchmarkMulticastSlowLink(b *testing.B) {
-	released := buildRelease(b)
 	s := oneHolder(b, 3, 16, 256<<10)
 	for _, tool := range multicastTools {
 		b.Run("tool="+tool, func(b *testing.B) {
 			for range b.N {
 				lab := netlab.New(b, s.hosts, rivalPrograms...)
 				lab.Hosts[2].Throttle(6e6, 2*time.Second)
-				elapsed, _ := s.send(b, lab, tool, released, findSpeed)
+				elapsed, _ := s.send(b, lab, tool, findSpeed)
 				b.ReportMetric(elapsed.Seconds(), "s")
 				b.ReportMetric(float64(lab.Sent())/s.lacked(), "sent/data")
 			}

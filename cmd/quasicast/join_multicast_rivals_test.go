@@ -152,10 +152,8 @@ func sendByUftp(tb testing.TB, sender *netlab.Host, hosts []*netlab.Host, path s
 }
 
 // send moves a spread with a tool, and returns how long that took: in all, and without
-// listing, gathering and planning. Only the rivals are told the speed. The release is
-// the program at the path released.
-func (s *spread) send(tb testing.TB, lab *netlab.Lab, tool, released string, megabits int) (whole, transfer time.Duration) {
-	ours := *s
+// listing, gathering and planning. Only the rivals are told the speed.
+func (s *spread) send(tb testing.TB, lab *netlab.Lab, tool string, megabits int) (whole, transfer time.Duration) {
 	switch tool {
 	case "udpcast":
 		whole = s.udpcast(tb, lab, megabits)
@@ -163,9 +161,7 @@ func (s *spread) send(tb testing.TB, lab *netlab.Lab, tool, released string, meg
 	case "uftp":
 		whole = s.uftp(tb, lab, megabits)
 		return whole, whole
-	case "release":
-		ours.program = released
 	}
-	j := ours.join(tb, lab, nil).direct(tb)
+	j := s.join(tb, lab, nil).direct(tb)
 	return j.elapsed, time.Duration(j.reports[s.hosts-1].TransferSeconds * float64(time.Second))
 }

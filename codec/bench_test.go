@@ -67,7 +67,7 @@ func bareWork(b *testing.B, field gf.Field, inputs, outputs, size int) func() {
 
 // BenchmarkPhase codes a phase of 128 segments, 32 of them known, so encoding
 // and decoding each multiply 128 inputs into 96 outputs. It counts the bytes
-// of the outputs. Run it with -cpu 1.
+// of all 128 segments. Run it with -cpu 1.
 func BenchmarkPhase(b *testing.B) {
 	const m, known = 128, 32
 	for _, field := range []gf.Field{gf.GF8, gf.GF16} {
@@ -84,7 +84,7 @@ func BenchmarkPhase(b *testing.B) {
 						work = bareWork(b, field, m, m-known, size)
 					}
 					work()
-					b.SetBytes(int64((m - known) * size))
+					b.SetBytes(int64(m * size))
 					b.ReportAllocs()
 					for b.Loop() {
 						work()

@@ -37,8 +37,8 @@ func benchCases() []benchCase {
 	return cases
 }
 
-// BenchmarkMatrix reports the multiply-add rate: inputs × outputs × bytes over
-// time. Both sides get the same payloads. Run it with -cpu 1, or reedsolomon
+// BenchmarkMatrix reports the bytes of all inputs over the time of one
+// product. Both sides get the same payloads. Run it with -cpu 1, or reedsolomon
 // may use more than one core. QUASICAST_KERNEL holds both to the same instructions.
 func BenchmarkMatrix(b *testing.B) {
 	for _, c := range benchCases() {
@@ -109,7 +109,7 @@ func BenchmarkMatrixFromMemory(b *testing.B) {
 
 func (c benchCase) measure(work func()) func(*testing.B) {
 	return func(b *testing.B) {
-		b.SetBytes(int64(c.in) * int64(c.out) * int64(c.size))
+		b.SetBytes(int64(c.in) * int64(c.size))
 		work()
 		for b.Loop() {
 			work()

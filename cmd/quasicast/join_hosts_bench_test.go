@@ -59,7 +59,7 @@ func BenchmarkJoinRate(b *testing.B) {
 			lab.Offload()
 			j := s.join(b, lab, nil)
 			b.ReportMetric(j.elapsed.Seconds(), "s")
-			b.ReportMetric(8*s.lacked()/j.reports[1].TransferSeconds/1e9, "Gbit/s")
+			b.ReportMetric(s.lacked()/j.reports[1].TransferSeconds/1e9, "GB/s")
 		}
 		b.ReportMetric(0, "ns/op")
 	})

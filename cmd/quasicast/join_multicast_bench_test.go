@@ -68,7 +68,7 @@ func BenchmarkMulticastRate(b *testing.B) {
 				lab.Offload()
 				whole, transfer := s.send(b, lab, tool, flatOut)
 				b.ReportMetric(whole.Seconds(), "s")
-				b.ReportMetric(8*s.lacked()/1e9/transfer.Seconds(), "Gbit/s")
+				b.ReportMetric(s.lacked()/1e9/transfer.Seconds(), "GB/s")
 			}
 			b.ReportMetric(0, "ns/op")
 		})

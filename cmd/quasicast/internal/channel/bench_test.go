@@ -144,7 +144,7 @@ func (b bench) exchange() {
 
 // BenchmarkGeneration is the whole encode and the whole decode of the user who
 // sends most, where the default planner makes blocks of more than 128 segments.
-// It counts the bytes of the user's packets, and of its decoded segments.
+// Both rates count the bytes of the whole data set.
 func BenchmarkGeneration(b *testing.B) {
 	stage := newStage(10_000)
 	for _, kind := range []string{"replicated150", "lossy100"} {
@@ -156,25 +156,25 @@ func BenchmarkGeneration(b *testing.B) {
 				squares += len(block.Segments) * len(block.Segments)
 			}
 			user := slices.Index(sent, slices.Max(sent))
-			measure := func(name string, segments int, work func()) {
+			measure := func(name string, work func()) {
 				b.Run("impl="+name, func(b *testing.B) {
 					work()
-					b.SetBytes(int64(segments) * segmentSize)
+					b.SetBytes(int64(len(x.store.Data)))
 					for b.Loop() {
 						work()
 					}
 					b.ReportMetric(float64(squares)/float64(x.plan.NumSegments()), "segments/block")
 				})
 			}
-			measure("encode", sent[user], func() { x.encode(user) })
-			measure("decode", x.plan.NumSegments()-len(x.placement.Holding(user)), func() { x.decode(user, packets) })
+			measure("encode", func() { x.encode(user) })
+			measure("decode", func() { x.decode(user, packets) })
 		})
 	}
 }
 
 // BenchmarkDecode is a whole decode of 1 GiB from memory to memory, by the user
 // who holds least: by AddBatch, and by ReadPackets on two cores. It counts the
-// bytes of the decoded segments.
+// bytes of the whole data set.
 func BenchmarkDecode(b *testing.B) {
 	stage := newStage(1 << 30 / segmentSize)
 	for _, kind := range []string{"paper", "quasitree", "replicated12"} {
@@ -185,11 +185,10 @@ func BenchmarkDecode(b *testing.B) {
 					user = u
 				}
 			}
-			lacked := int64(x.plan.NumSegments()-len(x.placement.Holding(user))) * segmentSize
 			joined, packets := x.stream()
 			b.Run("cores=2", func(b *testing.B) {
 				defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
-				b.SetBytes(lacked)
+				b.SetBytes(int64(len(x.store.Data)))
 				for b.Loop() {
 					d := x.decoder(user)
 					require.NoError(b, d.ReadPackets(b.Context(), bytes.NewReader(joined)))
@@ -197,7 +196,7 @@ func BenchmarkDecode(b *testing.B) {
 				}
 			})
 			b.Run("impl=quasicast", func(b *testing.B) {
-				b.SetBytes(lacked)
+				b.SetBytes(int64(len(x.store.Data)))
 				for b.Loop() {
 					x.decode(user, packets)
 				}

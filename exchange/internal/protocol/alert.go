@@ -11,7 +11,7 @@ import (
 // FallBack tells all peers to give up the carrier in this step.
 func (m *Machine) FallBack(reason string) {
 	if s := &m.run.step; s.fallback == "" && m.failing == nil {
-		s.fallback = clip(fmt.Sprintf("peer %q: %s", m.cfg.Name, reason), maxRemark)
+		s.fallback = clip(fmt.Sprintf("peer %q: %s", m.cfg.Name, reason), maxShortText)
 		m.alert(m.run.warning)
 	}
 }
@@ -23,7 +23,7 @@ func (m *Machine) Fallback() string { return m.run.step.fallback }
 // Warn has all peers log a warning, for as long as it is not replaced by "".
 // It may be called in the lobby, but reaches the others only in a run.
 func (m *Machine) Warn(text string) {
-	if text = clip(text, maxRemark); m.run != nil && text != m.run.warning && m.failing == nil {
+	if text = clip(text, maxShortText); m.run != nil && text != m.run.warning && m.failing == nil {
 		m.run.warning = text
 		m.alert(text)
 	}
@@ -40,7 +40,7 @@ func (m *Machine) alert(warning string) {
 	}
 }
 
-func (m *Machine) receiveAlert(p *watchedPeer, a alert) {
+func (m *Machine) receiveAlert(p *peerState, a alert) {
 	r, relay := m.run, ""
 	if a.warning != "" && a.warning != p.warning && a.warning != r.warning {
 		p.warning = a.warning
@@ -65,9 +65,9 @@ func (m *Machine) Tell(step, to int, data []byte) bool {
 		return false
 	}
 	if to < 0 {
-		m.send(All, carrierNote{step, data})
+		m.send(All, note{step, data})
 	} else if to < len(m.run.Members) {
-		m.send(m.run.Members[to].ID, carrierNote{step, data})
+		m.send(m.run.Members[to].ID, note{step, data})
 	}
 	return true
 }

@@ -48,10 +48,10 @@ var ErrForged = errors.New("the message is damaged or was made with another secr
 // An Envelope turns one peer's messages into bytes, and bytes into messages.
 // Open is safe for concurrent use; calls of Seal must not overlap.
 type Envelope struct {
-	key      []byte // nil without a token
-	firstKey []byte // of protocol version 1
-	nonce    [NonceSize]byte
-	content  []byte // scratch of Seal
+	key     []byte // nil without a token
+	v1Key   []byte // of protocol version 1
+	nonce   [NonceSize]byte
+	content []byte // scratch of Seal
 
 	mu      sync.Mutex
 	ciphers map[ID]cipher.AEAD // of senders whose messages have passed
@@ -63,7 +63,7 @@ func NewEnvelope(token string, nonce [NonceSize]byte) *Envelope {
 	if token != "" {
 		h := hmac.New(sha256.New, []byte(token))
 		h.Write([]byte("quasicast messages"))
-		e.key, e.firstKey, e.ciphers = secret.Key(token, "messages"), h.Sum(nil), map[ID]cipher.AEAD{}
+		e.key, e.v1Key, e.ciphers = secret.Key(token, "messages"), h.Sum(nil), map[ID]cipher.AEAD{}
 	}
 	return e
 }
@@ -100,9 +100,9 @@ func (e *Envelope) Seal(buf []byte, m Message) []byte {
 	case e.key == nil:
 		buf = append(buf, content...)
 		return le.AppendUint64(buf, xxhash.Sum64(buf))
-	case m.firstEnvelope:
+	case m.v1Envelope:
 		buf = append(buf, content...)
-		return append(buf, e.firstCheck(buf)...)
+		return append(buf, e.v1Check(buf)...)
 	}
 	aead, known := e.cipherOf(m.From)
 	if !known {
@@ -121,8 +121,8 @@ func (e *Envelope) contentOf(m Message) []byte {
 	if c, ok := m.body.(chunk); ok && c.memory.framed != nil {
 		return c.memory.framed
 	}
-	if m.firstEnvelope {
-		m.body = otherHello{version: Version, name: withheld}
+	if m.v1Envelope {
+		m.body = versionHello{version: Version, name: withheld}
 	}
 	w := wire.Writer{Data: binary.LittleEndian.AppendUint32(e.content[:0], m.run)}
 	m.body.write(&w)
@@ -133,8 +133,8 @@ func (e *Envelope) contentOf(m Message) []byte {
 // firstCheck is the HMAC that ended a message of version 1. A token can be
 // guessed from it at the speed of SHA-256, so it is sent only in answer to a
 // peer that has just sent one with the same token.
-func (e *Envelope) firstCheck(data []byte) []byte {
-	h := hmac.New(sha256.New, e.firstKey)
+func (e *Envelope) v1Check(data []byte) []byte {
+	h := hmac.New(sha256.New, e.v1Key)
 	h.Write(data)
 	return h.Sum(nil)[:tagSize]
 }
@@ -150,8 +150,8 @@ func (e *Envelope) Open(data []byte) (Message, error) {
 		return Message{}, errors.New("the message has no sender")
 	}
 	content, memory, ok := e.unseal(m.From, data)
-	if end := len(data) - tagSize; !ok && e.key != nil && end > addressSize+runSize && hmac.Equal(e.firstCheck(data[:end]), data[end:]) {
-		content, m.firstEnvelope = data[addressSize:end], true
+	if end := len(data) - tagSize; !ok && e.key != nil && end > addressSize+runSize && hmac.Equal(e.v1Check(data[:end]), data[end:]) {
+		content, m.v1Envelope = data[addressSize:end], true
 	} else if !ok {
 		return Message{}, ErrForged
 	}
@@ -160,7 +160,7 @@ func (e *Envelope) Open(data []byte) (Message, error) {
 	if m.body, err = readBody(content[runSize:], memory); err != nil {
 		return Message{}, err
 	}
-	if h, ok := m.body.(otherHello); m.firstEnvelope && (!ok || h.version != 1) {
+	if h, ok := m.body.(versionHello); m.v1Envelope && (!ok || h.version != 1) {
 		return Message{}, errors.New("the message is not sealed")
 	}
 	return m, nil

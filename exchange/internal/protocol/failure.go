@@ -23,14 +23,14 @@ const (
 
 // spreads reports whether a failure in the lobby concerns the others there.
 // If it does not, they go on waiting, and the peer can be started again.
-func (c Cause) spreads() bool { return c != Timeout && c != Left }
+func (c Cause) endsDiscovery() bool { return c != Timeout && c != Left }
 
 // How long a failed peer stays to tell the others. In the lobby it also waits
 // for peers that have yet to start.
 const (
-	runNotice   = 2 * time.Second
-	lobbyNotice = 5 * time.Second
-	noticePause = runNotice / 10
+	runLinger       = 2 * time.Second
+	discoveryLinger = 5 * time.Second
+	abortInterval   = runLinger / 10
 )
 
 // A Failure is why an exchange ended. Peer and Text may come from another peer.
@@ -43,7 +43,7 @@ type Failure struct {
 // An ending is a failure that is being made known. One peer does that for all:
 // in a run the leader, and in the lobby whoever found it, or the lowest ID of
 // several. The others answer with a bye, and leave.
-type ending struct {
+type failureState struct {
 	Failure
 	next, until time.Duration
 	told        map[ID]int // in the lobby: who said bye, and for how many peers
@@ -69,15 +69,15 @@ func (m *Machine) fail(f Failure) {
 		m.tickFailing()
 		return
 	}
-	l := &m.lobby
-	if l.host != nil {
-		m.send(l.host.id, m.abort())
+	d := &m.discovery
+	if d.candidate != nil {
+		m.send(d.candidate.id, m.abort())
 	}
-	if f.Cause.spreads() {
+	if f.Cause.endsDiscovery() {
 		m.tickFailing()
 		return
 	}
-	if l.hosting != nil {
+	if d.candidacy != nil {
 		m.send(All, m.abort())
 	}
 	m.stopped = true
@@ -88,11 +88,11 @@ func (m *Machine) record(f Failure) bool {
 	if m.failing != nil || m.stopped || (m.run != nil && m.run.leaving) {
 		return false
 	}
-	notice := lobbyNotice
+	linger := discoveryLinger
 	if m.run != nil {
-		notice = runNotice
+		linger = runLinger
 	}
-	m.failing = &ending{Failure: f, until: m.now + min(notice, m.cfg.Timeout), told: map[ID]int{}}
+	m.failing = &failureState{Failure: f, until: m.now + min(linger, m.cfg.Timeout), told: map[ID]int{}}
 	return true
 }
 
@@ -101,13 +101,13 @@ func (m *Machine) accept(from ID, f Failure) {
 	m.record(f)
 	var b bye
 	if m.failing != nil {
-		b.told = m.failing.count()
+		b.told = m.failing.informed()
 	}
 	m.send(from, b)
 	m.stopped = true
 }
 
-func (e *ending) count() (peers int) {
+func (e *failureState) informed() (peers int) {
 	for _, n := range e.told {
 		peers = min(peers+n, MaxPeers)
 	}
@@ -132,25 +132,25 @@ func (m *Machine) tickFailing() {
 			to = m.run.leaderID()
 		}
 		m.send(to, m.abort())
-		m.failing.next = m.now + min(m.retry(), noticePause)
+		m.failing.next = m.now + min(m.retryInterval(), abortInterval)
 	}
 	m.stopped = m.now >= m.failing.until || m.allTold()
 }
 
 func (m *Machine) allTold() bool {
 	if r := m.run; r != nil {
-		return !slices.ContainsFunc(r.watched, func(p *watchedPeer) bool { return !p.gone && m.now-p.heard <= absentBeats*r.Beat })
+		return !slices.ContainsFunc(r.monitored, func(p *peerState) bool { return !p.gone && m.now-p.lastHeard <= missedHeartbeats*r.Beat })
 	}
-	return m.failing.count()+len(m.lobby.otherVersion) >= m.lobby.expect-1
+	return m.failing.informed()+len(m.discovery.otherVersion) >= m.discovery.expected-1
 }
 
-func (m *Machine) abortInLobby(msg Message, a abort) {
-	switch l := &m.lobby; {
-	case !a.Cause.spreads():
-		if l.hosting != nil {
-			l.hosting.forget(func(g guest) bool { return g.id == msg.From })
-		} else if l.host != nil && l.host.id == msg.From {
-			m.loseHost()
+func (m *Machine) abortInDiscovery(msg Message, a abort) {
+	switch d := &m.discovery; {
+	case !a.Cause.endsDiscovery():
+		if d.candidacy != nil {
+			d.candidacy.forget(func(g follower) bool { return g.id == msg.From })
+		} else if d.candidate != nil && d.candidate.id == msg.From {
+			m.loseCandidate()
 		}
 	case m.failing != nil && m.cfg.ID < msg.From: // it will yield to this peer
 	case msg.To == All:

@@ -7,20 +7,20 @@ import (
 
 // Limits on what peers may say.
 const (
-	MaxPeers   = 1000
-	MaxName    = 255
-	MinMessage = 1024 // a transport must carry messages of this size
-	MaxTerms   = 200
-	maxText    = 2000 // of a failure
-	maxRemark  = 400  // of a warning, a list of names, or why the carrier was given up
+	MaxPeers     = 1000
+	MaxName      = 255
+	MinMessage   = 1024 // a transport must carry messages of this size
+	MaxTerms     = 200
+	maxText      = 2000 // of a failure
+	maxShortText = 400  // of a warning, a list of names, or why the carrier was given up
 )
 
 // The pace of heartbeats follows the timeout, between these bounds.
 const (
-	beatsPerTimeout = 16
-	minBeat         = 10 * time.Millisecond
-	maxBeat         = 2 * time.Second
-	absentBeats     = 3 // a peer that misses this many may be gone
+	heartbeatsPerTimeout = 16
+	minHeartbeat         = 10 * time.Millisecond
+	maxHeartbeat         = 2 * time.Second
+	missedHeartbeats     = 3 // a peer that misses this many may be gone
 )
 
 // An ID names one attempt of one peer. It is random, and never [All].
@@ -38,7 +38,7 @@ const (
 	Spreads                       // its carrier takes documents too
 	Selects                       // its transport can send to some of the peers
 
-	allAbilities = Carries | Spreads | Selects
+	allCapabilities = Carries | Spreads | Selects
 )
 
 // Config describes a peer.
@@ -60,11 +60,11 @@ type Machine struct {
 	now    time.Duration
 	outbox []Message
 
-	lobby   lobby
-	run     *runState // nil while the peers gather
-	failing *ending   // nil unless the exchange has failed
-	stopped bool
-	resent  int64
+	discovery discovery
+	run       *runState     // nil while the peers gather
+	failing   *failureState // nil unless the exchange has failed
+	stopped   bool
+	resent    int64
 }
 
 // New returns a machine that has begun to look for its peers.
@@ -73,7 +73,7 @@ func New(cfg Config) *Machine {
 		cfg.MinPeers = 0
 	}
 	m := &Machine{cfg: cfg}
-	m.openLobby()
+	m.startDiscovery()
 	m.Tick(0)
 	return m
 }
@@ -92,13 +92,13 @@ func (m *Machine) Stopped() bool { return m.stopped }
 // Tick lets time pass.
 func (m *Machine) Tick(elapsed time.Duration) {
 	// A long gap means that this peer was held up, which is no fault of the others.
-	m.now += min(elapsed, max(m.ownBeat(), time.Second))
+	m.now += min(elapsed, max(m.ownHeartbeat(), time.Second))
 	switch {
 	case m.stopped:
 	case m.failing != nil:
 		m.tickFailing()
 	case m.run == nil:
-		m.tickLobby()
+		m.tickDiscovery()
 	default:
 		m.tickRun()
 	}
@@ -117,16 +117,16 @@ func (m *Machine) Receive(msg Message) (n Note, isNote bool) {
 		return Note{}, false
 	}
 	if m.run == nil {
-		m.receiveInLobby(msg)
+		m.receiveInDiscovery(msg)
 		return Note{}, false
 	}
-	from, member := m.run.seats[msg.From]
+	from, member := m.run.indexes[msg.From]
 	if !member || msg.run != m.run.tag {
 		m.receiveFromOutside(msg)
 		return Note{}, false
 	}
-	m.hear(from)
-	if b, ok := msg.body.(carrierNote); ok {
+	m.markAlive(from)
+	if b, ok := msg.body.(note); ok {
 		return Note{from, b.step, b.data}, b.step <= m.run.step.number+1
 	}
 	m.receiveFromMember(from, msg)
@@ -143,17 +143,17 @@ func (m *Machine) post(msg Message) {
 	m.outbox = append(m.outbox, msg)
 }
 
-func (m *Machine) ownBeat() time.Duration {
-	return min(max(m.cfg.Timeout/beatsPerTimeout, minBeat), maxBeat).Truncate(time.Millisecond)
+func (m *Machine) ownHeartbeat() time.Duration {
+	return min(max(m.cfg.Timeout/heartbeatsPerTimeout, minHeartbeat), maxHeartbeat).Truncate(time.Millisecond)
 }
 
 // beat is the time between heartbeats. In a run it suits the least patient peer.
-func (m *Machine) beat() time.Duration {
+func (m *Machine) heartbeat() time.Duration {
 	if m.run != nil {
 		return m.run.Beat
 	}
-	return m.ownBeat()
+	return m.ownHeartbeat()
 }
 
 // retry is how long an answer may take before the question is repeated.
-func (m *Machine) retry() time.Duration { return m.beat() / 4 }
+func (m *Machine) retryInterval() time.Duration { return m.heartbeat() / 4 }

@@ -14,10 +14,10 @@ import (
 
 func TestDelayLossAndRepetition(t *testing.T) {
 	seeds(t, 150, func(t *testing.T, w *world) {
-		nodes := w.roughen().startAll(1 + w.rng.IntN(14))
+		nodes := w.degrade().startAll(1 + w.rng.IntN(14))
 		w.until(func() bool { return slices.ContainsFunc(nodes, (*node).Stopped) })
 		for _, n := range nodes {
-			require.True(t, w.through(n), "a peer left before %s was done", n.cfg.Name)
+			require.True(t, w.finished(n), "a peer left before %s was done", n.cfg.Name)
 		}
 		w.finish()
 		w.succeeded(nodes...)
@@ -26,7 +26,7 @@ func TestDelayLossAndRepetition(t *testing.T) {
 
 func TestCrashEndsInSuccessOrNamesThePeer(t *testing.T) {
 	seeds(t, 100, func(t *testing.T, w *world) {
-		nodes := w.roughen().startAll(2 + w.rng.IntN(4))
+		nodes := w.degrade().startAll(2 + w.rng.IntN(4))
 		w.pass(time.Duration(w.rng.Int64N(int64(25 * time.Second))))
 		victim, crashed := nodes[0], w.now
 		victim.dead = true
@@ -36,7 +36,7 @@ func TestCrashEndsInSuccessOrNamesThePeer(t *testing.T) {
 			switch {
 			case n.Failure() == nil:
 				for _, other := range nodes {
-					require.True(t, w.through(other))
+					require.True(t, w.finished(other))
 				}
 			case n.run == nil:
 				w.failed(Timeout, "did not", n)
@@ -48,11 +48,11 @@ func TestCrashEndsInSuccessOrNamesThePeer(t *testing.T) {
 	})
 }
 
-func TestPeerStartedAnewAtAnyMoment(t *testing.T) {
+func TestPeerRestartsAtAnyMoment(t *testing.T) {
 	seeds(t, 100, func(t *testing.T, w *world) {
-		nodes := w.roughen().startAll(2 + w.rng.IntN(4))
+		nodes := w.degrade().startAll(2 + w.rng.IntN(4))
 		w.pass(time.Duration(w.rng.Int64N(int64(10 * time.Second))))
-		if w.through(nodes[0]) {
+		if w.finished(nodes[0]) {
 			t.Skip("too late")
 		}
 		nodes[0].dead = true
@@ -78,10 +78,10 @@ func TestAnyLastMessagesMayBeLost(t *testing.T) {
 			w.drop = func(m Message, to *node) bool {
 				var last bool
 				switch b := m.body.(type) {
-				case memberStatus:
-					last = kind == 0 && b.step == w.job.flowStep() && b.reported
+				case status:
+					last = kind == 0 && b.step == w.job.transferStep() && b.reported
 				case announce:
-					last = kind == 1 && b.step > w.job.flowStep()
+					last = kind == 1 && b.step > w.job.transferStep()
 				case bye:
 					last = kind == 2
 				}
@@ -108,9 +108,9 @@ func TestSlowReaderSlowsTheSenders(t *testing.T) {
 	var window int64
 	w.until(func() bool {
 		for _, n := range nodes {
-			if n.run != nil && n.run.step.flow != nil {
-				f := n.run.step.flow
-				require.LessOrEqual(t, int64(len(f.held)*minCost), f.firstWindow())
+			if n.run != nil && n.run.step.transfer != nil {
+				f := n.run.step.transfer
+				require.LessOrEqual(t, int64(len(f.held)*minCost), f.initialWindow())
 				if slots = len(f.slots); n.run.leads() {
 					window = f.window
 				}
@@ -153,7 +153,7 @@ func TestTimeThatIsNotSilence(t *testing.T) {
 	w.succeeded(nodes...)
 }
 
-func TestHeartbeatsSuitTheLeastPatientPeer(t *testing.T) {
+func TestHeartbeatsSuitTheShortestTimeout(t *testing.T) {
 	w := newWorld(t, 1)
 	a, b := w.start("a", 2), w.start("b", 2, func(c *Config) { c.Timeout = time.Second })
 	a.pace = 3 * time.Second
@@ -217,7 +217,7 @@ func TestAnotherVersion(t *testing.T) {
 	a, b := w.start("a", 3), w.start("b", 3)
 	w.pass(time.Second)
 	greet := func(to ID) {
-		w.arrive(a, plain().Seal(nil, Message{From: 7, To: to, body: otherHello{Version + 1, "new"}}))
+		w.arrive(a, plain().Seal(nil, Message{From: 7, To: to, body: versionHello{Version + 1, "new"}}))
 	}
 	greet(All)
 	require.Nil(t, a.Failure(), "it may be an old message")
@@ -228,7 +228,7 @@ func TestAnotherVersion(t *testing.T) {
 	assert.Less(t, w.now, 2*time.Second, "nobody waits to tell it")
 }
 
-func TestFailureInTheLobbyReachesThoseWhoComeLater(t *testing.T) {
+func TestFailureDuringDiscoveryReachesLaterPeers(t *testing.T) {
 	seeds(t, 20, func(_ *testing.T, w *world) {
 		w.delay, w.loss = 50*time.Millisecond, 0.02
 		peers := 2 + w.rng.IntN(20)
@@ -243,7 +243,7 @@ func TestFailureInTheLobbyReachesThoseWhoComeLater(t *testing.T) {
 	})
 }
 
-func TestPeerThatLeavesTheLobbyMayComeAgain(t *testing.T) {
+func TestPeerThatLeavesDiscoveryMayReturn(t *testing.T) {
 	seeds(t, 10, func(_ *testing.T, w *world) {
 		a, b := w.start("a", 3), w.start("b", 3)
 		w.pass(time.Second)
@@ -258,15 +258,15 @@ func TestPeerThatLeavesTheLobbyMayComeAgain(t *testing.T) {
 func TestMinPeers(t *testing.T) {
 	seeds(t, 20, func(t *testing.T, w *world) {
 		w.delay, w.loss = 100*time.Millisecond, 0.05
-		least := func(c *Config) { c.MinPeers = 3 }
-		a, b := w.start("a", 20, least), w.start("b", 20, least)
-		c := w.start("c", 20, least, func(c *Config) { c.Timeout = testTimeout / 3 })
+		atLeast := func(c *Config) { c.MinPeers = 3 }
+		a, b := w.start("a", 20, atLeast), w.start("b", 20, atLeast)
+		c := w.start("c", 20, atLeast, func(c *Config) { c.Timeout = testTimeout / 3 })
 		w.until(func() bool { return a.run != nil })
 		assert.InDelta(t, testTimeout.Seconds()/3, w.now.Seconds(), 5, "at the first timeout")
 		w.finish()
 		w.succeeded(a, b, c)
 
-		a, b = w.start("a", 20, least), w.start("b", 20, least)
+		a, b = w.start("a", 20, atLeast), w.start("b", 20, atLeast)
 		w.finish()
 		w.failed(Timeout, `18 of 20 peers did not come within 1m0s; those that came: "a", "b"`, a, b)
 		w.failed(Timeout, "at least 3 are needed", a, b)
@@ -346,7 +346,7 @@ func TestMessagesOfAnEarlierRunChangeNothing(t *testing.T) {
 
 func TestOnePeerTooMany(t *testing.T) {
 	seeds(t, 50, func(t *testing.T, w *world) {
-		w.roughen()
+		w.degrade()
 		nodes := []*node{w.start("a", 2), w.start("b", 2), w.start("c", 2)}
 		w.finish()
 		good := slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return n.Failure() != nil })
@@ -382,9 +382,9 @@ func TestPeerThatBreaksTheProtocol(t *testing.T) {
 		{"more than it may", 0, []body{chunk{number: 1 << 30}}},
 		{"more than it may", 0, []body{chunk{number: 0, data: make([]byte, 101)}}},
 		{"more than it may", 0, []body{chunk{number: 1}}}, // the receiver's own slot
-		{"a step that has not begun", 0, []body{memberStatus{step: 1}}},
-		{"the wrong size", 0, []body{memberStatus{reported: true, size: MaxReport}, chunk{topic: topic{ofReport: true}, data: []byte{1}}}},
-		{"before the last was over", 1, []body{announce{step: 1, hasOrder: true}}},
+		{"a step that has not begun", 0, []body{status{step: 1}}},
+		{"the wrong size", 0, []body{status{reported: true, size: MaxReport}, chunk{topic: topic{ofReport: true}, data: []byte{1}}}},
+		{"before the last was over", 1, []body{announce{step: 1, hasDecision: true}}},
 	} {
 		m := inRun(t, c.leader)
 		for _, b := range c.bodies {
@@ -399,7 +399,7 @@ func TestPeerThatBreaksTheProtocol(t *testing.T) {
 // inRun returns peer "a", with ID 1, in a run with "b", with ID 2. Each has something to send.
 func inRun(t testing.TB, leader int) *Machine {
 	m := newWorld(t, 1).start("a", 2, func(c *Config) { c.ID = 1 }).Machine
-	roster := Roster{Members: []Member{{1, "a", Selects}, {2, "b", 0}}, Leader: leader, Beat: maxBeat, Limits: m.cfg.Limits}
+	roster := Roster{Members: []Member{{1, "a", Selects}, {2, "b", 0}}, Leader: leader, Beat: maxHeartbeat, Limits: m.cfg.Limits}
 	m.Receive(Message{From: 2, body: roster})
 	require.NotNil(t, m.run)
 	m.Open(NewTimetable(roster, 2, 1, func(int) Block { return Block{Turns: []Turn{{1, 100, 0}, {0, 3000, 0}}} }))

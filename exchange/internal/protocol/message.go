@@ -22,9 +22,9 @@ type Message struct {
 	// Seats, if not nil, narrows All to the members that need the message.
 	Seats []bool
 
-	run           uint32 // 0 in the lobby
-	body          body
-	firstEnvelope bool // is a hello from or to a peer of version 1 that has a token
+	run        uint32 // 0 in the lobby
+	body       body
+	v1Envelope bool // is a hello from or to a peer of version 1 that has a token
 }
 
 type body interface {
@@ -41,8 +41,8 @@ const (
 	typeAlert
 	typeChunk
 	typePart // a chunk of a report
-	typeAsk
-	typeMark
+	typeNack
+	typeFlush
 	typeNote
 	typeAbort
 	typeBye
@@ -53,36 +53,36 @@ const maxNumber = math.MaxInt32 - 1
 
 type (
 	// An otherHello is what all versions have in common.
-	otherHello struct {
+	versionHello struct {
 		version int
 		name    string
 	}
 	hello struct {
-		name string
-		lead bool
-		beat time.Duration
-		host bool
+		name      string
+		lead      bool
+		heartbeat time.Duration
+		candidate bool
 		// From a host: the receiver is on its list. From a guest: it knows that.
-		welcome bool
+		acked bool
 
 		// Only from a guest.
-		peers, minPeers   int
-		terms             string
-		abilities         Abilities
-		limits            Limits
-		asksRoll, overdue bool
+		peers, minPeers        int
+		params                 string
+		capabilities           Abilities
+		limits                 Limits
+		wantsArrivals, overdue bool
 
 		// Only from a host.
-		came int
-		roll string
-		twin ID // another peer with the receiver's name
+		arrived   int
+		arrivals  string
+		duplicate ID // another peer with the receiver's name
 	}
 	announce struct {
-		step, floor, ceiling int
-		hasOrder             bool
-		order                []byte
+		step, low, high int
+		hasDecision     bool
+		decision        []byte
 	}
-	memberStatus struct {
+	status struct {
 		step, position int
 		behind         bool // asks for the next step's order
 		reported       bool
@@ -104,16 +104,16 @@ type (
 		data   []byte
 		memory Buffer // that data lies in, if any
 	}
-	ask struct {
+	nack struct {
 		topic
 		query
 	}
-	mark struct {
+	flush struct {
 		topic
 		serial uint32
 		next   int // the slot of the sender's first chunk that it has not sent
 	}
-	carrierNote struct {
+	note struct {
 		step int
 		data []byte
 	}
@@ -121,38 +121,38 @@ type (
 	bye   struct{ told int } // how many other peers the sender has told of a failure
 )
 
-func (h otherHello) write(w *wire.Writer) {
+func (h versionHello) write(w *wire.Writer) {
 	w.Int(typeHello)
 	w.Int(h.version)
 	w.Text(h.name)
 }
 
 func (h hello) write(w *wire.Writer) {
-	otherHello{Version, h.name}.write(w)
-	writeFlags(w, h.lead, h.host, h.welcome, h.asksRoll, h.overdue)
-	w.Int(int(h.beat.Milliseconds()))
-	if h.host {
-		w.Int(h.came)
-		w.Text(h.roll)
-		w.Signed(int64(h.twin))
+	versionHello{Version, h.name}.write(w)
+	writeFlags(w, h.lead, h.candidate, h.acked, h.wantsArrivals, h.overdue)
+	w.Int(int(h.heartbeat.Milliseconds()))
+	if h.candidate {
+		w.Int(h.arrived)
+		w.Text(h.arrivals)
+		w.Signed(int64(h.duplicate))
 		return
 	}
 	w.Int(h.peers)
 	w.Int(h.minPeers)
-	w.Text(h.terms)
-	w.Int(int(h.abilities))
+	w.Text(h.params)
+	w.Int(int(h.capabilities))
 	writeLimits(w, h.limits)
 }
 
 func readHello(r *wire.Reader, name string) hello {
 	h := hello{name: name}
-	readFlags(r, &h.lead, &h.host, &h.welcome, &h.asksRoll, &h.overdue)
-	if h.beat = readBeat(r); h.host {
-		h.came, h.roll, h.twin = r.Int("number of peers", MaxPeers), r.Text("names", maxRemark), ID(r.Signed())
+	readFlags(r, &h.lead, &h.candidate, &h.acked, &h.wantsArrivals, &h.overdue)
+	if h.heartbeat = readHeartbeat(r); h.candidate {
+		h.arrived, h.arrivals, h.duplicate = r.Int("number of peers", MaxPeers), r.Text("names", maxShortText), ID(r.Signed())
 		return h
 	}
-	h.peers, h.minPeers, h.terms = r.Int("number of peers", MaxPeers), r.Int("number of peers", MaxPeers), r.Text("terms", MaxTerms)
-	h.abilities = Abilities(r.Int("abilities", int(allAbilities)))
+	h.peers, h.minPeers, h.params = r.Int("number of peers", MaxPeers), r.Int("number of peers", MaxPeers), r.Text("group parameters", MaxTerms)
+	h.capabilities = Abilities(r.Int("capabilities", int(allCapabilities)))
 	h.limits = readLimits(r)
 	return h
 }
@@ -182,7 +182,7 @@ func readRoster(r *wire.Reader) (ro Roster) {
 	ro.Members = make([]Member, r.Count("number of peers", MaxPeers, 12))
 	last, seen := "", map[ID]bool{All: true}
 	for i := range ro.Members {
-		p := Member{ID: ID(r.Fixed()), Abilities: Abilities(r.Int("abilities", int(allAbilities)))}
+		p := Member{ID: ID(r.Fixed()), Abilities: Abilities(r.Int("capabilities", int(allCapabilities)))}
 		p.Name = last[:r.Int("start of a name", len(last))] + r.Text("name", MaxName)
 		if err := CheckName(p.Name); err != nil {
 			r.Fail(err)
@@ -191,7 +191,7 @@ func readRoster(r *wire.Reader) (ro Roster) {
 		}
 		ro.Members[i], last, seen[p.ID] = p, p.Name, true
 	}
-	ro.Leader, ro.Beat = r.Int("leader", len(ro.Members)-1), readBeat(r)
+	ro.Leader, ro.Beat = r.Int("leader", len(ro.Members)-1), readHeartbeat(r)
 	ro.Limits = readLimits(r)
 	return ro
 }
@@ -210,35 +210,35 @@ func readLimits(r *wire.Reader) Limits {
 	return l
 }
 
-func readBeat(r *wire.Reader) time.Duration {
-	beat := time.Duration(r.Int("heartbeat", int(maxBeat.Milliseconds()))) * time.Millisecond
-	if beat < minBeat {
+func readHeartbeat(r *wire.Reader) time.Duration {
+	heartbeat := time.Duration(r.Int("heartbeat", int(maxHeartbeat.Milliseconds()))) * time.Millisecond
+	if heartbeat < minHeartbeat {
 		r.Fail(errors.New("the heartbeat is too fast"))
 	}
-	return beat
+	return heartbeat
 }
 
 func (a announce) write(w *wire.Writer) {
-	writeInts(w, typeAnnounce, a.step, a.floor, a.ceiling)
-	writeFlags(w, a.hasOrder)
-	w.Bytes(a.order)
+	writeInts(w, typeAnnounce, a.step, a.low, a.high)
+	writeFlags(w, a.hasDecision)
+	w.Bytes(a.decision)
 }
 
 func readAnnounce(r *wire.Reader) announce {
-	a := announce{step: r.Int("step", maxNumber), floor: r.Int("floor", maxNumber), ceiling: r.Int("ceiling", maxNumber)}
-	readFlags(r, &a.hasOrder)
-	a.order = r.Bytes("order", maxChunk)
+	a := announce{step: r.Int("step", maxNumber), low: r.Int("low watermark", maxNumber), high: r.Int("high watermark", maxNumber)}
+	readFlags(r, &a.hasDecision)
+	a.decision = r.Bytes("decision", maxChunk)
 	return a
 }
 
-func (s memberStatus) write(w *wire.Writer) {
+func (s status) write(w *wire.Writer) {
 	writeInts(w, typeStatus, s.step, s.position, s.size)
 	writeFlags(w, s.behind, s.reported)
 	w.Bytes(s.report)
 }
 
-func readStatus(r *wire.Reader) memberStatus {
-	s := memberStatus{step: r.Int("step", maxNumber), position: r.Int("position", maxNumber), size: r.Int("size of the report", MaxReport)}
+func readStatus(r *wire.Reader) status {
+	s := status{step: r.Int("step", maxNumber), position: r.Int("position", maxNumber), size: r.Int("size of the report", MaxReport)}
 	readFlags(r, &s.behind, &s.reported)
 	s.report = r.Bytes("report", s.size)
 	return s
@@ -276,34 +276,34 @@ func readChunk(r *wire.Reader, ofReport bool, size int, memory Buffer) chunk {
 	return chunk{topic{int(step), ofReport}, int(number), r.Raw(max(size, 0)), memory}
 }
 
-func (a ask) write(w *wire.Writer) {
-	writeInts(w, typeAsk, a.step, int(a.serial))
+func (a nack) write(w *wire.Writer) {
+	writeInts(w, typeNack, a.step, int(a.serial))
 	writeFlags(w, a.ofReport)
 	w.Int(len(a.numbers))
 	writeInts(w, a.numbers...)
 }
 
-func readAsk(r *wire.Reader) (a ask) {
+func readNack(r *wire.Reader) (a nack) {
 	a.step, a.serial = r.Int("step", maxNumber), uint32(r.Int("serial", maxNumber))
 	readFlags(r, &a.ofReport)
-	for range r.Count("number of chunks", maxAsked, 1) {
+	for range r.Count("number of chunks", maxNacked, 1) {
 		a.numbers = append(a.numbers, r.Int("chunk", maxNumber))
 	}
 	return a
 }
 
-func (k mark) write(w *wire.Writer) {
-	writeInts(w, typeMark, k.step, int(k.serial), k.next)
+func (k flush) write(w *wire.Writer) {
+	writeInts(w, typeFlush, k.step, int(k.serial), k.next)
 	writeFlags(w, k.ofReport)
 }
 
-func readMark(r *wire.Reader) (k mark) {
+func readFlush(r *wire.Reader) (k flush) {
 	k.step, k.serial, k.next = r.Int("step", maxNumber), uint32(r.Int("serial", maxNumber)), r.Int("chunk", maxNumber)
 	readFlags(r, &k.ofReport)
 	return k
 }
 
-func (n carrierNote) write(w *wire.Writer) {
+func (n note) write(w *wire.Writer) {
 	writeInts(w, typeNote, n.step)
 	w.Bytes(n.data)
 }
@@ -322,7 +322,7 @@ func readBody(data []byte, memory Buffer) (body, error) {
 	r := wire.NewReader(data)
 	switch t := r.Int("message type", typeBye); t {
 	case typeHello:
-		h := otherHello{r.Int("version", math.MaxInt32), readName(r)}
+		h := versionHello{r.Int("version", math.MaxInt32), readName(r)}
 		if h.version != Version {
 			return h, r.Err()
 		}
@@ -334,15 +334,15 @@ func readBody(data []byte, memory Buffer) (body, error) {
 	case typeStatus:
 		b = readStatus(r)
 	case typeAlert:
-		b = alert{r.Int("step", maxNumber), r.Text("reason", maxRemark), r.Text("warning", maxRemark)}
+		b = alert{r.Int("step", maxNumber), r.Text("reason", maxShortText), r.Text("warning", maxShortText)}
 	case typeChunk, typePart:
 		b = readChunk(r, t == typePart, len(data)-(frameSize-runSize), memory)
-	case typeAsk:
-		b = readAsk(r)
-	case typeMark:
-		b = readMark(r)
+	case typeNack:
+		b = readNack(r)
+	case typeFlush:
+		b = readFlush(r)
 	case typeNote:
-		b = carrierNote{r.Int("step", maxNumber), r.Bytes("note", MaxMessage)}
+		b = note{r.Int("step", maxNumber), r.Bytes("note", MaxMessage)}
 	case typeAbort:
 		b = abort{Failure{Cause(r.Int("cause", int(causes)-1)), readName(r), r.Text("reason", maxText)}}
 	case typeBye:

@@ -28,17 +28,17 @@ var golden = []struct {
 	body body
 	hex  string
 }{
-	{hello{name: "b", beat: time.Second, peers: 2, terms: "t", abilities: Selects, limits: Limits{1024, 2, 3}, overdue: true}, "0003016210e807020001740480080406"},
-	{hello{name: "b", lead: true, beat: time.Second, host: true, welcome: true, came: 2, roll: "r", twin: 5}, "0003016207e8070201720a"},
+	{hello{name: "b", heartbeat: time.Second, peers: 2, params: "t", capabilities: Selects, limits: Limits{1024, 2, 3}, overdue: true}, "0003016210e807020001740480080406"},
+	{hello{name: "b", lead: true, heartbeat: time.Second, candidate: true, acked: true, arrived: 2, arrivals: "r", duplicate: 5}, "0003016207e8070201720a"},
 	{Roster{[]Member{{1, "a", Selects}, {2, "ab", Carries}}, 1, time.Second, Limits{1024, 2, 3}}, "080201000000000000000400016102000000000000000101016201e80780080406"},
 	{announce{1, 2, 3, true, []byte{4}}, "09010203010104"},
-	{memberStatus{0, 2, false, true, 1, []byte{4}}, "0a000201020104"},
+	{status{0, 2, false, true, 1, []byte{4}}, "0a000201020104"},
 	{alert{1, "f", "w"}, "0b0101660177"},
 	{chunk{topic: topic{step: 0}, number: 0, data: []byte{1, 0, 0, 0, 9}}, "0c00000000000000000100000009"},
 	{chunk{topic: topic{1, true}, number: 3, data: []byte{9}}, "0d030000000100000009"},
-	{ask{topic{0, false}, query{2, []int{1, 4}}}, "0e000200020104"},
-	{mark{topic{1, true}, 2, 3}, "0f01020301"},
-	{carrierNote{1, []byte{7}}, "10010107"},
+	{nack{topic{0, false}, query{2, []int{1, 4}}}, "0e000200020104"},
+	{flush{topic{1, true}, 2, 3}, "0f01020301"},
+	{note{1, []byte{7}}, "10010107"},
 	{abort{Failure{Stuck, "b", "y"}}, "110401620179"},
 	{bye{2}, "1202"},
 }
@@ -87,7 +87,7 @@ func TestSealedMessage(t *testing.T) {
 }
 
 // firstEnvelope ends a message as version 1 did.
-func firstEnvelope(token string, data []byte) []byte {
+func v1Envelope(token string, data []byte) []byte {
 	if token == "" {
 		return binary.LittleEndian.AppendUint64(data, xxhash.Sum64(data))
 	}
@@ -108,24 +108,24 @@ func TestPeerOfVersionOne(t *testing.T) {
 	for token, name := range map[string]string{"": "a", "secret": withheld} {
 		m, e := newWorld(t, 1).start("a", 2, func(c *Config) { c.ID = 1 }), NewEnvelope(token, [NonceSize]byte{})
 		m.Outbox()
-		hear := func(to byte) {
-			msg, err := e.Open(firstEnvelope(token, message(to, helloOfB)))
+		markAlive := func(to byte) {
+			msg, err := e.Open(v1Envelope(token, message(to, helloOfB)))
 			require.NoError(t, err)
 			m.Receive(msg)
 		}
-		hear(0)
+		markAlive(0)
 		require.Nil(t, m.Failure(), "it may be played back")
 		answer := e.Seal(nil, m.Outbox()[0])
-		content := answer[:len(answer)-len(firstEnvelope(token, nil))]
-		assert.Equal(t, firstEnvelope(token, slices.Clone(content)), answer)
+		content := answer[:len(answer)-len(v1Envelope(token, nil))]
+		assert.Equal(t, v1Envelope(token, slices.Clone(content)), answer)
 		assert.True(t, bytes.HasPrefix(content[addressSize+runSize:], append([]byte{typeHello, Version, byte(len(name))}, name...)))
-		hear(1)
+		markAlive(1)
 		require.NotNil(t, m.Failure())
 		assert.Contains(t, m.Failure().Text, `peer "b" speaks protocol version 1 and peer "a" version 3`)
 	}
 	// The old envelope is no way around the new.
 	for _, g := range golden {
-		_, err := NewEnvelope("secret", [NonceSize]byte{}).Open(firstEnvelope("secret", message(1, g.hex)))
+		_, err := NewEnvelope("secret", [NonceSize]byte{}).Open(v1Envelope("secret", message(1, g.hex)))
 		require.Error(t, err)
 	}
 }
@@ -133,7 +133,7 @@ func TestPeerOfVersionOne(t *testing.T) {
 func TestNamesAreChecked(t *testing.T) {
 	for _, name := range []string{"", strings.Repeat("n", MaxName+1), "a\x1b[2J", "a\u009b", "\xff"} {
 		require.Error(t, CheckName(name))
-		_, err := plain().Open(plain().Seal(nil, Message{From: 1, body: otherHello{9, name}}))
+		_, err := plain().Open(plain().Seal(nil, Message{From: 1, body: versionHello{9, name}}))
 		require.Error(t, err)
 	}
 	assert.NoError(t, CheckName("höst *.>"))
@@ -157,15 +157,15 @@ func FuzzPeerMessages(f *testing.F) {
 	}
 	f.Add(all)
 	f.Fuzz(func(t *testing.T, script []byte) {
-		lobby := newWorld(t, 1).start("a", 2, func(c *Config) { c.ID = 1 }).Machine
-		for _, m := range []*Machine{lobby, inRun(t, 0), inRun(t, 1)} {
+		discovery := newWorld(t, 1).start("a", 2, func(c *Config) { c.ID = 1 }).Machine
+		for _, m := range []*Machine{discovery, inRun(t, 0), inRun(t, 1)} {
 			for rest := script; len(rest) >= 2; {
 				n := min(int(rest[1]), len(rest)-2)
 				play(t, m, rest[0], rest[2:2+n])
 				rest = rest[2+n:]
 			}
 			for range 100 {
-				m.Tick(maxBeat)
+				m.Tick(maxHeartbeat)
 			}
 			require.True(t, m.Stopped(), "it outlasts the timeout")
 			require.NotNil(t, m.Failure(), "only Leave ends a run well")
@@ -186,7 +186,7 @@ func play(t *testing.T, m *Machine, choice byte, data []byte) {
 		m.Tick(time.Second)
 	}
 	if m.run != nil {
-		switch f := m.run.step.flow; choice >> 4 & 3 {
+		switch f := m.run.step.transfer; choice >> 4 & 3 {
 		case 1:
 			if _, ok := m.Reports(); ok {
 				m.Order(nil)

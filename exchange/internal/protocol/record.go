@@ -11,16 +11,16 @@ const RecordOverhead = 4
 
 // A Packer fills one member's slots, in order.
 type Packer struct {
-	slots []chunkSlot // those that are left
-	open  Buffer      // of slots[0], once begun
+	slots []slot // those that are left
+	open  Buffer // of slots[0], once begun
 	push  func(Buffer) error
 }
 
 // Packer returns the packer for a seat. It gives each chunk to push, for [Machine.Push].
-func (t *Timetable) Packer(seat int, push func(Buffer) error) *Packer {
+func (t *Timetable) Packer(index int, push func(Buffer) error) *Packer {
 	p := &Packer{push: push}
 	for _, s := range t.slots {
-		if s.sender == seat {
+		if s.sender == index {
 			p.slots = append(p.slots, s)
 		}
 	}

@@ -21,8 +21,8 @@ const (
 
 // A collection is the leader's view of one step's reports.
 type collection struct {
-	complete       int            // members whose report is whole
-	queued, active []*watchedPeer // whose report is yet to be fetched, or being fetched
+	complete       int          // members whose report is whole
+	queued, active []*peerState // whose report is yet to be fetched, or being fetched
 }
 
 // An upload is one member's report on its way to the leader. It takes memory as
@@ -53,18 +53,18 @@ func (m *Machine) Report(report []byte) {
 // Reports returns all reports by seat, on the leader and once it has them.
 func (m *Machine) Reports() ([][]byte, bool) {
 	r, s := m.run, &m.run.step
-	if !r.leads() || !s.reported || s.collection.complete < len(r.watched) {
+	if !r.leads() || !s.reported || s.collection.complete < len(r.monitored) {
 		return nil, false
 	}
 	reports := make([][]byte, len(r.Members))
 	reports[r.self] = s.report
-	for _, p := range r.watched {
-		reports[p.seat] = p.upload.data
+	for _, p := range r.monitored {
+		reports[p.index] = p.upload.data
 	}
 	return reports, true
 }
 
-func (m *Machine) expectReport(p *watchedPeer, st memberStatus) {
+func (m *Machine) expectReport(p *peerState, st status) {
 	if p.upload != nil {
 		return
 	}
@@ -88,25 +88,25 @@ func (m *Machine) startUploads() {
 }
 
 // fetch asks for the parts that are missing among the next few.
-func (m *Machine) fetch(p *watchedPeer) {
+func (m *Machine) fetch(p *peerState) {
 	u, size := p.upload, m.run.MaxPayload()
 	first := len(u.data) / size
 	var numbers []int
-	for n := first; n < first+min(maxAsked, uploadBatch/size) && n*size < u.size; n++ {
+	for n := first; n < first+min(maxNacked, uploadBatch/size) && n*size < u.size; n++ {
 		if u.ahead[n] == nil {
 			numbers = append(numbers, n)
 		}
 	}
 	u.query.next(numbers)
-	u.askAt = m.now + m.retry()
-	m.ask(p.seat, true, &u.query)
+	u.askAt = m.now + m.retryInterval()
+	m.nack(p.index, true, &u.query)
 }
 
 func (m *Machine) tickUploads() {
 	for _, p := range m.run.step.collection.active {
 		if u := p.upload; m.now >= u.askAt {
-			u.askAt = m.now + m.retry()
-			m.ask(p.seat, true, &u.query)
+			u.askAt = m.now + m.retryInterval()
+			m.nack(p.index, true, &u.query)
 		}
 	}
 }
@@ -121,13 +121,13 @@ func (m *Machine) sendParts(numbers []int) {
 	}
 }
 
-func (m *Machine) receivePart(p *watchedPeer, c chunk) {
+func (m *Machine) receivePart(p *peerState, c chunk) {
 	u, size, all := p.upload, m.run.MaxPayload(), &m.run.step.collection
 	if c.step != m.run.step.number || u == nil || !slices.Contains(u.query.numbers, c.number) || c.number*size < len(u.data) {
 		return
 	}
 	if len(c.data) != min(size, u.size-c.number*size) {
-		m.blame(p.seat, "a part of its report has the wrong size")
+		m.failViolation(p.index, "a part of its report has the wrong size")
 		return
 	}
 	u.ahead[c.number] = c.data
@@ -137,13 +137,13 @@ func (m *Machine) receivePart(p *watchedPeer, c chunk) {
 	}
 	if len(u.data) == u.size {
 		all.complete++
-		all.active = slices.DeleteFunc(all.active, func(q *watchedPeer) bool { return q == p })
+		all.active = slices.DeleteFunc(all.active, func(q *peerState) bool { return q == p })
 		m.startUploads()
 	}
 }
 
 // receiveReportMark asks for the next parts, and again for those that were lost.
-func (m *Machine) receiveReportMark(p *watchedPeer, k mark) {
+func (m *Machine) receiveReportMark(p *peerState, k flush) {
 	if u := p.upload; k.step == m.run.step.number && u != nil && k.serial == u.query.serial && len(u.data) < u.size {
 		m.fetch(p)
 	}

@@ -26,7 +26,7 @@ type Limits struct {
 	Patience   time.Duration // with a store; the machine only passes it on
 }
 
-func (a Limits) least(b Limits) Limits {
+func (a Limits) tightest(b Limits) Limits {
 	return Limits{min(a.MaxMessage, b.MaxMessage), min(a.Timeout, b.Timeout), min(a.Patience, b.Patience)}
 }
 
@@ -64,7 +64,7 @@ func (r Roster) AllCan(a Abilities) bool {
 // MaxPayload is the most bytes of an order, a note or a chunk.
 func (r Roster) MaxPayload() int { return min(maxChunk, r.MaxMessage-overhead) }
 
-func (r Roster) index(id ID) int {
+func (r Roster) indexOf(id ID) int {
 	return slices.IndexFunc(r.Members, func(p Member) bool { return p.ID == id })
 }
 

@@ -10,59 +10,59 @@ import (
 
 const (
 	// lingerBeats is how long the leader stays at the end for a member that it no longer hears.
-	lingerBeats = 5
+	lingerHeartbeats = 5
 	// An order or a report of up to this size is repeated in each heartbeat.
-	tinyDocument = 32
+	maxPiggyback = 32
 )
 
 // A runState is what a member knows of its run.
 type runState struct {
 	Roster
-	tag   uint32 // the start of the run's ID, never 0
-	self  int
-	seats map[ID]int // of the others
+	tag     uint32 // the start of the run's ID, never 0
+	self    int
+	indexes map[ID]int // of the others
 	// The leader watches all the others, and they watch the leader.
-	watched []*watchedPeer
-	bySeat  []*watchedPeer // nil for those not watched
+	monitored []*peerState
+	byIndex   []*peerState // nil for those not watched
 
 	step  stepState
 	early earlyChunks
 
-	began     time.Duration
-	nextBeat  time.Duration
-	warning   string        // this peer's own, while it holds
-	nextRelay time.Duration // of a member's warning, by the leader
-	leaving   bool
-	leftAt    time.Duration
+	began         time.Duration
+	nextHeartbeat time.Duration
+	warning       string        // this peer's own, while it holds
+	nextRelay     time.Duration // of a member's warning, by the leader
+	leaving       bool
+	leftAt        time.Duration
 }
 
 // A stepState is what is forgotten when the next step begins.
 type stepState struct {
 	number   int
-	order    []byte
+	decision []byte
 	report   []byte // this peer's
 	reported bool
 	served   uint32 // the serial of the leader's last question about the report
 	fallback string // why the carrier was given up
 
-	flow           *chunkFlow
-	floor, ceiling int // as the leader has announced them
+	transfer  *transfer
+	low, high int // as the leader has announced them
 
 	collection collection // on the leader
 }
 
 // A watchedPeer is what is known of a member that this one watches.
-type watchedPeer struct {
-	seat     int
-	heard    time.Duration
-	gone     bool   // has said bye
-	warning  string // the last one that it sent
-	position int    // in this step's flow
-	upload   *upload
+type peerState struct {
+	index     int
+	lastHeard time.Duration
+	gone      bool   // has said bye
+	warning   string // the last one that it sent
+	position  int    // in this step's flow
+	upload    *upload
 
 	// A successor is a peer in the lobby that has this one's name.
-	successor             ID
-	successorFrom, lastOf time.Duration
+	restarted                     ID
+	restartedFirst, restartedLast time.Duration
 }
 
 func (r *runState) leads() bool  { return r.self == r.Leader }
@@ -70,28 +70,28 @@ func (r *runState) leaderID() ID { return r.Members[r.Leader].ID }
 
 // enter joins the run, if the roster has this peer in it.
 func (m *Machine) enter(roster Roster) {
-	c, self, n := m.cfg, roster.index(m.cfg.ID), len(roster.Members)
+	c, self, n := m.cfg, roster.indexOf(m.cfg.ID), len(roster.Members)
 	if self < 0 || n > c.Peers || n < cmp.Or(c.MinPeers, c.Peers) ||
-		roster.Members[self] != (Member{c.ID, c.Name, c.Abilities}) || roster.least(c.Limits) != roster.Limits {
+		roster.Members[self] != (Member{c.ID, c.Name, c.Abilities}) || roster.tightest(c.Limits) != roster.Limits {
 		return
 	}
 	id := roster.RunID()
 	r := &runState{
 		Roster: roster, tag: binary.LittleEndian.Uint32(id[:]) | 1, self: self,
-		seats: make(map[ID]int, n), bySeat: make([]*watchedPeer, n), began: m.now, nextBeat: m.now + roster.Beat,
+		indexes: make(map[ID]int, n), byIndex: make([]*peerState, n), began: m.now, nextHeartbeat: m.now + roster.Beat,
 	}
-	for seat, member := range roster.Members {
-		if seat == self {
+	for index, member := range roster.Members {
+		if index == self {
 			continue
 		}
-		if r.seats[member.ID] = seat; r.leads() || seat == r.Leader {
-			r.bySeat[seat] = &watchedPeer{seat: seat, heard: m.now}
-			r.watched = append(r.watched, r.bySeat[seat])
+		if r.indexes[member.ID] = index; r.leads() || index == r.Leader {
+			r.byIndex[index] = &peerState{index: index, lastHeard: m.now}
+			r.monitored = append(r.monitored, r.byIndex[index])
 		}
 	}
-	m.run, m.lobby = r, lobby{}
+	m.run, m.discovery = r, discovery{}
 	if m.failing != nil { // the leader now makes it known
-		m.failing.next, m.failing.until = m.now, m.now+min(runNotice, c.Timeout)
+		m.failing.next, m.failing.until = m.now, m.now+min(runLinger, c.Timeout)
 		m.tickFailing()
 	}
 }
@@ -107,21 +107,21 @@ func (m *Machine) Roster() (r Roster, self int, ok bool) {
 
 // Step returns the number of the current step, and the order that began it.
 // Step 0 begins with the roster.
-func (m *Machine) Step() (number int, order []byte) { return m.run.step.number, m.run.step.order }
+func (m *Machine) Step() (number int, decision []byte) { return m.run.step.number, m.run.step.decision }
 
 // Order begins the next step on all peers. Only the leader calls it, once it has
 // the [Machine.Reports]. It keeps order, which has at most [Roster.MaxPayload] bytes.
-func (m *Machine) Order(order []byte) {
+func (m *Machine) Order(decision []byte) {
 	if m.failing == nil {
-		m.begin(order)
+		m.begin(decision)
 		m.announce(All, true)
 	}
 }
 
-func (m *Machine) begin(order []byte) {
+func (m *Machine) begin(decision []byte) {
 	r := m.run
-	r.step = stepState{number: r.step.number + 1, order: order}
-	for _, p := range r.watched {
+	r.step = stepState{number: r.step.number + 1, decision: decision}
+	for _, p := range r.monitored {
 		p.position, p.upload = 0, nil
 	}
 }
@@ -135,7 +135,7 @@ func (m *Machine) Leave() {
 	}
 	r.leaving, r.leftAt = true, m.now
 	if r.leads() {
-		r.nextBeat = min(r.nextBeat, m.now+m.retry())
+		r.nextHeartbeat = min(r.nextHeartbeat, m.now+m.retryInterval())
 		m.linger()
 		return
 	}
@@ -146,22 +146,22 @@ func (m *Machine) Leave() {
 
 func (m *Machine) linger() {
 	r := m.run
-	m.stopped = m.now-r.leftAt >= m.cfg.Timeout || !slices.ContainsFunc(r.watched, func(p *watchedPeer) bool {
-		return !p.gone && m.now-max(p.heard, r.leftAt) < lingerBeats*r.Beat
+	m.stopped = m.now-r.leftAt >= m.cfg.Timeout || !slices.ContainsFunc(r.monitored, func(p *peerState) bool {
+		return !p.gone && m.now-max(p.lastHeard, r.leftAt) < lingerHeartbeats*r.Beat
 	})
 }
 
 // announce is the leader's heartbeat.
-func (m *Machine) announce(to ID, withOrder bool) {
+func (m *Machine) announce(to ID, withDecision bool) {
 	r, s := m.run, &m.run.step
-	a := announce{step: s.number, floor: s.floor, ceiling: s.ceiling}
-	if withOrder || len(s.order) <= tinyDocument {
-		a.hasOrder, a.order = true, s.order
+	a := announce{step: s.number, low: s.low, high: s.high}
+	if withDecision || len(s.decision) <= maxPiggyback {
+		a.hasDecision, a.decision = true, s.decision
 	}
 	if to == All {
-		r.nextBeat = m.now + r.Beat
+		r.nextHeartbeat = m.now + r.Beat
 	}
-	if len(r.watched) > 0 {
+	if len(r.monitored) > 0 {
 		m.send(to, a)
 	}
 }
@@ -173,44 +173,44 @@ func (m *Machine) receiveAnnounce(a announce) {
 		return
 	case a.step == s.number:
 	case a.step > s.number+1 || !s.reported:
-		m.blame(r.Leader, "it began a step before the last was over")
+		m.failViolation(r.Leader, "it began a step before the last was over")
 		return
-	case !a.hasOrder:
+	case !a.hasDecision:
 		st := m.status()
 		st.behind = true
 		m.send(r.leaderID(), st)
 		return
 	default:
-		m.begin(a.order)
+		m.begin(a.decision)
 	}
-	m.raise(a.floor, a.ceiling)
+	m.raiseWatermarks(a.low, a.high)
 }
 
 // status is a member's heartbeat.
-func (m *Machine) status() memberStatus {
+func (m *Machine) status() status {
 	r, s := m.run, &m.run.step
-	st := memberStatus{step: s.number, reported: s.reported, size: len(s.report)}
-	if len(s.report) <= tinyDocument {
+	st := status{step: s.number, reported: s.reported, size: len(s.report)}
+	if len(s.report) <= maxPiggyback {
 		st.report = s.report
 	}
-	if s.flow != nil {
-		st.position = s.flow.position()
-		s.flow.told = st.position
+	if s.transfer != nil {
+		st.position = s.transfer.position()
+		s.transfer.told = st.position
 	}
-	r.nextBeat = m.now + r.Beat
+	r.nextHeartbeat = m.now + r.Beat
 	return st
 }
 
-func (m *Machine) receiveStatus(p *watchedPeer, st memberStatus) {
+func (m *Machine) receiveStatus(p *peerState, st status) {
 	switch s := &m.run.step; {
 	case st.step > s.number:
-		m.blame(p.seat, "it is in a step that has not begun")
+		m.failViolation(p.index, "it is in a step that has not begun")
 	case st.step < s.number && st.behind:
-		m.announce(m.run.Members[p.seat].ID, true)
+		m.announce(m.run.Members[p.index].ID, true)
 	case st.step == s.number:
 		if st.position > p.position {
 			p.position = st.position
-			m.grant()
+			m.advanceWindow()
 		}
 		if st.reported {
 			m.expectReport(p, st)
@@ -220,7 +220,7 @@ func (m *Machine) receiveStatus(p *watchedPeer, st memberStatus) {
 
 func (m *Machine) tickRun() {
 	r := m.run
-	if m.now >= r.nextBeat {
+	if m.now >= r.nextHeartbeat {
 		if r.leads() {
 			m.announce(All, false)
 		} else {
@@ -229,17 +229,17 @@ func (m *Machine) tickRun() {
 		m.alert(r.warning)
 	}
 	if r.leaving {
-		r.nextBeat = min(r.nextBeat, m.now+m.retry())
+		r.nextHeartbeat = min(r.nextHeartbeat, m.now+m.retryInterval())
 		m.linger()
 		return
 	}
-	m.tickFlow()
+	m.tickTransfer()
 	m.tickUploads()
-	m.watch()
+	m.checkLiveness()
 }
 
 func (m *Machine) receiveFromMember(from int, msg Message) {
-	r, p := m.run, m.run.bySeat[from]
+	r, p := m.run, m.run.byIndex[from]
 	switch b := msg.body.(type) {
 	case abort:
 		m.abortInRun(from, b.Failure)
@@ -258,7 +258,7 @@ func (m *Machine) receiveFromMember(from int, msg Message) {
 		if from == r.Leader {
 			m.receiveAnnounce(b)
 		}
-	case memberStatus:
+	case status:
 		if r.leads() {
 			m.receiveStatus(p, b)
 		}
@@ -267,15 +267,15 @@ func (m *Machine) receiveFromMember(from int, msg Message) {
 			m.receiveAlert(p, b)
 		}
 	case chunk:
-		m.hear(r.Leader) // its heartbeats may be queued behind chunks, which it alone lets go
+		m.markAlive(r.Leader) // its heartbeats may be queued behind chunks, which it alone lets go
 		if !b.ofReport {
 			m.receiveChunk(from, b)
 		} else if r.leads() {
 			m.receivePart(p, b)
 		}
-	case ask:
+	case nack:
 		m.answer(from, b)
-	case mark:
+	case flush:
 		if !b.ofReport {
 			m.receiveMark(from, b)
 		} else if r.leads() {
@@ -284,6 +284,6 @@ func (m *Machine) receiveFromMember(from int, msg Message) {
 	}
 }
 
-func (m *Machine) blame(seat int, what string) {
-	m.Fail(Failed, fmt.Sprintf("peer %q broke the protocol: %s", m.run.Members[seat].Name, what))
+func (m *Machine) failViolation(index int, what string) {
+	m.Fail(Failed, fmt.Sprintf("peer %q broke the protocol: %s", m.run.Members[index].Name, what))
 }

@@ -11,9 +11,9 @@ import (
 
 // gatherCrowd runs so many peers until they have opened their flow. They start within
 // five seconds, report up to 4 kB each, and send 200 packets in all, however many they are.
-func gatherCrowd(tb testing.TB, peers int) *world {
+func startCrowd(tb testing.TB, peers int) *world {
 	w := newWorld(tb, 0)
-	w.job = job{report: 4000, idleSteps: 7, blocks: 20, turns: 10, toAll: true}
+	w.job = job{report: 4000, idleSteps: 7, blocks: 20, shares: 10, toAll: true}
 	for i := range peers {
 		w.pass(5*time.Second*time.Duration(i)/time.Duration(peers) - w.now)
 		w.start(fmt.Sprintf("host%04d", i), peers, func(c *Config) { c.MaxMessage = MaxMessage })
@@ -23,7 +23,7 @@ func gatherCrowd(tb testing.TB, peers int) *world {
 }
 
 func crowd(tb testing.TB, peers int) *world {
-	w := gatherCrowd(tb, peers)
+	w := startCrowd(tb, peers)
 	w.finish()
 	w.succeeded(w.nodes...)
 	return w
@@ -45,11 +45,11 @@ func TestControlTrafficGrowsWithThePeers(t *testing.T) {
 	few, fewBytes := crowd(t, 50).perPeer()
 	many, manyBytes := crowd(t, most).perPeer()
 	assert.Less(t, many, 1.5*few, "messages for each peer")
-	const seat = 13 // each peer learns the ID and the name of each other
-	assert.Less(t, manyBytes-float64(most*seat), 1.5*fewBytes)
+	const rosterEntry = 13 // each peer learns the ID and the name of each other
+	assert.Less(t, manyBytes-float64(most*rosterEntry), 1.5*fewBytes)
 }
 
-func TestSlowAnswersStartNoStormOfCalls(t *testing.T) {
+func TestSlowAnswersStartNoStormOfHellos(t *testing.T) {
 	const peers = 120
 	w, calls := newWorld(t, 1), 0
 	w.job = job{}
@@ -95,7 +95,7 @@ func machineMemory(b *testing.B, peers int) (member, leader float64) {
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc)
 	}
-	w := gatherCrowd(b, peers)
+	w := startCrowd(b, peers)
 	free := func(leads bool) float64 {
 		before := heap()
 		for _, n := range w.nodes {

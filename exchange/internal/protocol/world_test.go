@@ -44,11 +44,11 @@ type flight struct {
 // A job is the work of a run: a step in which each peer reports a document,
 // some empty steps, one with a flow of packets, and a last order.
 type job struct {
-	report        int // the most bytes in the first report
-	idleSteps     int
-	blocks, turns int  // a block has so many turns, of one packet each
-	toAll         bool // or else to random receivers
-	shortfall     bool // senders leave some packets out
+	report         int // the most bytes in the first report
+	idleSteps      int
+	blocks, shares int  // a block has so many turns, of one packet each
+	toAll          bool // or else to random receivers
+	shortfall      bool // senders leave some packets out
 }
 
 // A node is a machine with a stand-in for the work of a peer.
@@ -74,12 +74,12 @@ type traffic struct{ messages, bytes int }
 func newWorld(t testing.TB, seed uint64) *world {
 	return &world{
 		t: t, rng: rand.New(rand.NewPCG(seed, 1)), byID: map[ID]*node{}, flying: map[int][]flight{},
-		job: job{report: 6000, idleSteps: 1, blocks: 20, turns: 2, shortfall: seed%2 == 1},
+		job: job{report: 6000, idleSteps: 1, blocks: 20, shares: 2, shortfall: seed%2 == 1},
 	}
 }
 
 // roughen makes the network as bad as the seed says.
-func (w *world) roughen() *world {
+func (w *world) degrade() *world {
 	w.loss, w.repeat = w.rng.Float64()*0.3, w.rng.Float64()*0.2
 	w.delay = time.Duration(w.rng.Int64N(int64(600 * time.Millisecond)))
 	return w
@@ -215,7 +215,7 @@ func (j job) plan(r *runState) (blocks []Block, packets []plannedPacket, senders
 			b.Receivers = rng.Perm(n)[:1+rng.IntN(n)]
 		}
 		first := rng.IntN(n)
-		for k := range min(j.turns, n) {
+		for k := range min(j.shares, n) {
 			p := plannedPacket{i, (first + k) % n, content(r, i, k, testPacket), j.shortfall && rng.IntN(4) == 0}
 			packets, b.Turns = append(packets, p), append(b.Turns, Turn{p.sender, int64(len(p.data) + RecordOverhead), i % 3})
 			sends[p.sender] = true
@@ -225,31 +225,31 @@ func (j job) plan(r *runState) (blocks []Block, packets []plannedPacket, senders
 	return blocks, packets, len(sends)
 }
 
-func (j job) flowStep() int { return 1 + j.idleSteps }
+func (j job) transferStep() int { return 1 + j.idleSteps }
 
 func (w *world) work(n *node) {
 	if n.run == nil || n.failing != nil || n.run.leaving || w.now < n.began+n.idle {
 		return
 	}
 	r, step := n.run, n.run.step.number
-	if step > 0 && !bytes.Equal(r.step.order, content(r, step, 0, 100)) {
-		require.FailNow(w.t, "wrong order")
+	if step > 0 && !bytes.Equal(r.step.decision, content(r, step, 0, 100)) {
+		require.FailNow(w.t, "wrong decision")
 	}
 	switch {
-	case step > w.job.flowStep():
+	case step > w.job.transferStep():
 		n.Leave()
 		return
 	case n.reported > step:
 	case step == 0:
 		n.Report(content(r, 0, r.self, w.job.report))
 		n.reported++
-	case step < w.job.flowStep() || w.flow(n):
+	case step < w.job.transferStep() || w.transfer(n):
 		n.Report(nil)
 		n.reported++
 	}
 	if reports, ok := n.Reports(); ok {
-		for seat, report := range reports {
-			if step == 0 && !bytes.Equal(report, content(r, 0, seat, w.job.report)) {
+		for index, report := range reports {
+			if step == 0 && !bytes.Equal(report, content(r, 0, index, w.job.report)) {
 				require.FailNow(w.t, "wrong report")
 			}
 		}
@@ -258,7 +258,7 @@ func (w *world) work(n *node) {
 }
 
 // flow moves packets, and reports whether the node is through.
-func (w *world) flow(n *node) bool {
+func (w *world) transfer(n *node) bool {
 	if !n.opened {
 		w.open(n)
 	}
@@ -297,16 +297,16 @@ func (w *world) open(n *node) {
 }
 
 // through reports whether the node has all its packets, and has sent its own.
-func (w *world) through(n *node) bool { return n.reported > w.job.flowStep() }
+func (w *world) finished(n *node) bool { return n.reported > w.job.transferStep() }
 
 // succeeded checks that the nodes, in the order of their names, made up one run that has ended well.
 func (w *world) succeeded(nodes ...*node) {
 	w.t.Helper()
-	for seat, n := range nodes {
+	for index, n := range nodes {
 		require.Nil(w.t, n.Failure(), n.cfg.Name)
-		require.True(w.t, n.Stopped() && w.through(n))
+		require.True(w.t, n.Stopped() && w.finished(n))
 		require.Equal(w.t, nodes[0].run.tag, n.run.tag)
-		require.Equal(w.t, seat, n.run.self)
+		require.Equal(w.t, index, n.run.self)
 		require.Len(w.t, n.run.Members, len(nodes))
 		for sender, want := range n.want {
 			// Small packets for others may come along.

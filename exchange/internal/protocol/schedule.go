@@ -27,7 +27,7 @@ const (
 	minCost = 1 << 10
 	// Turns with different audiences share a message up to this size. Below it,
 	// another message would cost more than the copies that it saves.
-	smallStretch = 4 << 10
+	smallSpan = 4 << 10
 )
 
 // A Turn is what one member sends in one block.
@@ -40,7 +40,7 @@ type Turn struct {
 }
 
 // grain returns the bytes that should stay in one chunk, which can have limit bytes.
-func (t Turn) grain(limit int) int {
+func (t Turn) recordSize(limit int) int {
 	if n := int64(t.Records); n > 0 && t.Bytes%n == 0 && t.Bytes/n <= int64(limit) {
 		return int(t.Bytes / n)
 	}
@@ -54,19 +54,19 @@ type Block struct {
 }
 
 // An audience has a bit for each seat.
-type audience []byte
+type memberSet []byte
 
-func (a audience) has(seat int) bool { return a[seat/8]>>(seat%8)&1 != 0 }
+func (a memberSet) has(index int) bool { return a[index/8]>>(index%8)&1 != 0 }
 
-func newAudience(members int, seats []int) audience {
-	a := make(audience, (members+7)/8)
-	for _, seat := range seats {
-		a[seat/8] |= 1 << (seat % 8)
+func newMemberSet(members int, indexes []int) memberSet {
+	a := make(memberSet, (members+7)/8)
+	for _, index := range indexes {
+		a[index/8] |= 1 << (index % 8)
 	}
 	return a
 }
 
-func (a audience) union(b audience) audience {
+func (a memberSet) union(b memberSet) memberSet {
 	both := slices.Clone(a)
 	for i := range b {
 		both[i] |= b[i]
@@ -76,23 +76,23 @@ func (a audience) union(b audience) audience {
 
 // A stretch is a series of turns of one sender for one audience. Their bytes run
 // on from slot to slot. If there are fewer than planned, the last slots are short or empty.
-type stretch struct {
+type span struct {
 	sender      int
-	to          audience
+	to          memberSet
 	first, last int // blocks
 	bytes       int64
 	openSlot    int // its last one, while the timetable is made
 }
 
-type chunkSlot struct {
-	*stretch
+type slot struct {
+	*span
 	size int
 	due  int64 // orders the slots
 }
 
 // A Timetable is immutable.
 type Timetable struct {
-	slots     []chunkSlot
+	slots     []slot
 	starts    []int64 // the cost of all earlier slots, and then of all
 	chunkSize int
 	senders   int
@@ -103,32 +103,32 @@ func NewTimetable(r Roster, senders, count int, block func(i int) Block) *Timeta
 	n, t := len(r.Members), &Timetable{senders: senders}
 	all := make([]int, n)
 	t.chunkSize = min(r.MaxPayload(), max(minChunk, maxWindow/chunksPerSender/max(t.senders, 1)))
-	for seat := range all {
-		all[seat] = seat
+	for index := range all {
+		all[index] = index
 	}
-	everyone, open := newAudience(n, all), make([]*stretch, n)
+	everyone, open := newMemberSet(n, all), make([]*span, n)
 	var offset int64
 	for i := range count {
 		b := block(i)
 		var total int64
-		for _, turn := range b.Turns {
-			total += turn.Bytes
+		for _, share := range b.Turns {
+			total += share.Bytes
 		}
-		some := newAudience(n, b.Receivers)
-		for _, turn := range b.Turns {
+		some := newMemberSet(n, b.Receivers)
+		for _, share := range b.Turns {
 			to := some
 			// A chunk that nobody waits for would escape the window.
-			if !slices.ContainsFunc(b.Receivers, func(seat int) bool { return seat != turn.Seat }) {
+			if !slices.ContainsFunc(b.Receivers, func(index int) bool { return index != share.Seat }) {
 				to = everyone
 			}
-			if turn.Bytes > 0 && n > 1 {
-				open[turn.Seat] = t.extend(open[turn.Seat], turn, i, to, offset)
-				t.fill(open[turn.Seat], turn.Bytes, turn.grain(r.MaxPayload()), offset, total)
+			if share.Bytes > 0 && n > 1 {
+				open[share.Seat] = t.extend(open[share.Seat], share, i, to, offset)
+				t.fill(open[share.Seat], share.Bytes, share.recordSize(r.MaxPayload()), offset, total)
 			}
 		}
 		offset += total
 	}
-	slices.SortStableFunc(t.slots, func(a, b chunkSlot) int { return cmp.Compare(a.due, b.due) })
+	slices.SortStableFunc(t.slots, func(a, b slot) int { return cmp.Compare(a.due, b.due) })
 	t.starts = make([]int64, len(t.slots)+1)
 	for i, s := range t.slots {
 		t.starts[i+1] = t.starts[i] + int64(max(s.size, minCost))
@@ -137,29 +137,29 @@ func NewTimetable(r Roster, senders, count int, block func(i int) Block) *Timeta
 }
 
 // extend returns the stretch for a turn: the sender's open one, if the turn may join it.
-func (t *Timetable) extend(s *stretch, turn Turn, block int, to audience, offset int64) *stretch {
+func (t *Timetable) extend(s *span, share Turn, block int, to memberSet, offset int64) *span {
 	switch {
 	case s == nil || offset-t.slots[s.openSlot].due > maxWindow: // its packets would come far too early
 	case slices.Equal(s.to, to):
 		s.last = block
 		return s
-	case s.bytes+turn.Bytes <= smallStretch:
+	case s.bytes+share.Bytes <= smallSpan:
 		s.last, s.to = block, s.to.union(to)
 		return s
 	}
-	return &stretch{sender: turn.Seat, to: to, first: block, last: block}
+	return &span{sender: share.Seat, to: to, first: block, last: block}
 }
 
 // fill adds the slots for a turn's bytes, spread evenly over its block, which has total bytes from offset on.
 // A slot takes whole grains, and one at least.
-func (t *Timetable) fill(s *stretch, bytes int64, grain int, offset, total int64) {
+func (t *Timetable) fill(s *span, bytes int64, recordSize int, offset, total int64) {
 	for done := int64(0); done < bytes; {
-		if s.bytes == 0 || t.slots[s.openSlot].size+grain > t.chunkSize {
+		if s.bytes == 0 || t.slots[s.openSlot].size+recordSize > t.chunkSize {
 			s.openSlot = len(t.slots)
-			t.slots = append(t.slots, chunkSlot{stretch: s, due: offset + scale(total, done, bytes)})
+			t.slots = append(t.slots, slot{span: s, due: offset + scale(total, done, bytes)})
 		}
 		last := &t.slots[s.openSlot]
-		n := min(bytes-done, int64(max((t.chunkSize-last.size)/grain, 1)*grain))
+		n := min(bytes-done, int64(max((t.chunkSize-last.size)/recordSize, 1)*recordSize))
 		last.size, s.bytes, done = last.size+int(n), s.bytes+n, done+n
 	}
 }
@@ -172,13 +172,13 @@ func scale(x, part, whole int64) int64 {
 }
 
 // reach returns the first slot that lies a window or more after the floor.
-func (t *Timetable) reach(floor int, window int64) int {
-	i, _ := slices.BinarySearch(t.starts, t.starts[floor]+window)
+func (t *Timetable) windowEnd(low int, window int64) int {
+	i, _ := slices.BinarySearch(t.starts, t.starts[low]+window)
 	return min(i, len(t.slots))
 }
 
 // leastWindow lets each sender have a chunk on its way.
-func (t *Timetable) leastWindow() int64 { return int64(min(max(t.senders, 2)*t.chunkSize, maxWindow)) }
+func (t *Timetable) minWindow() int64 { return int64(min(max(t.senders, 2)*t.chunkSize, maxWindow)) }
 
 // firstWindow holds until the leader has timed one.
-func (t *Timetable) firstWindow() int64 { return min(max(2*t.leastWindow(), maxWindow/8), maxWindow) }
+func (t *Timetable) initialWindow() int64 { return min(max(2*t.minWindow(), maxWindow/8), maxWindow) }

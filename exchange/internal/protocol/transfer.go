@@ -36,7 +36,7 @@ const (
 	sendersAsked = 16
 )
 
-type chunkFlow struct {
+type transfer struct {
 	*Timetable
 
 	own     []int   // the slots that this peer sends
@@ -72,7 +72,7 @@ type earlyChunk struct {
 // Open gives the current step a flow. All members must open the same timetable.
 func (m *Machine) Open(t *Timetable) {
 	r, s := m.run, &m.run.step
-	f := &chunkFlow{Timetable: t, served: map[int]uint32{}, held: map[int]chunk{}, queries: map[int]*query{}, window: t.firstWindow()}
+	f := &transfer{Timetable: t, served: map[int]uint32{}, held: map[int]chunk{}, queries: map[int]*query{}, window: t.initialWindow()}
 	for i, slot := range t.slots {
 		if slot.sender == r.self {
 			f.own = append(f.own, i)
@@ -80,19 +80,19 @@ func (m *Machine) Open(t *Timetable) {
 			f.expects = append(f.expects, i)
 		}
 	}
-	f.timed, f.timedAt = t.reach(0, f.window), m.now
-	s.flow = f
-	m.raise(0, f.timed)
+	f.timed, f.timedAt = t.windowEnd(0, f.window), m.now
+	s.transfer = f
+	m.raiseWatermarks(0, f.timed)
 	m.postponeQuestions()
 	early := r.early.list
 	r.early = earlyChunks{}
 	for _, c := range early {
 		m.receiveChunk(c.from, c.chunk)
 	}
-	m.moved()
+	m.acknowledge()
 }
 
-func (f *chunkFlow) position() int {
+func (f *transfer) position() int {
 	if len(f.expects) == 0 {
 		return len(f.slots)
 	}
@@ -100,7 +100,7 @@ func (f *chunkFlow) position() int {
 }
 
 // unsent returns the slot of the first chunk that this peer has yet to send.
-func (f *chunkFlow) unsent() int {
+func (f *transfer) unsent() int {
 	if f.pushed == len(f.own) {
 		return len(f.slots)
 	}
@@ -108,18 +108,18 @@ func (f *chunkFlow) unsent() int {
 }
 
 // raise takes the leader's floor and ceiling.
-func (m *Machine) raise(floor, ceiling int) {
-	s, f := &m.run.step, m.run.step.flow
+func (m *Machine) raiseWatermarks(low, high int) {
+	s, f := &m.run.step, m.run.step.transfer
 	if f == nil {
-		s.floor, s.ceiling = max(s.floor, floor), max(s.ceiling, ceiling)
+		s.low, s.high = max(s.low, low), max(s.high, high)
 		return
 	}
-	if f.position() >= s.ceiling {
+	if f.position() >= s.high {
 		m.postponeQuestions() // nothing was due until now
 	}
-	s.ceiling = min(max(s.ceiling, ceiling), len(f.slots))
-	s.floor = min(max(s.floor, floor), s.ceiling)
-	for len(f.kept) > 0 && f.kept[0].number < s.floor {
+	s.high = min(max(s.high, high), len(f.slots))
+	s.low = min(max(s.low, low), s.high)
+	for len(f.kept) > 0 && f.kept[0].number < s.low {
 		// It has arrived, so its message has left, and what was sent again was a copy.
 		f.kept[0].memory.Release()
 		f.kept[0] = chunk{}
@@ -128,52 +128,52 @@ func (m *Machine) raise(floor, ceiling int) {
 }
 
 // grant moves the floor and the ceiling, on the leader.
-func (m *Machine) grant() {
-	r, s, f := m.run, &m.run.step, m.run.step.flow
+func (m *Machine) advanceWindow() {
+	r, s, f := m.run, &m.run.step, m.run.step.transfer
 	if f == nil {
 		return
 	}
-	floor := f.position()
-	for _, p := range r.watched {
-		if floor = min(floor, p.position); floor <= s.floor {
+	low := f.position()
+	for _, p := range r.monitored {
+		if low = min(low, p.position); low <= s.low {
 			return
 		}
 	}
-	if floor <= s.floor {
+	if low <= s.low {
 		return
 	}
-	for _, slot := range f.slots[s.floor:floor] {
-		m.hear(slot.sender) // its heartbeats may be queued behind its chunks
+	for _, slot := range f.slots[s.low:low] {
+		m.markAlive(slot.sender) // its heartbeats may be queued behind its chunks
 	}
-	retime := floor >= f.timed
+	retime := low >= f.timed
 	if retime && m.now-f.timedAt < targetDelay {
 		f.window = min(2*f.window, maxWindow)
 	} else if retime {
-		f.window = max(f.window/2, f.leastWindow())
+		f.window = max(f.window/2, f.minWindow())
 	}
-	ceiling := f.reach(floor, f.window)
-	news := ceiling > s.ceiling &&
-		(floor >= s.ceiling || ceiling == len(f.slots) || f.starts[ceiling]-f.starts[s.ceiling] >= f.window/newsPerWindow)
+	high := f.windowEnd(low, f.window)
+	news := high > s.high &&
+		(low >= s.high || high == len(f.slots) || f.starts[high]-f.starts[s.high] >= f.window/newsPerWindow)
 	if !news {
-		ceiling = max(s.ceiling, floor)
+		high = max(s.high, low)
 	}
-	if m.raise(floor, ceiling); news {
+	if m.raiseWatermarks(low, high); news {
 		m.announce(All, false)
 	}
 	if retime {
-		f.timed, f.timedAt = s.ceiling, m.now
+		f.timed, f.timedAt = s.high, m.now
 	}
 }
 
 // moved passes this peer's position on, if that is news.
-func (m *Machine) moved() {
-	r, s, f := m.run, &m.run.step, m.run.step.flow
+func (m *Machine) acknowledge() {
+	r, s, f := m.run, &m.run.step, m.run.step.transfer
 	if r.leads() {
-		m.grant()
+		m.advanceWindow()
 		return
 	}
-	position, window := f.position(), f.starts[s.ceiling]-f.starts[s.floor]
-	if position > f.told && (position >= s.ceiling || f.starts[position]-f.starts[f.told] >= window/newsPerWindow) {
+	position, window := f.position(), f.starts[s.high]-f.starts[s.low]
+	if position > f.told && (position >= s.high || f.starts[position]-f.starts[f.told] >= window/newsPerWindow) {
 		m.send(r.leaderID(), m.status())
 	}
 }
@@ -181,9 +181,9 @@ func (m *Machine) moved() {
 // Push sends this peer's next chunk, and keeps it. It returns false and does
 // nothing while the slowest receiver is too far behind.
 func (m *Machine) Push(b Buffer) bool {
-	r, s, f := m.run, &m.run.step, m.run.step.flow
+	r, s, f := m.run, &m.run.step, m.run.step.transfer
 	number := f.unsent()
-	if number >= s.ceiling || m.failing != nil {
+	if number >= s.high || m.failing != nil {
 		return false
 	}
 	c := chunk{topic: topic{step: s.number}, number: number, data: b.Bytes(), memory: b}
@@ -191,16 +191,16 @@ func (m *Machine) Push(b Buffer) bool {
 	f.pushed, f.kept = f.pushed+1, append(f.kept, c)
 
 	msg, count := Message{body: c}, 0
-	seats := make([]bool, len(r.Members))
-	for seat := range seats {
-		if seat != r.self && f.slots[number].to.has(seat) {
-			seats[seat], msg.To = true, r.Members[seat].ID
+	indexes := make([]bool, len(r.Members))
+	for index := range indexes {
+		if index != r.self && f.slots[number].to.has(index) {
+			indexes[index], msg.To = true, r.Members[index].ID
 			count++
 		}
 	}
 	if count > 1 {
-		if msg.To = All; count < len(seats)-1 && r.AllCan(Selects) {
-			msg.Seats = seats
+		if msg.To = All; count < len(indexes)-1 && r.AllCan(Selects) {
+			msg.Seats = indexes
 		}
 	}
 	m.post(msg)
@@ -208,7 +208,7 @@ func (m *Machine) Push(b Buffer) bool {
 }
 
 func (m *Machine) resend(to ID, numbers []int) {
-	f := m.run.step.flow
+	f := m.run.step.transfer
 	for _, n := range numbers {
 		if i, ok := slices.BinarySearchFunc(f.kept, n, func(c chunk, n int) int { return c.number - n }); ok {
 			m.send(to, chunk{topic: f.kept[i].topic, number: n, data: bytes.Clone(f.kept[i].data)})
@@ -221,7 +221,7 @@ func (m *Machine) resend(to ID, numbers []int) {
 func (m *Machine) Resent() int64 { return m.resent }
 
 func (m *Machine) receiveChunk(from int, c chunk) {
-	r, s, f := m.run, &m.run.step, m.run.step.flow
+	r, s, f := m.run, &m.run.step, m.run.step.transfer
 	switch {
 	case c.step == s.number+1 || (c.step == s.number && f == nil):
 		if cost := max(len(c.data), minCost); r.early.cost+cost <= maxWindow+maxChunk {
@@ -232,7 +232,7 @@ func (m *Machine) receiveChunk(from int, c chunk) {
 		return
 	case c.number >= len(f.slots) || f.slots[c.number].sender != from || len(c.data) > f.slots[c.number].size ||
 		f.starts[c.number]-f.starts[f.position()] >= maxWindow:
-		m.blame(from, "it sent more than it may")
+		m.failViolation(from, "it sent more than it may")
 		return
 	}
 	if _, have := f.held[c.number]; have || c.number < f.position() || !f.slots[c.number].to.has(r.self) {
@@ -255,27 +255,27 @@ func (c Chunk) Release() { c.memory.Release() }
 
 // Take returns this peer's next chunk, if it has come, and makes room for another.
 func (m *Machine) Take() (Chunk, bool) {
-	f := m.run.step.flow
+	f := m.run.step.transfer
 	c, ok := f.held[f.position()]
 	if !ok || m.failing != nil {
 		return Chunk{}, false
 	}
 	delete(f.held, c.number)
 	f.expects = f.expects[1:]
-	m.moved()
+	m.acknowledge()
 	return Chunk{f.slots[c.number].sender, c.data, c.memory}, true
 }
 
 // Drained reports whether this peer has taken all its chunks.
-func (m *Machine) Drained() bool { return len(m.run.step.flow.expects) == 0 }
+func (m *Machine) Drained() bool { return len(m.run.step.transfer.expects) == 0 }
 
 func (m *Machine) postponeQuestions() {
-	f := m.run.step.flow
-	f.pause, f.askAt = m.retry(), m.now+m.retry()
+	f := m.run.step.transfer
+	f.pause, f.askAt = m.retryInterval(), m.now+m.retryInterval()
 }
 
 // missing yields the slots below a limit whose chunks have not come.
-func (f *chunkFlow) missing(limit int) iter.Seq[int] {
+func (f *transfer) missing(limit int) iter.Seq[int] {
 	return func(yield func(int) bool) {
 		for _, n := range f.expects {
 			if _, have := f.held[n]; n >= limit || (!have && !yield(n)) {
@@ -287,15 +287,15 @@ func (f *chunkFlow) missing(limit int) iter.Seq[int] {
 
 // tickFlow asks after chunks that are due, when none has come for a while.
 // Mostly their senders are just slow, so at first it asks only one.
-func (m *Machine) tickFlow() {
-	s, f := &m.run.step, m.run.step.flow
+func (m *Machine) tickTransfer() {
+	s, f := &m.run.step, m.run.step.transfer
 	if f == nil || m.now < f.askAt {
 		return
 	}
-	f.pause = min(2*f.pause, m.beat())
+	f.pause = min(2*f.pause, m.heartbeat())
 	f.askAt = m.now + f.pause
 	var asked []int
-	for n := range f.missing(s.ceiling) {
+	for n := range f.missing(s.high) {
 		sender := f.slots[n].sender
 		if slices.Contains(asked, sender) {
 			continue
@@ -303,15 +303,15 @@ func (m *Machine) tickFlow() {
 		if f.queries[sender] == nil {
 			f.queries[sender] = &query{}
 		}
-		m.ask(sender, false, f.queries[sender])
+		m.nack(sender, false, f.queries[sender])
 		if asked = append(asked, sender); !f.lossy || len(asked) == sendersAsked {
 			return
 		}
 	}
 }
 
-func (m *Machine) receiveMark(from int, k mark) {
-	f := m.run.step.flow
+func (m *Machine) receiveMark(from int, k flush) {
+	f := m.run.step.transfer
 	if k.step != m.run.step.number || f == nil || f.queries[from] == nil || k.serial != f.queries[from].serial {
 		return
 	}
@@ -320,13 +320,13 @@ func (m *Machine) receiveMark(from int, k mark) {
 		if f.slots[n].sender != from {
 			continue
 		}
-		if lost = append(lost, n); len(lost) == maxAsked {
+		if lost = append(lost, n); len(lost) == maxNacked {
 			break
 		}
 	}
 	if f.queries[from].next(lost); len(lost) > 0 {
 		f.lossy = true
 		m.postponeQuestions()
-		m.ask(from, false, f.queries[from])
+		m.nack(from, false, f.queries[from])
 	}
 }

@@ -1,7 +1,7 @@
 package protocol
 
 // maxAsked is the most chunks in one question.
-const maxAsked = 64
+const maxNacked = 64
 
 // A query fetches chunks from one sender, without ever having one sent twice
 // that is merely slow.
@@ -18,25 +18,25 @@ type query struct {
 
 func (q *query) next(numbers []int) { q.serial, q.numbers = q.serial+1, numbers }
 
-func (m *Machine) ask(seat int, ofReport bool, q *query) {
-	m.send(m.run.Members[seat].ID, ask{topic{m.run.step.number, ofReport}, *q})
+func (m *Machine) nack(index int, ofReport bool, q *query) {
+	m.send(m.run.Members[index].ID, nack{topic{m.run.step.number, ofReport}, *q})
 }
 
-func (m *Machine) answer(from int, a ask) {
+func (m *Machine) answer(from int, a nack) {
 	r, s := m.run, &m.run.step
-	to, answer := r.Members[from].ID, mark{topic: a.topic, serial: a.serial}
+	to, answer := r.Members[from].ID, flush{topic: a.topic, serial: a.serial}
 	switch {
 	case a.step != s.number:
 		return
 	case a.ofReport && from == r.Leader && a.serial > s.served:
 		s.served = a.serial
 		m.sendParts(a.numbers)
-	case !a.ofReport && s.flow != nil:
-		if a.serial > s.flow.served[from] {
-			s.flow.served[from] = a.serial
+	case !a.ofReport && s.transfer != nil:
+		if a.serial > s.transfer.served[from] {
+			s.transfer.served[from] = a.serial
 			m.resend(to, a.numbers)
 		}
-		answer.next = s.flow.unsent()
+		answer.next = s.transfer.unsent()
 	}
 	m.send(to, answer)
 }

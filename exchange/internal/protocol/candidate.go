@@ -1,0 +1,131 @@
+package protocol
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+)
+
+// A reception is the state of a host in the lobby.
+type candidacy struct {
+	// guests has the one heard last of each name, and fewer than a roster needs.
+	followers map[string]follower
+	arrived   map[string]bool // all that were ever guests, up to the number expected
+	pause     time.Duration   // between calls
+}
+
+type follower struct {
+	hello
+	id        ID
+	lastHeard time.Duration
+}
+
+func newCandidacy() *candidacy {
+	return &candidacy{followers: map[string]follower{}, arrived: map[string]bool{}}
+}
+
+// roll says who came, for the error of a peer that gives up.
+func (r *candidacy) arrivals(candidate string) string {
+	arrived := slices.AppendSeq([]string{candidate}, maps.Keys(r.arrived))
+	slices.Sort(arrived)
+	text := clip("those that came: "+list(arrived), maxShortText*2/3)
+	gone := slices.DeleteFunc(arrived, func(name string) bool { return name == candidate || r.followers[name].id != All })
+	if len(gone) > 0 {
+		text += "; gone again: " + list(gone)
+	}
+	return clip(text, maxShortText)
+}
+
+func (r *candidacy) forget(gone func(follower) bool) {
+	maps.DeleteFunc(r.followers, func(_ string, f follower) bool { return gone(f) })
+}
+
+// call is a host's hello.
+func (m *Machine) candidateHello() hello {
+	c := m.cfg
+	return hello{name: c.Name, lead: c.Lead, heartbeat: m.ownHeartbeat(), candidate: true, arrived: len(m.discovery.candidacy.arrived) + 1}
+}
+
+func (m *Machine) tickCandidate() {
+	d, r := &m.discovery, m.discovery.candidacy
+	r.forget(func(f follower) bool { return m.now-f.lastHeard > missedHeartbeats*f.heartbeat })
+	if m.tryStart(m.waited() >= m.cfg.Timeout); m.run == nil && m.now >= d.nextHello {
+		m.send(All, m.candidateHello())
+		// A call costs a message for each peer, so for many they start no faster than half their last pace.
+		r.pause = min(max(2*r.pause, firstInterval, time.Duration(m.cfg.Peers)*intervalPerPeer/2), m.helloInterval())
+		d.nextHello = m.now + r.pause
+	}
+}
+
+// receiveGuest handles a hello that is addressed to this host, and so is fresh.
+func (m *Machine) receiveFollower(from ID, h hello) {
+	r := m.discovery.candidacy
+	if text := m.disagreement(h); text != "" {
+		m.Fail(Mismatch, text)
+		m.send(from, m.abort())
+		return
+	}
+	// Of two with one name, one has died, or else the two end the exchange when they meet.
+	before := r.followers[h.name].id
+	r.followers[h.name] = follower{h, from, m.now}
+	if !r.arrived[h.name] && len(r.arrived) < m.cfg.Peers-1 {
+		r.arrived[h.name] = true
+		m.noteArrivals(len(r.arrived)+1, "")
+		m.cfg.Logger.Debug("peer arrived", "peer", h.name)
+	}
+	if m.tryStart(h.overdue); m.run != nil || m.failing != nil || (before == from && h.acked && !h.wantsArrivals) {
+		return
+	}
+	answer := m.candidateHello()
+	answer.acked = true
+	if before != from {
+		answer.duplicate = before
+	}
+	if h.wantsArrivals {
+		answer.arrivals = r.arrivals(m.cfg.Name)
+	}
+	m.send(from, answer)
+}
+
+func (m *Machine) disagreement(h hello) string {
+	c := m.cfg
+	switch {
+	case h.peers != c.Peers:
+		return fmt.Sprintf("peer %q expects %d peers and peer %q expects %d", h.name, h.peers, c.Name, c.Peers)
+	case h.minPeers != c.MinPeers:
+		return fmt.Sprintf("peer %q needs at least %d peers and peer %q at least %d",
+			h.name, cmp.Or(h.minPeers, h.peers), c.Name, cmp.Or(c.MinPeers, c.Peers))
+	case h.params != c.Terms:
+		return fmt.Sprintf("peer %q asks for %q and peer %q for %q", h.name, h.params, c.Name, c.Terms)
+	}
+	return ""
+}
+
+// tryStart sends the roster if all peers are here, or if enough are and one has waited its time.
+func (m *Machine) tryStart(overdue bool) {
+	followers, need := m.discovery.candidacy.followers, m.cfg.Peers
+	if overdue {
+		need = cmp.Or(m.cfg.MinPeers, need)
+	}
+	if len(followers)+1 < need {
+		return
+	}
+	chosen := slices.AppendSeq([]follower{{hello: m.hello(), id: m.cfg.ID}}, maps.Values(followers))
+	slices.SortFunc(chosen, func(a, b follower) int { return cmp.Compare(a.name, b.name) })
+	r := Roster{Beat: maxHeartbeat, Limits: m.cfg.Limits}
+	for _, f := range chosen {
+		r.Members = append(r.Members, Member{ID: f.id, Name: f.name, Abilities: f.capabilities})
+		r.Beat, r.Limits = min(r.Beat, f.heartbeat), r.tightest(f.limits)
+	}
+	r.Leader = r.indexOf(m.cfg.ID)
+	if size := r.messageSize(); size > r.MaxMessage {
+		m.Fail(Mismatch, fmt.Sprintf("%d peers with these names need messages of %d bytes, but the transport's limit is %d",
+			len(chosen), size, r.MaxMessage))
+		return
+	}
+	if m.enter(r); len(chosen) > 1 {
+		m.send(All, r)
+	}
+}

@@ -1,6 +1,7 @@
 package protocol
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -60,6 +61,11 @@ func (m *Machine) Failure() *Failure {
 // Fail ends the exchange and tells the other peers. It does nothing if the
 // exchange has already failed or ended.
 func (m *Machine) Fail(cause Cause, text string) { m.fail(Failure{cause, m.cfg.Name, text}) }
+
+// failViolation fails because a member has sent what the protocol does not allow.
+func (m *Machine) failViolation(index int, what string) {
+	m.Fail(Failed, fmt.Sprintf("peer %q broke the protocol: %s", m.run.Members[index].Name, what))
+}
 
 func (m *Machine) fail(f Failure) {
 	if !m.record(f) {

@@ -110,7 +110,7 @@ func TestSlowReaderSlowsTheSenders(t *testing.T) {
 		for _, n := range nodes {
 			if n.run != nil && n.run.step.transfer != nil {
 				f := n.run.step.transfer
-				require.LessOrEqual(t, int64(len(f.held)*minCost), f.initialWindow())
+				require.LessOrEqual(t, int64(len(f.in.buffered)*minCost), f.initialWindow())
 				if slots = len(f.slots); n.run.leads() {
 					window = f.window
 				}
@@ -383,7 +383,7 @@ func TestPeerThatBreaksTheProtocol(t *testing.T) {
 		{"more than it may", 0, []body{chunk{number: 0, data: make([]byte, 101)}}},
 		{"more than it may", 0, []body{chunk{number: 1}}}, // the receiver's own slot
 		{"a step that has not begun", 0, []body{status{step: 1}}},
-		{"the wrong size", 0, []body{status{reported: true, size: MaxReport}, chunk{topic: topic{ofReport: true}, data: []byte{1}}}},
+		{"the wrong size", 0, []body{status{reported: true, size: MaxReport}, chunk{stream: reportStream(0), data: []byte{1}}}},
 		{"before the last was over", 1, []body{announce{step: 1, hasDecision: true}}},
 	} {
 		m := inRun(t, c.leader)

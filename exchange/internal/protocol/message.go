@@ -32,7 +32,7 @@ type body interface {
 	write(w *wire.Writer)
 }
 
-// The types 1 to 7 were those of version 1. Neither version reads the other's.
+// The types 1 to 7 and 13 are retired. Only earlier versions send them.
 const (
 	typeHello  = 0
 	typeRoster = iota + 7
@@ -40,7 +40,7 @@ const (
 	typeStatus
 	typeAlert
 	typeChunk
-	typePart // a chunk of a report
+	_
 	typeNack
 	typeFlush
 	typeNote
@@ -93,25 +93,24 @@ type (
 		step              int
 		fallback, warning string
 	}
-	// A topic is a step's flow, or a member's report of it.
-	topic struct {
-		step     int
-		ofReport bool
-	}
+	// A chunk is one numbered piece of a stream.
 	chunk struct {
-		topic
+		stream streamID
 		number int
 		data   []byte
-		memory Buffer // that data lies in, if any
+		memory Buffer // the buffer that data lies in, if any
 	}
+	// A nack asks a stream's sender for chunks, and then for a flush. One without numbers is a probe.
 	nack struct {
-		topic
-		query
+		stream  streamID
+		serial  uint32 // stays the same when the nack is only repeated
+		numbers []int
 	}
+	// A flush ends the answer to the nack with its serial.
 	flush struct {
-		topic
+		stream streamID
 		serial uint32
-		next   int // the slot of the sender's first chunk that it has not sent
+		next   int // the sender has no chunk below this number that is still to be made
 	}
 	note struct {
 		step int
@@ -252,12 +251,8 @@ func (a alert) write(w *wire.Writer) {
 
 // write gives the numbers a fixed size, so that frame can put them before data that is in place.
 func (c chunk) write(w *wire.Writer) {
-	if c.ofReport {
-		w.Int(typePart)
-	} else {
-		w.Int(typeChunk)
-	}
-	w.Fixed(uint64(c.step)<<32 | uint64(c.number))
+	w.Int(typeChunk)
+	w.Fixed(uint64(c.stream)<<32 | uint64(c.number))
 	w.Data = append(w.Data, c.data...)
 }
 
@@ -267,41 +262,30 @@ func (c chunk) frame(run uint32) {
 	c.write(&wire.Writer{Data: binary.LittleEndian.AppendUint32(c.memory.framed[:0], run)})
 }
 
-func readChunk(r *wire.Reader, ofReport bool, size int, memory Buffer) chunk {
+// readChunk reads a chunk whose data has size bytes.
+func readChunk(r *wire.Reader, size int, memory Buffer) chunk {
 	both := r.Fixed()
-	step, number := both>>32, both&math.MaxUint32
-	if max(step, number) > maxNumber || size > maxChunk {
+	stream, number := both>>32, both&math.MaxUint32
+	if max(stream, number) > maxNumber || size > maxChunk {
 		r.Fail(errors.New("a chunk's number or size is out of range"))
 	}
-	return chunk{topic{int(step), ofReport}, int(number), r.Raw(max(size, 0)), memory}
+	return chunk{streamID(stream), int(number), r.Raw(max(size, 0)), memory}
 }
 
-func (a nack) write(w *wire.Writer) {
-	writeInts(w, typeNack, a.step, int(a.serial))
-	writeFlags(w, a.ofReport)
-	w.Int(len(a.numbers))
-	writeInts(w, a.numbers...)
+func (n nack) write(w *wire.Writer) {
+	writeInts(w, typeNack, int(n.stream), int(n.serial), len(n.numbers))
+	writeInts(w, n.numbers...)
 }
 
-func readNack(r *wire.Reader) (a nack) {
-	a.step, a.serial = r.Int("step", maxNumber), uint32(r.Int("serial", maxNumber))
-	readFlags(r, &a.ofReport)
+func readNack(r *wire.Reader) nack {
+	n := nack{stream: streamID(r.Int("stream", maxNumber)), serial: uint32(r.Int("serial", maxNumber))}
 	for range r.Count("number of chunks", maxNacked, 1) {
-		a.numbers = append(a.numbers, r.Int("chunk", maxNumber))
+		n.numbers = append(n.numbers, r.Int("chunk", maxNumber))
 	}
-	return a
+	return n
 }
 
-func (k flush) write(w *wire.Writer) {
-	writeInts(w, typeFlush, k.step, int(k.serial), k.next)
-	writeFlags(w, k.ofReport)
-}
-
-func readFlush(r *wire.Reader) (k flush) {
-	k.step, k.serial, k.next = r.Int("step", maxNumber), uint32(r.Int("serial", maxNumber)), r.Int("chunk", maxNumber)
-	readFlags(r, &k.ofReport)
-	return k
-}
+func (f flush) write(w *wire.Writer) { writeInts(w, typeFlush, int(f.stream), int(f.serial), f.next) }
 
 func (n note) write(w *wire.Writer) {
 	writeInts(w, typeNote, n.step)
@@ -320,7 +304,7 @@ func (b bye) write(w *wire.Writer) { writeInts(w, typeBye, b.told) }
 func readBody(data []byte, memory Buffer) (body, error) {
 	var b body
 	r := wire.NewReader(data)
-	switch t := r.Int("message type", typeBye); t {
+	switch r.Int("message type", typeBye) {
 	case typeHello:
 		h := versionHello{r.Int("version", math.MaxInt32), readName(r)}
 		if h.version != Version {
@@ -335,12 +319,12 @@ func readBody(data []byte, memory Buffer) (body, error) {
 		b = readStatus(r)
 	case typeAlert:
 		b = alert{r.Int("step", maxNumber), r.Text("reason", maxShortText), r.Text("warning", maxShortText)}
-	case typeChunk, typePart:
-		b = readChunk(r, t == typePart, len(data)-(frameSize-runSize), memory)
+	case typeChunk:
+		b = readChunk(r, len(data)-(frameSize-runSize), memory)
 	case typeNack:
 		b = readNack(r)
 	case typeFlush:
-		b = readFlush(r)
+		b = flush{streamID(r.Int("stream", maxNumber)), uint32(r.Int("serial", maxNumber)), r.Int("chunk", maxNumber)}
 	case typeNote:
 		b = note{r.Int("step", maxNumber), r.Bytes("note", MaxMessage)}
 	case typeAbort:
@@ -348,7 +332,7 @@ func readBody(data []byte, memory Buffer) (body, error) {
 	case typeBye:
 		b = bye{r.Int("number of peers", MaxPeers)}
 	default:
-		return nil, errors.New("the message is of protocol version 1")
+		return nil, errors.New("the message is of an earlier protocol version")
 	}
 	return b, r.Finish()
 }

@@ -1,12 +1,21 @@
 package protocol
 
-// A short report travels in a status. A long one, such as an inventory, is only
-// announced there, and the leader fetches its parts, from a few members at a
-// time. That bounds what is on its way to the leader, however many they are.
+// This file gets each member's report to the leader at the end of a step.
+//
+// A short report is part of the status message that announces it, and costs
+// nothing more. A long one, such as an inventory, goes on the step's report
+// stream (stream.go), and so does a short one whose status was lost. The member
+// cuts it into chunks and retains them, but sends none unasked. The leader keeps
+// a receiver for the member, and pulls a window of chunks at a time with the
+// same NACKs that recover a loss.
+//
+// The leader pulls from at most maxUploads members at once. So pulled chunks
+// have at most maxWindow bytes on their way to it, however many members there
+// are, and the short reports of all members together have no more than that
+// either. The leader takes memory as chunks come, never for an announced size.
 
 import (
 	"slices"
-	"time"
 
 	"example.com/quasicast/internal/wire"
 )
@@ -15,45 +24,39 @@ const (
 	// MaxReport is the most bytes in a report.
 	MaxReport = wire.MaxDocument
 
-	maxUploads  = 16
-	uploadBatch = maxWindow / maxUploads // bytes asked of one member at once
+	maxUploads   = 16
+	uploadWindow = maxWindow / maxUploads // the bytes that one member is asked for at once
 )
 
-// A collection is the leader's view of one step's reports.
-type collection struct {
-	complete       int          // members whose report is whole
-	queued, active []*peerState // whose report is yet to be fetched, or being fetched
-}
-
-// An upload is one member's report on its way to the leader. It takes memory as
-// its parts come, not for the size that was announced.
+// An upload is the leader's record of one member's report in the current step.
 type upload struct {
-	size  int
-	data  []byte         // the parts that have come in a row
-	ahead map[int][]byte // later ones, by number
-	query query
-	askAt time.Duration
+	from int    // a member index
+	size int    // as the member has announced it
+	data []byte // the start of the report, as far as it has come without a gap
+
+	in  *receiver // nil unless the leader is pulling the report
+	end int       // the number of the first chunk beyond the window
 }
 
-// Report ends this peer's part in the step. It keeps the report. If the step
-// has a flow, all its chunks must have been pushed and taken.
+// Report enters the barrier that ends the step, with this member's report. It
+// keeps report. If the step has a transfer, all chunks must have been pushed and taken.
 func (m *Machine) Report(report []byte) {
 	r, s := m.run, &m.run.step
 	s.report, s.reported = report, true
 	if r.leads() || m.failing != nil {
 		return
 	}
-	st := m.status()
-	if len(report) <= min(r.MaxPayload(), maxWindow/len(r.Members)) {
-		st.report = report
+	for data := range slices.Chunk(report, r.MaxPayload()) {
+		s.reportOut.retain(chunk{number: s.reportOut.next, data: data})
 	}
-	m.send(r.leaderID(), st)
+	m.sendStatus(min(r.MaxPayload(), maxWindow/len(r.Members)), false)
 }
 
-// Reports returns all reports by seat, on the leader and once it has them.
+// Reports returns all members' reports by member index. It returns false on any
+// member but the leader, and until all reports are whole.
 func (m *Machine) Reports() ([][]byte, bool) {
 	r, s := m.run, &m.run.step
-	if !r.leads() || !s.reported || s.collection.complete < len(r.monitored) {
+	if !r.leads() || !s.reported || s.announced < len(r.monitored) || len(s.uploads) > 0 {
 		return nil, false
 	}
 	reports := make([][]byte, len(r.Members))
@@ -64,87 +67,63 @@ func (m *Machine) Reports() ([][]byte, bool) {
 	return reports, true
 }
 
+// expectReport handles a status that announces a member's report. Only the first one counts.
 func (m *Machine) expectReport(p *peerState, st status) {
+	s := &m.run.step
 	if p.upload != nil {
 		return
 	}
-	c := &m.run.step.collection
-	if len(st.report) == st.size {
-		p.upload = &upload{size: st.size, data: st.report}
-		c.complete++
+	p.upload = &upload{from: p.index, size: st.size}
+	if s.announced++; len(st.report) == st.size {
+		p.upload.data = st.report
 		return
 	}
-	p.upload, c.queued = &upload{size: st.size, ahead: map[int][]byte{}}, append(c.queued, p)
+	s.uploads = append(s.uploads, p.upload)
 	m.startUploads()
 }
 
+// activeUploads returns the reports that the leader is pulling. The others wait behind them.
+func (s *stepState) activeUploads() []*upload { return s.uploads[:min(len(s.uploads), maxUploads)] }
+
 func (m *Machine) startUploads() {
-	c := &m.run.step.collection
-	for len(c.queued) > 0 && len(c.active) < maxUploads {
-		p := c.queued[0]
-		c.queued, c.active = c.queued[1:], append(c.active, p)
-		m.fetch(p)
-	}
-}
-
-// fetch asks for the parts that are missing among the next few.
-func (m *Machine) fetch(p *peerState) {
-	u, size := p.upload, m.run.MaxPayload()
-	first := len(u.data) / size
-	var numbers []int
-	for n := first; n < first+min(maxNacked, uploadBatch/size) && n*size < u.size; n++ {
-		if u.ahead[n] == nil {
-			numbers = append(numbers, n)
-		}
-	}
-	u.query.next(numbers)
-	u.askAt = m.now + m.retryInterval()
-	m.nack(p.index, true, &u.query)
-}
-
-func (m *Machine) tickUploads() {
-	for _, p := range m.run.step.collection.active {
-		if u := p.upload; m.now >= u.askAt {
-			u.askAt = m.now + m.retryInterval()
-			m.nack(p.index, true, &u.query)
+	s := &m.run.step
+	for _, u := range s.activeUploads() {
+		if u.in == nil {
+			u.in = newReceiver(reportStream(s.number), func(int) int { return u.from })
+			m.slideUpload(u)
+			m.request(u.in, u.from, u.end)
 		}
 	}
 }
 
-func (m *Machine) sendParts(numbers []int) {
-	r, s, size := m.run, &m.run.step, m.run.MaxPayload()
-	for _, n := range numbers {
-		if n < (len(s.report)+size-1)/size {
-			part := s.report[n*size:]
-			m.send(r.leaderID(), chunk{topic: topic{s.number, true}, number: n, data: part[:min(size, len(part))]})
-		}
+// slideUpload moves the window up to the first chunk that has not come.
+func (m *Machine) slideUpload(u *upload) {
+	size := m.run.MaxPayload()
+	for len(u.in.pending) < min(maxNacked, uploadWindow/size) && u.end*size < u.size {
+		u.in.pending = append(u.in.pending, u.end)
+		u.end++
 	}
 }
 
-func (m *Machine) receivePart(p *peerState, c chunk) {
-	u, size, all := p.upload, m.run.MaxPayload(), &m.run.step.collection
-	if c.step != m.run.step.number || u == nil || !slices.Contains(u.query.numbers, c.number) || c.number*size < len(u.data) {
+// receiveReportChunk handles a chunk of a report that the leader is pulling.
+func (m *Machine) receiveReportChunk(u *upload, c chunk) {
+	s, size := &m.run.step, m.run.MaxPayload()
+	if c.number < u.end && len(c.data) != min(size, u.size-c.number*size) {
+		m.failViolation(u.from, "a chunk of its report has the wrong size")
 		return
 	}
-	if len(c.data) != min(size, u.size-c.number*size) {
-		m.failViolation(p.index, "a part of its report has the wrong size")
-		return
+	m.bufferChunk(u.in, c)
+	for c, ok := u.in.take(); ok; c, ok = u.in.take() {
+		u.data = append(u.data, c.data...)
+		c.memory.Release()
 	}
-	u.ahead[c.number] = c.data
-	for n := len(u.data) / size; u.ahead[n] != nil; n++ {
-		u.data = append(u.data, u.ahead[n]...)
-		delete(u.ahead, n)
-	}
-	if len(u.data) == u.size {
-		all.complete++
-		all.active = slices.DeleteFunc(all.active, func(q *peerState) bool { return q == p })
+	m.slideUpload(u)
+	switch asked := u.in.nacks[u.from].numbers; {
+	case len(u.data) == u.size:
+		u.in, s.uploads = nil, slices.DeleteFunc(s.uploads, func(other *upload) bool { return other == u })
 		m.startUploads()
-	}
-}
-
-// receiveReportMark asks for the next parts, and again for those that were lost.
-func (m *Machine) receiveReportMark(p *peerState, k flush) {
-	if u := p.upload; k.step == m.run.step.number && u != nil && k.serial == u.query.serial && len(u.data) < u.size {
-		m.fetch(p)
+	case len(asked) == 0 || u.in.pending[0] > asked[len(asked)-1]:
+		// Nothing is on its way any more, so there is no need to wait for the flush, which may be lost.
+		m.request(u.in, u.from, u.end)
 	}
 }

@@ -171,6 +171,9 @@ func scale(x, part, whole int64) int64 {
 	return int64(quotient)
 }
 
+// cost returns how much of a window the slots from first up to end take.
+func (t *Timetable) cost(first, end int) int64 { return t.starts[end] - t.starts[first] }
+
 // reach returns the first slot that lies a window or more after the floor.
 func (t *Timetable) windowEnd(low int, window int64) int {
 	i, _ := slices.BinarySearch(t.starts, t.starts[low]+window)

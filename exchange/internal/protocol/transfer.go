@@ -1,251 +1,209 @@
 package protocol
 
-// A flow moves the chunks of a timetable, under one window for the whole run.
+// This file is the flow control of a transfer, in which members send each other
+// the chunks of a schedule (schedule.go). A chunk's number is its slot in the
+// schedule. Lost chunks are recovered by the step's transfer stream (stream.go).
 //
-// A receiver takes its chunks in the timetable's order. Its position is the slot
-// of the next one, and it tells the leader as that moves on. The least position
-// is the floor, and the ceiling lies a window above it. The leader announces
-// both. Senders send only below the ceiling, and keep a chunk until the floor
-// has passed it. So
+// All senders and receivers share one sliding window, which the leader moves.
+// A member takes its chunks in the schedule's order. Its position is the number
+// of the next one, and it acknowledges that to the leader in its status. The low
+// watermark is the least position of any member, and the high watermark lies one
+// window above it. The leader announces both. A sender sends only chunks below
+// the high watermark, and retains each until the low watermark has passed it. So
 //
-//	floor <= every position, and every chunk sent is below the ceiling,
+//	low <= every position, and every chunk that was sent < high,
 //
-// which bounds what is on its way to any peer, and how far a sender can be ahead
-// of another. For each eighth of a window it costs one message from each member
-// and one to all, however many of them send.
+// which bounds what is on its way to any member, what any member buffers or
+// retains, and how far one sender can be ahead of another. Each eighth of a
+// window costs one message from each member and one to all, however many send.
 //
-// The flow cannot stall for want of news: a receiver that has all its chunks
-// below the ceiling says so, and a leader whose floor meets the ceiling raises it.
+// Holding back small updates cannot stall the transfer: a member that has taken
+// all its chunks below the high watermark always says so, and the leader always
+// announces a new high watermark when the low one has reached the old.
 
-import (
-	"bytes"
-	"iter"
-	"slices"
-	"time"
-)
+import "time"
 
 const (
 	// maxWindow is well below the backlog at which a NATS server drops a consumer, 64 MiB by default.
 	maxWindow = 8 << 20
-	// newsPerWindow is how often positions and grants are sent while one window passes.
-	newsPerWindow = 8
-	// The leader doubles the window when one has passed within targetDelay, and
-	// else halves it, so that a slow link never has a long queue before it.
+	// updatesPerWindow is how often positions and watermarks are sent while one window passes.
+	updatesPerWindow = 8
+	// The leader doubles the window if one has passed within targetDelay, and halves
+	// it otherwise, so that no long queue builds up before a slow link.
 	targetDelay = time.Second
-	// Once a chunk has been lost, a stalled receiver asks this many senders at once instead of one.
-	sendersAsked = 16
 )
 
+// A transfer is one member's state in a transfer, but for its sender and the
+// watermarks. Those are in the stepState, since messages may need them before Open.
 type transfer struct {
 	*Timetable
+	in     *receiver
+	unsent []int // the numbers of the chunks that this member has yet to send
+	acked  int   // the position in this member's last status
 
-	own     []int   // the slots that this peer sends
-	pushed  int     // how many of them are sent
-	kept    []chunk // the last of those, which the floor has not passed
-	served  map[int]uint32
-	expects []int // the slots that this peer has yet to take
-	held    map[int]chunk
-	told    int // the position that the leader was told last
-
-	queries map[int]*query // by sender
-	askAt   time.Duration
-	pause   time.Duration // before the next questions; grows while nothing comes
-	lossy   bool
-
-	// On the leader: the window, and the ceiling that is being timed since when.
+	// On the leader: the window in bytes, and what it measures to adapt it. That is the
+	// time from timedAt until the low watermark reaches timed, the high watermark of then.
 	window  int64
 	timed   int
 	timedAt time.Duration
 }
 
-// earlyChunks have come before this peer has opened their flow.
-type earlyChunks struct {
-	list []earlyChunk
-	cost int
-}
-
+// An earlyChunk has come before this member has opened its transfer.
 type earlyChunk struct {
-	from int
+	from int // a member index
 	chunk
 }
 
-// Open gives the current step a flow. All members must open the same timetable.
-func (m *Machine) Open(t *Timetable) {
+// Open starts the current step's transfer. All members must open the same schedule.
+func (m *Machine) Open(schedule *Timetable) {
 	r, s := m.run, &m.run.step
-	f := &transfer{Timetable: t, served: map[int]uint32{}, held: map[int]chunk{}, queries: map[int]*query{}, window: t.initialWindow()}
-	for i, slot := range t.slots {
+	t := &transfer{Timetable: schedule, window: schedule.initialWindow(), timedAt: m.now}
+	t.in = newReceiver(transferStream(s.number), func(number int) int { return t.slots[number].sender })
+	for number, slot := range t.slots {
 		if slot.sender == r.self {
-			f.own = append(f.own, i)
+			t.unsent = append(t.unsent, number)
 		} else if slot.to.has(r.self) {
-			f.expects = append(f.expects, i)
+			t.in.pending = append(t.in.pending, number)
 		}
 	}
-	f.timed, f.timedAt = t.windowEnd(0, f.window), m.now
-	s.transfer = f
-	m.raiseWatermarks(0, f.timed)
-	m.postponeQuestions()
-	early := r.early.list
-	r.early = earlyChunks{}
+	s.transfer, t.timed = t, t.windowEnd(0, t.window)
+	m.raiseWatermarks(0, t.timed)
+	m.resetRetry(t.in)
+	early := r.early
+	r.early, r.earlyCost = nil, 0
 	for _, c := range early {
 		m.receiveChunk(c.from, c.chunk)
 	}
 	m.acknowledge()
 }
 
-func (f *transfer) position() int {
-	if len(f.expects) == 0 {
-		return len(f.slots)
+// position returns the number of the next chunk that this member takes, or the
+// number of slots if it has taken all.
+func (t *transfer) position() int {
+	if len(t.in.pending) == 0 {
+		return len(t.slots)
 	}
-	return f.expects[0]
+	return t.in.pending[0]
 }
 
-// unsent returns the slot of the first chunk that this peer has yet to send.
-func (f *transfer) unsent() int {
-	if f.pushed == len(f.own) {
-		return len(f.slots)
-	}
-	return f.own[f.pushed]
-}
-
-// raise takes the leader's floor and ceiling.
+// raiseWatermarks applies the leader's watermarks. They never fall, so a late message does no harm.
 func (m *Machine) raiseWatermarks(low, high int) {
-	s, f := &m.run.step, m.run.step.transfer
-	if f == nil {
-		s.low, s.high = max(s.low, low), max(s.high, high)
-		return
+	s, t := &m.run.step, m.run.step.transfer
+	if t != nil && t.position() >= s.high {
+		m.resetRetry(t.in) // no chunk was due until now, so the silence was no sign of loss
 	}
-	if f.position() >= s.high {
-		m.postponeQuestions() // nothing was due until now
-	}
-	s.high = min(max(s.high, high), len(f.slots))
-	s.low = min(max(s.low, low), s.high)
-	for len(f.kept) > 0 && f.kept[0].number < s.low {
-		// It has arrived, so its message has left, and what was sent again was a copy.
-		f.kept[0].memory.Release()
-		f.kept[0] = chunk{}
-		f.kept = f.kept[1:]
+	s.low, s.high = max(s.low, low), max(s.high, high)
+	if t != nil {
+		s.high = min(s.high, len(t.slots))
+		s.low = min(s.low, s.high)
+		s.transferOut.releaseBelow(s.low)
 	}
 }
 
-// grant moves the floor and the ceiling, on the leader.
+// advanceWindow recomputes the watermarks on the leader, and announces them if
+// the high one has moved enough.
 func (m *Machine) advanceWindow() {
-	r, s, f := m.run, &m.run.step, m.run.step.transfer
-	if f == nil {
+	r, s, t := m.run, &m.run.step, m.run.step.transfer
+	if t == nil {
 		return
 	}
-	low := f.position()
+	low := t.position()
 	for _, p := range r.monitored {
 		if low = min(low, p.position); low <= s.low {
-			return
+			break
 		}
 	}
 	if low <= s.low {
 		return
 	}
-	for _, slot := range f.slots[s.low:low] {
-		m.markAlive(slot.sender) // its heartbeats may be queued behind its chunks
+	for _, slot := range t.slots[s.low:low] {
+		m.markAlive(slot.sender) // its chunks have arrived, and its heartbeats may be queued behind more
 	}
-	retime := low >= f.timed
-	if retime && m.now-f.timedAt < targetDelay {
-		f.window = min(2*f.window, maxWindow)
-	} else if retime {
-		f.window = max(f.window/2, f.minWindow())
+	measured := low >= t.timed
+	if measured && m.now-t.timedAt < targetDelay {
+		t.window = min(2*t.window, maxWindow)
+	} else if measured {
+		t.window = max(t.window/2, t.minWindow())
 	}
-	high := f.windowEnd(low, f.window)
-	news := high > s.high &&
-		(low >= s.high || high == len(f.slots) || f.starts[high]-f.starts[s.high] >= f.window/newsPerWindow)
-	if !news {
-		high = max(s.high, low)
-	}
-	if m.raiseWatermarks(low, high); news {
+	high := t.windowEnd(low, t.window)
+	if high > s.high && (low >= s.high || high == len(t.slots) || t.cost(s.high, high) >= t.window/updatesPerWindow) {
+		m.raiseWatermarks(low, high)
 		m.announce(All, false)
+	} else {
+		m.raiseWatermarks(low, low)
 	}
-	if retime {
-		f.timed, f.timedAt = s.high, m.now
+	if measured {
+		t.timed, t.timedAt = s.high, m.now
 	}
 }
 
-// moved passes this peer's position on, if that is news.
+// acknowledge tells the leader this member's position, if that has moved enough.
 func (m *Machine) acknowledge() {
-	r, s, f := m.run, &m.run.step, m.run.step.transfer
-	if r.leads() {
+	s, t := &m.run.step, m.run.step.transfer
+	if m.run.leads() {
 		m.advanceWindow()
-		return
-	}
-	position, window := f.position(), f.starts[s.high]-f.starts[s.low]
-	if position > f.told && (position >= s.high || f.starts[position]-f.starts[f.told] >= window/newsPerWindow) {
-		m.send(r.leaderID(), m.status())
+	} else if at := t.position(); at > t.acked && (at >= s.high || t.cost(t.acked, at) >= t.cost(s.low, s.high)/updatesPerWindow) {
+		m.sendStatus(maxPiggyback, false)
 	}
 }
 
-// Push sends this peer's next chunk, and keeps it. It returns false and does
-// nothing while the slowest receiver is too far behind.
+// Push sends this member's next chunk, and takes over its buffer. It returns
+// false and does nothing while the chunk lies beyond the window.
 func (m *Machine) Push(b Buffer) bool {
-	r, s, f := m.run, &m.run.step, m.run.step.transfer
-	number := f.unsent()
-	if number >= s.high || m.failing != nil {
+	r, s, t := m.run, &m.run.step, m.run.step.transfer
+	if len(t.unsent) == 0 || t.unsent[0] >= s.high || m.failing != nil {
 		return false
 	}
-	c := chunk{topic: topic{step: s.number}, number: number, data: b.Bytes(), memory: b}
+	c := chunk{stream: t.in.stream, number: t.unsent[0], data: b.Bytes(), memory: b}
+	t.unsent = t.unsent[1:]
 	c.frame(r.tag)
-	f.pushed, f.kept = f.pushed+1, append(f.kept, c)
+	s.transferOut.retain(c)
 
+	// A chunk for one member is addressed to it. One for several goes to all, or
+	// to just those if the transport can do that.
 	msg, count := Message{body: c}, 0
-	indexes := make([]bool, len(r.Members))
-	for index := range indexes {
-		if index != r.self && f.slots[number].to.has(index) {
-			indexes[index], msg.To = true, r.Members[index].ID
+	receivers := make([]bool, len(r.Members))
+	for i := range receivers {
+		if i != r.self && t.slots[c.number].to.has(i) {
+			receivers[i], msg.To = true, r.Members[i].ID
 			count++
 		}
 	}
 	if count > 1 {
-		if msg.To = All; count < len(indexes)-1 && r.AllCan(Selects) {
-			msg.Seats = indexes
+		if msg.To = All; count < len(receivers)-1 && r.AllCan(Selects) {
+			msg.Seats = receivers
 		}
 	}
 	m.post(msg)
 	return true
 }
 
-func (m *Machine) resend(to ID, numbers []int) {
-	f := m.run.step.transfer
-	for _, n := range numbers {
-		if i, ok := slices.BinarySearchFunc(f.kept, n, func(c chunk, n int) int { return c.number - n }); ok {
-			m.send(to, chunk{topic: f.kept[i].topic, number: n, data: bytes.Clone(f.kept[i].data)})
-			m.resent += int64(len(f.kept[i].data))
-		}
-	}
-}
-
-// Resent returns how many bytes of flows this peer has sent again.
+// Resent returns how many bytes of transfers this peer has retransmitted.
 func (m *Machine) Resent() int64 { return m.resent }
 
+// receiveChunk handles a chunk of a transfer. Another member may be a step ahead,
+// or quicker to open its transfer, so up to a window of chunks is kept for Open.
 func (m *Machine) receiveChunk(from int, c chunk) {
-	r, s, f := m.run, &m.run.step, m.run.step.transfer
+	r, s, t := m.run, &m.run.step, m.run.step.transfer
+	current := c.stream == transferStream(s.number)
 	switch {
-	case c.step == s.number+1 || (c.step == s.number && f == nil):
-		if cost := max(len(c.data), minCost); r.early.cost+cost <= maxWindow+maxChunk {
-			r.early = earlyChunks{append(r.early.list, earlyChunk{from, c}), r.early.cost + cost}
+	case c.stream == transferStream(s.number+1) || (current && t == nil):
+		if cost := r.earlyCost + max(len(c.data), minCost); cost <= maxWindow+maxChunk {
+			r.early, r.earlyCost = append(r.early, earlyChunk{from, c}), cost
 		}
-		return
-	case c.step != s.number:
-		return
-	case c.number >= len(f.slots) || f.slots[c.number].sender != from || len(c.data) > f.slots[c.number].size ||
-		f.starts[c.number]-f.starts[f.position()] >= maxWindow:
+	case !current:
+	case c.number >= len(t.slots) || t.slots[c.number].sender != from || len(c.data) > t.slots[c.number].size ||
+		t.cost(t.position(), c.number) >= maxWindow:
 		m.failViolation(from, "it sent more than it may")
-		return
+	default:
+		m.bufferChunk(t.in, c)
 	}
-	if _, have := f.held[c.number]; have || c.number < f.position() || !f.slots[c.number].to.has(r.self) {
-		c.memory.Release()
-		return
-	}
-	f.held[c.number] = c
-	m.postponeQuestions()
 }
 
-// A Chunk is the content of a slot. Release it when Data is no longer needed.
+// A Chunk is what a member has sent in one slot of the schedule. Release it
+// when Data is no longer needed.
 type Chunk struct {
-	From   int // a seat
+	From   int // the sender's member index
 	Data   []byte
 	memory Buffer
 }
@@ -253,80 +211,19 @@ type Chunk struct {
 // Release lets the chunk's memory be used again.
 func (c Chunk) Release() { c.memory.Release() }
 
-// Take returns this peer's next chunk, if it has come, and makes room for another.
+// Take returns this member's next chunk, if it has come, and so lets the window move.
 func (m *Machine) Take() (Chunk, bool) {
-	f := m.run.step.transfer
-	c, ok := f.held[f.position()]
-	if !ok || m.failing != nil {
+	t := m.run.step.transfer
+	if m.failing != nil {
 		return Chunk{}, false
 	}
-	delete(f.held, c.number)
-	f.expects = f.expects[1:]
+	c, ok := t.in.take()
+	if !ok {
+		return Chunk{}, false
+	}
 	m.acknowledge()
-	return Chunk{f.slots[c.number].sender, c.data, c.memory}, true
+	return Chunk{t.slots[c.number].sender, c.data, c.memory}, true
 }
 
-// Drained reports whether this peer has taken all its chunks.
-func (m *Machine) Drained() bool { return len(m.run.step.transfer.expects) == 0 }
-
-func (m *Machine) postponeQuestions() {
-	f := m.run.step.transfer
-	f.pause, f.askAt = m.retryInterval(), m.now+m.retryInterval()
-}
-
-// missing yields the slots below a limit whose chunks have not come.
-func (f *transfer) missing(limit int) iter.Seq[int] {
-	return func(yield func(int) bool) {
-		for _, n := range f.expects {
-			if _, have := f.held[n]; n >= limit || (!have && !yield(n)) {
-				return
-			}
-		}
-	}
-}
-
-// tickFlow asks after chunks that are due, when none has come for a while.
-// Mostly their senders are just slow, so at first it asks only one.
-func (m *Machine) tickTransfer() {
-	s, f := &m.run.step, m.run.step.transfer
-	if f == nil || m.now < f.askAt {
-		return
-	}
-	f.pause = min(2*f.pause, m.heartbeat())
-	f.askAt = m.now + f.pause
-	var asked []int
-	for n := range f.missing(s.high) {
-		sender := f.slots[n].sender
-		if slices.Contains(asked, sender) {
-			continue
-		}
-		if f.queries[sender] == nil {
-			f.queries[sender] = &query{}
-		}
-		m.nack(sender, false, f.queries[sender])
-		if asked = append(asked, sender); !f.lossy || len(asked) == sendersAsked {
-			return
-		}
-	}
-}
-
-func (m *Machine) receiveMark(from int, k flush) {
-	f := m.run.step.transfer
-	if k.step != m.run.step.number || f == nil || f.queries[from] == nil || k.serial != f.queries[from].serial {
-		return
-	}
-	var lost []int
-	for n := range f.missing(k.next) {
-		if f.slots[n].sender != from {
-			continue
-		}
-		if lost = append(lost, n); len(lost) == maxNacked {
-			break
-		}
-	}
-	if f.queries[from].next(lost); len(lost) > 0 {
-		f.lossy = true
-		m.postponeQuestions()
-		m.nack(from, false, f.queries[from])
-	}
-}
+// Drained reports whether this member has taken all its chunks.
+func (m *Machine) Drained() bool { return len(m.run.step.transfer.in.pending) == 0 }

@@ -159,7 +159,7 @@ func (w *world) send(from *node, msg Message) {
 		require.FailNow(w.t, "too long", "%T takes %d bytes", msg.body, len(data))
 	}
 	control := len(data)
-	if c, ok := msg.body.(chunk); ok && !c.ofReport {
+	if c, ok := msg.body.(chunk); ok && c.stream == transferStream(w.job.transferStep()) {
 		w.chunks++
 		control = 0
 	}

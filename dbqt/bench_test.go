@@ -76,13 +76,17 @@ func BenchmarkPlanOnCores(b *testing.B) {
 				defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 				for b.Loop() {
 					p := c.fresh(b)
+					var analysis *dbqt.Analysis
 					analyzed := make(chan error, 1)
 					go func() {
-						_, err := dbqt.Analyze(b.Context(), p)
+						var err error
+						analysis, err = dbqt.Analyze(b.Context(), p)
 						analyzed <- err
 					}()
-					plan(b, p, dbqt.Options{Workers: cores})
+					broadcasts := plan(b, p, dbqt.Options{Workers: cores}).Broadcasts()
 					require.NoError(b, <-analyzed)
+					b.ReportMetric(float64(broadcasts), "broadcasts")
+					b.ReportMetric(float64(analysis.Optimum), "optimum")
 				}
 			})
 		}

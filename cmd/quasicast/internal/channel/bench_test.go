@@ -205,3 +205,28 @@ func BenchmarkDecode(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkLoss counts the packets of 4,000 segments on a channel that loses 10%,
+// repair included, over those of the plan. The losses are seeded.
+func BenchmarkLoss(b *testing.B) {
+	for _, kind := range []string{"quasitree", "replicated12"} {
+		for _, planner := range []dbqt.Planner{dbqt.Optimal, dbqt.Paper} {
+			b.Run(fmt.Sprintf("placement=%s/impl=%v", kind, planner), func(b *testing.B) {
+				p := placement(b, kind, 4000)
+				plan := makePlan(b, p, planner)
+				for b.Loop() {
+					b.ReportMetric(lossCost(b, p, plan), "sent/planned")
+				}
+			})
+		}
+	}
+}
+
+func lossCost(b *testing.B, p *hypergraph.Placement, plan *codec.Plan) (ratio float64) {
+	stats, err := Simulate(b.Context(), p, plan, 16, Options{Loss: 0.1, Seed: 7})
+	require.NoError(b, err)
+	for _, packets := range stats.Senders {
+		ratio += float64(packets) / float64(plan.Broadcasts())
+	}
+	return ratio
+}

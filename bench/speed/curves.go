@@ -21,7 +21,7 @@ type curves struct {
 }
 
 type curve struct {
-	column int
+	column int // an index of the table's columns
 	label  string
 }
 

@@ -1,123 +1,127 @@
-// Speed runs the project's benchmarks, and rewrites the tables in BENCHMARKS.md and their
-// plots. A table stands between the lines <!-- table:NAME --> and <!-- /table -->.
+// Speed runs the project's benchmarks, and writes their tables and plots.
 //
-//	go run -C bench ./speed
-//	go run -C bench ./speed -tables kernels,hash -count 9 -save run.txt
+//	go run -C bench ./speed                      # the headline tables, in BENCHMARKS.md
+//	go run -C bench ./speed -count 9 shapes hash # these tables, on whichever page has them
 //
-// Run it on a machine that is otherwise idle.
+// The other tables are in docs/measurements.md. The benchmarks' own output goes to
+// standard output, from where it can be saved for benchstat or for -from. Run it on a
+// machine that is otherwise idle.
 package main
 
 import (
 	"bytes"
-	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"log"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
-	"strings"
+	"time"
 )
 
+// headlineRuns is the fewest runs of which a headline figure may be the median.
+const headlineRuns = 3
+
 type options struct {
-	tables, benchtime string
-	count             int
-	doc, images       string
-	save, from        string
+	root  string // of the repository
+	count int    // runs of each benchmark
+	from  string // a file of saved output to read instead, or ""
 }
 
 func main() {
 	log.SetFlags(0)
 	log.SetPrefix("speed: ")
-	var o options
-	flag.StringVar(&o.tables, "tables", tableNames(func(t table) bool { return !t.onRequest }),
-		"regenerate the tables with these `names`; the further ones take minutes, or need root or much disk: "+
-			tableNames(func(t table) bool { return t.onRequest }))
-	flag.IntVar(&o.count, "count", 5, "take the median of `n` runs")
-	flag.StringVar(&o.benchtime, "benchtime", "", "run each benchmark for this `time`, as in go test (default: one that suits the table)")
-	flag.StringVar(&o.doc, "doc", "../BENCHMARKS.md", "the `file` that has the tables")
-	flag.StringVar(&o.images, "images", "../docs/img", "write the plots to this `folder`")
-	flag.StringVar(&o.save, "save", "", "keep the benchmarks' output in this `file`, for benchstat or -from")
+	o := options{root: ".."}
+	flag.IntVar(&o.count, "count", headlineRuns, "take the median of `n` runs")
 	flag.StringVar(&o.from, "from", "", "run nothing, and read the benchmarks' output from this `file`")
+	flag.Usage = func() {
+		fmt.Fprintf(os.Stderr, "usage: speed [flags] [table...]\nheadline tables, the default: %v\nother tables: %v\n", names(headlines), names(others))
+		flag.PrintDefaults()
+	}
 	flag.Parse()
-	if flag.NArg() > 0 || o.count < 1 {
+	if o.count < 1 {
 		flag.Usage()
 		os.Exit(2)
 	}
-	if err := regenerate(o); err != nil {
+	if err := o.updateAll(flag.Args()); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func regenerate(o options) error {
-	chosen, err := choose(o.tables)
-	if err != nil {
-		return err
+// updateAll rewrites the named tables, or the headline tables if none is named. Each is
+// written as soon as it is measured, so a failure does not lose those before it.
+func (o options) updateAll(wanted []string) error {
+	if len(wanted) == 0 {
+		wanted = names(headlines)
 	}
-	// Missing markers should show now, not after minutes of measuring.
-	if _, err := filled(o.doc, chosen, make([]string, len(chosen))); err != nil {
-		return err
-	}
-	output, err := o.output(chosen)
-	if err != nil {
-		return err
-	}
-	texts := make([]string, len(chosen))
-	for i, t := range chosen {
-		results, err := t.collect(bytes.NewReader(output))
-		if err != nil {
+	// Mistakes should show now, not after minutes of measuring.
+	var chosen []table
+	for _, name := range wanted {
+		i := slices.Index(names(tables), name)
+		if i < 0 {
+			return fmt.Errorf("no table %q; there are %v", name, names(tables))
+		}
+		if err := tables[i].checkRuns(o.count); err != nil {
 			return err
 		}
-		texts[i] = t.markdown(results)
-		if t.figure != nil {
-			if err := t.figure.draw(t, results, filepath.Join(o.images, t.name+".svg")); err != nil {
-				return err
-			}
+		if _, err := readBlock(filepath.Join(o.root, tables[i].page()), name); err != nil {
+			return err
+		}
+		chosen = append(chosen, tables[i])
+	}
+	for _, t := range chosen {
+		if err := o.update(t); err != nil {
+			return err
 		}
 	}
-	doc, err := filled(o.doc, chosen, texts)
+	return nil
+}
+
+// update measures one table, and rewrites it, its plot and its entry in the list of machines.
+func (o options) update(t table) error {
+	output, err := o.output(t)
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(o.doc, []byte(doc), 0o666)
+	all, err := t.collect(bytes.NewReader(output))
+	if err != nil {
+		return err
+	}
+	if t.plot != nil {
+		if err := t.plot.draw(t, all, filepath.Join(o.root, imageFolder, t.name+".svg")); err != nil {
+			return err
+		}
+	}
+	if err := recordMachine(filepath.Join(o.root, measurementsPage), t.name, all.machine); err != nil {
+		return err
+	}
+	b, err := readBlock(filepath.Join(o.root, t.page()), t.name)
+	if err != nil {
+		return err
+	}
+	return b.replace(t.markdown(all))
 }
 
-// output returns what the benchmarks print. What a failed run got so far is saved too.
-func (o options) output(chosen []table) ([]byte, error) {
+// output returns what the table's benchmark prints. It goes through all cases count times,
+// rather than repeating each, so that a slow spell does not fall on one side of a ratio.
+func (o options) output(t table) ([]byte, error) {
 	if o.from != "" {
 		return os.ReadFile(o.from)
 	}
 	var output bytes.Buffer
-	var err error
-	for _, t := range chosen {
-		if err = t.run(&output, o.count, o.benchtime); err != nil {
-			break
+	both := io.MultiWriter(&output, os.Stdout)
+	fmt.Fprintln(both, "go:", runtime.Version())
+	for i := range o.count {
+		start := time.Now()
+		cmd := exec.Command("go", t.arguments()...)
+		cmd.Dir, cmd.Stdout, cmd.Stderr = o.root, both, os.Stderr
+		if err := cmd.Run(); err != nil {
+			return nil, fmt.Errorf("%v: %w", cmd, err)
 		}
+		log.Printf("%s: run %d of %d took %v", t.name, i+1, o.count, time.Since(start).Round(time.Second))
 	}
-	if o.save != "" {
-		err = errors.Join(err, os.WriteFile(o.save, output.Bytes(), 0o666))
-	}
-	return output.Bytes(), err
-}
-
-// tableNames lists some of the tables, as -tables takes them.
-func tableNames(include func(table) bool) string {
-	var names []string
-	for _, t := range tables {
-		if include(t) {
-			names = append(names, t.name)
-		}
-	}
-	return strings.Join(names, ",")
-}
-
-func choose(list string) (chosen []table, _ error) {
-	for name := range strings.SplitSeq(list, ",") {
-		i := slices.IndexFunc(tables, func(t table) bool { return t.name == name })
-		if i < 0 {
-			return nil, fmt.Errorf("no table %q; there are %s", name, tableNames(func(table) bool { return true }))
-		}
-		chosen = append(chosen, tables[i])
-	}
-	return chosen, nil
+	return output.Bytes(), nil
 }

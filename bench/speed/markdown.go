@@ -4,36 +4,35 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"os"
 	"strconv"
 	"strings"
 )
 
-// markdown returns the table, and a line that says where its numbers come from.
+// markdown returns the table, and a line that says where its figures come from.
 func (t table) markdown(all *results) string {
 	var headings, rules []string
 	for _, key := range all.keys {
-		headings, rules = append(headings, cmp.Or(keyHeadings[key], key)), append(rules, "---")
+		headings, rules = append(headings, strings.Replace(key, "shape", "inputs × outputs", 1)), append(rules, "---")
 	}
 	for _, c := range t.columns {
 		headings, rules = append(headings, c.heading), append(rules, "--:")
 	}
-	lines := [][]string{headings, rules}
+	text := markdownRow(headings...) + markdownRow(rules...)
 	for _, r := range all.rows {
 		cells := all.labels(r)
 		for _, c := range t.columns {
 			cells = append(cells, c.text(c.value(r)))
 		}
-		lines = append(lines, cells)
+		text += markdownRow(cells...)
 	}
-	var out strings.Builder
-	for _, cells := range lines {
-		fmt.Fprintf(&out, "| %s |\n", strings.Join(cells, " | "))
+	runs := "One run"
+	if n := all.runs(); n > 1 {
+		runs = fmt.Sprintf("Median of %d runs", n)
 	}
-	fmt.Fprintf(&out, "\n%s. Median of %d, from `go test -run '^$' -bench '^Benchmark%s$' %s`.\n",
-		all.machine, all.runs, t.benchmark, strings.Join(t.arguments(""), " "))
-	return out.String()
+	return text + fmt.Sprintf("\n%s of `Benchmark%s` in `%s`: `go run -C bench ./speed %s`.\n", runs, t.benchmark, t.folder, t.name)
 }
+
+func markdownRow(cells ...string) string { return "| " + strings.Join(cells, " | ") + " |\n" }
 
 // labels returns the parts of a row's name as a reader would write them.
 func (all *results) labels(r *row) (labels []string) {
@@ -60,7 +59,29 @@ func label(key, value string) string {
 	return cmp.Or(valueLabels[value], value)
 }
 
-// text shows a value to three figures, or a ratio to two decimals.
+// valueLabels spells out the values that benchmarks abbreviate in their names.
+var valueLabels = map[string]string{
+	"paper":         "the paper's quasi-tree",
+	"quasitree":     "a random quasi-tree",
+	"replicated4":   "3 copies on 4 users",
+	"replicated12":  "3 copies on 12 users",
+	"replicated150": "3 copies on 150 users",
+	"lossy100":      "100 users who lack 10%",
+	"3copies":       "3 copies",
+	"lacks10":       "each lacks 10%",
+	"lacks2":        "each lacks 2%",
+	"lacks0.1":      "each lacks 0.1%",
+	"20Mbit":        "20 Mbit/s",
+	"100Mbit":       "100 Mbit/s",
+	"256MiB":        "256 MiB",
+	"512MiB":        "512 MiB",
+	"5GiB":          "5 GiB",
+	"100000files":   "100,000 files of 1 kB",
+	"go":            "the Go distribution",
+	"lossy20":       "20 users who lack 10%",
+}
+
+// text shows a value to three figures, but with two decimals at most. A ratio always has two.
 func (c column) text(value float64) string {
 	switch size := math.Abs(value); {
 	case math.IsNaN(value):
@@ -71,24 +92,4 @@ func (c column) text(value float64) string {
 		return fmt.Sprintf("%.1f%s", value, c.suffix)
 	}
 	return fmt.Sprintf("%.0f%s", value, c.suffix)
-}
-
-// filled returns the document at path with each table's text between its markers.
-func filled(path string, chosen []table, texts []string) (string, error) {
-	const opening, closing = "<!-- table:", "<!-- /table -->"
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return "", err
-	}
-	doc := string(data)
-	for i, t := range chosen {
-		marker := opening + t.name + " -->"
-		before, rest, _ := strings.Cut(doc, marker)
-		old, after, closed := strings.Cut(rest, closing)
-		if !closed || strings.Contains(old, opening) || strings.Contains(after, marker) {
-			return "", fmt.Errorf("%s needs exactly one %s, followed by %s", path, marker, closing)
-		}
-		doc = before + marker + "\n" + texts[i] + closing + after
-	}
-	return doc, nil
 }

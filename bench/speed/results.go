@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -13,13 +14,12 @@ import (
 
 // results are the runs of one benchmark.
 type results struct {
-	machine string
-	runs    int
+	machine string   // the processor and the version of Go
 	keys    []string // of the parts of the names that tell the rows apart
 	rows    []*row
 }
 
-// A row is one case, measured in several variants such as impl=quasicast and impl=off.
+// A row is one case, measured in several variants such as quasicast and reedsolomon.
 type row struct {
 	parts   map[string]string // of the name, by key
 	samples map[measure][]float64
@@ -37,16 +37,22 @@ func (r *row) median(variant, unit string) float64 {
 	return (sorted[len(sorted)/2] + sorted[(len(sorted)-1)/2]) / 2
 }
 
+// runs returns the fewest samples that any figure has. They differ only if a run was cut short.
+func (all *results) runs() int {
+	fewest := math.MaxInt
+	for _, r := range all.rows {
+		for _, samples := range r.samples {
+			fewest = min(fewest, len(samples))
+		}
+	}
+	return fewest
+}
+
 // collect picks the table's benchmark out of the output of go test.
 func (t table) collect(output io.Reader) (*results, error) {
 	all := &results{}
-	for reader := benchfmt.NewReader(output, "the benchmarks' output"); ; {
-		if !reader.Scan() {
-			if err := reader.Err(); err != nil {
-				return nil, err
-			}
-			return all, t.checkColumns(all)
-		}
+	reader := benchfmt.NewReader(output, "the benchmarks' output")
+	for reader.Scan() {
 		switch record := reader.Result().(type) {
 		case *benchfmt.SyntaxError:
 			return nil, record
@@ -56,8 +62,10 @@ func (t table) collect(output io.Reader) (*results, error) {
 			}
 		}
 	}
+	return all, cmp.Or(reader.Err(), t.checkColumns(all), t.checkRuns(all.runs()))
 }
 
+// add files one line of output under its row and variant.
 func (all *results) add(result *benchfmt.Result) {
 	all.machine = strings.TrimSpace(result.GetConfig("cpu"))
 	if all.machine == "" {
@@ -66,16 +74,15 @@ func (all *results) add(result *benchfmt.Result) {
 	if version := result.GetConfig("go"); version != "" {
 		all.machine += ", " + version
 	}
-	parts, variant := map[string]string{}, ""
-	_, names := result.Name.Parts()
-	for _, name := range names {
-		if name[0] == '-' { // GOMAXPROCS
+	parts, variant := map[string]string{}, sole
+	_, nameParts := result.Name.Parts()
+	for _, part := range nameParts {
+		if part[0] == '-' { // GOMAXPROCS
 			continue
 		}
-		part := strings.TrimPrefix(string(name), "/")
-		key, value, _ := strings.Cut(part, "=")
-		if slices.Contains(variantKeys, key) {
-			variant = part
+		key, value, _ := strings.Cut(strings.TrimPrefix(string(part), "/"), "=")
+		if key == "impl" || key == "cores" {
+			variant = value
 			continue
 		}
 		parts[key] = value
@@ -90,11 +97,11 @@ func (all *results) add(result *benchfmt.Result) {
 	for _, v := range result.Values {
 		samples, m := all.rows[i].samples, measure{variant, v.Unit}
 		samples[m] = append(samples[m], v.Value)
-		all.runs = max(all.runs, len(samples[m]))
 	}
 }
 
-// checkColumns fails on a column with no value at all, as after a benchmark is renamed.
+// checkColumns fails on a column with no value at all, as when a benchmark is renamed,
+// or is skipped for want of root or of a program.
 func (t table) checkColumns(all *results) error {
 	for _, c := range t.columns {
 		if !c.optional && !slices.ContainsFunc(all.rows, func(r *row) bool { return !math.IsNaN(c.value(r)) }) {

@@ -1,19 +1,22 @@
 package main
 
 import (
-	"math"
+	"cmp"
+	"fmt"
 	"slices"
 )
 
-// A table shows one benchmark, whose cases are named with key=value parts. The parts
-// under variantKeys are compared within a row, and the others tell the rows apart.
+// A table shows one benchmark, whose cases have names such as field=8/size=1408/impl=quasicast.
+// The part impl= or cores= is the variant: variants are compared within a row. The other
+// parts tell the rows apart, and are the table's first columns.
 type table struct {
-	name, folder, benchmark string
-	benchtime               string
-	allCores                bool // rather than one
-	onRequest               bool // needs root or much disk
-	columns                 []column
-	figure                  drawing
+	name      string
+	folder    string // of the benchmark's package
+	benchmark string // the function's name, after "Benchmark"
+	benchtime string // as in go test; if empty, each case runs once
+	oneCore   bool
+	columns   []column
+	plot      drawing // or nil
 }
 
 type column struct {
@@ -22,66 +25,81 @@ type column struct {
 	optional        bool               // some processors have no value in any row
 }
 
-var variantKeys = []string{"impl", "cores"}
-
-const (
-	ours, off, peer, limit, plainCopy = "impl=quasicast", "impl=off", "impl=reedsolomon", "impl=limit", "impl=copy"
-	oneCore, twoCores                 = "cores=1", "cores=2"
-)
-
-var tables = slices.Concat(kernelTables, hashTables, codecTables, planningTables, folderTables, storeTables, joinTables, multicastTables)
-
-var keyHeadings = map[string]string{"shape": "inputs × outputs", "op": "work"}
-
-var valueLabels = map[string]string{
-	"paper":         "the paper's quasi-tree",
-	"quasitree":     "a random quasi-tree",
-	"replicated4":   "3 copies on 4 users",
-	"replicated12":  "3 copies on 12 users",
-	"replicated150": "3 copies on 150 users",
-	"lossy100":      "100 users who lack 10%",
-	"3copies":       "3 copies",
-	"lacks10":       "each lacks 10%",
-	"lacks2":        "each lacks 2%",
-	"lacks0.1":      "each lacks 0.1%",
-	"20Mbit":        "20 Mbit/s",
-	"100Mbit":       "100 Mbit/s",
-	"256MiB":        "256 MiB",
-	"512MiB":        "512 MiB",
-	"5GiB":          "5 GiB",
-	"100000files":   "100,000 files of 1 kB",
-	"go":            "the Go distribution",
-	"lossy20":       "20 users who lack 10%",
+// A drawing saves the plot of a table.
+type drawing interface {
+	draw(t table, all *results, path string) error
 }
 
-// metric is a column of what a variant reports in a unit, divided by scale.
-func metric(heading, suffix, variant, unit string, scale float64) column {
-	return column{heading: heading, suffix: suffix, value: func(r *row) float64 { return r.median(variant, unit) / scale }}
+// Variants that many tables have. A benchmark that compares nothing has only the variant sole.
+const sole, ours, reedsolomon, plainCopy = "", "quasicast", "reedsolomon", "copy"
+
+// The folders that have several benchmarks.
+const command, channel = "cmd/quasicast", "cmd/quasicast/internal/channel"
+
+var tables = slices.Concat(headlines, others)
+
+func names(tables []table) (list []string) {
+	for _, t := range tables {
+		list = append(list, t.name)
+	}
+	return list
 }
 
-// beside is the columns of what we report in a unit, and of what a rival does.
-func beside(heading, suffix, unit, rival string) []column {
-	return []column{metric(heading, suffix, ours, unit, 1), metric(rival, suffix, "impl="+rival, unit, 1)}
+// page returns the file that shows the table.
+func (t table) page() string {
+	if slices.Contains(names(headlines), t.name) {
+		return headlinePage
+	}
+	return measurementsPage
 }
 
-// process is the columns of a command's time and peak memory.
-func process(heading, name string) []column {
-	return []column{metric(heading, " s", "", name+"-s", 1), metric("peak", " MiB", "", name+"-MiB", 1)}
+// checkRuns fails if the table may not show the median of so few runs.
+func (t table) checkRuns(runs int) error {
+	if t.page() == headlinePage && runs < headlineRuns {
+		return fmt.Errorf("table %s is a headline, so it needs at least %d runs, not %d", t.name, headlineRuns, runs)
+	}
+	return nil
 }
 
-// rate is a column of the GB/s of the first of the variants that a row has.
-func rate(heading string, variants ...string) column {
-	return column{heading: heading, value: func(r *row) float64 {
-		for _, variant := range variants {
-			if value := r.median(variant, "B/s"); !math.IsNaN(value) {
-				return value / 1e9
-			}
-		}
-		return math.NaN()
-	}}
+// arguments returns those with which the go command runs the table's benchmark once.
+func (t table) arguments() []string {
+	args := []string{"test", "-run", "^$", "-bench", "^Benchmark" + t.benchmark + "$", "-benchtime", cmp.Or(t.benchtime, "1x")}
+	if t.oneCore {
+		args = append(args, "-cpu", "1")
+	}
+	return append(args, "./"+t.folder)
 }
 
-// ratio is a column of one variant's median over another's.
-func ratio(heading, unit, over, under string) column {
-	return column{heading: heading, suffix: "×", value: func(r *row) float64 { return r.median(over, unit) / r.median(under, unit) }}
+// metric is a column of what a variant reports in a unit.
+func metric(heading, suffix, variant, unit string) column {
+	return column{heading: heading, suffix: suffix, value: func(r *row) float64 { return r.median(variant, unit) }}
+}
+
+// times returns the column with its values multiplied by a factor.
+func (c column) times(factor float64) column {
+	value := c.value
+	c.value = func(r *row) float64 { return factor * value(r) }
+	return c
+}
+
+// rate is a column of the GB/s of a variant that calls [testing.B.SetBytes].
+func rate(heading, variant string) column { return metric(heading, "", variant, "B/s").times(1e-9) }
+
+// ratio is a column of one column's values over another's.
+func ratio(heading string, over, under column) column {
+	return column{heading: heading, suffix: "×", value: func(r *row) float64 { return over.value(r) / under.value(r) }}
+}
+
+// speedup is a column of one variant's rate over another's.
+func speedup(heading, over, under string) column {
+	return ratio(heading, rate("", over), rate("", under))
+}
+
+// beside is the columns of what we report in a unit, and of what each peer does.
+func beside(heading, suffix, unit string, peers ...string) []column {
+	columns := []column{metric(heading, suffix, ours, unit)}
+	for _, peer := range peers {
+		columns = append(columns, metric(peer, suffix, peer, unit))
+	}
+	return columns
 }

@@ -13,45 +13,41 @@ import (
 	"example.com/quasicast/bench/internal/chart"
 )
 
-// A drawing saves the plot of a table.
-type drawing interface {
-	draw(t table, all *results, path string) error
-}
-
-// A figure plots a table, with a line of bars for each row: on the left our rate against
-// a rival's, and on the right a score, in red where it is below par.
-type figure struct {
+// bars plot a table with a line for each row: on the left our rate and a peer's, and on
+// the right a score, in red where it is below par.
+type bars struct {
 	title, rateLabel, scoreLabel string
-	ours, rival, score           int // columns
+	ours, peer, score            int // indexes of the table's columns
 	par                          float64
 	loss                         string // what red means
-	barWidth                     vg.Length
 }
 
-func (f *figure) draw(t table, all *results, path string) error {
+const barWidth = 11
+
+func (b *bars) draw(t table, all *results, path string) error {
 	rows := slices.Clone(all.rows)
 	slices.Reverse(rows) // the y axis runs upwards
 	var names []string
-	var ours, rival, wins, losses plotter.Values
+	var ours, peer, wins, losses plotter.Values
 	var scores plotter.XYLabels
 	for i, r := range rows {
 		names = append(names, strings.Join(all.labels(r), ", "))
-		ours, rival = append(ours, t.columns[f.ours].value(r)), append(rival, t.columns[f.rival].value(r))
-		score := t.columns[f.score].value(r)
-		if score < f.par {
+		ours, peer = append(ours, t.columns[b.ours].value(r)), append(peer, t.columns[b.peer].value(r))
+		score := t.columns[b.score].value(r)
+		if score < b.par {
 			wins, losses = append(wins, 0), append(losses, score)
 		} else {
 			wins, losses = append(wins, score), append(losses, 0)
 		}
-		scores.XYs = append(scores.XYs, plotter.XY{X: max(score, f.par), Y: float64(i)})
-		scores.Labels = append(scores.Labels, t.columns[f.score].text(score))
+		scores.XYs = append(scores.XYs, plotter.XY{X: max(score, b.par), Y: float64(i)})
+		scores.Labels = append(scores.Labels, t.columns[b.score].text(score))
 	}
 
-	left, right := chart.New("", f.rateLabel, ""), chart.New("", f.scoreLabel, "")
+	left, right := chart.New("", b.rateLabel, ""), chart.New("", b.scoreLabel, "")
 	page := chart.Figure{
-		Title:  f.title + " (" + all.machine + ")",
+		Title:  b.title,
 		Panels: [][]*plot.Plot{{left, right}},
-		Height: 120 + 3*f.barWidth*vg.Length(len(rows)),
+		Height: 120 + 3*barWidth*vg.Length(len(rows)),
 	}
 	for _, set := range []struct {
 		panel         *plot.Plot
@@ -60,22 +56,22 @@ func (f *figure) draw(t table, all *results, path string) error {
 		colour        color.Color
 		width, offset vg.Length
 	}{
-		{left, t.columns[f.ours].heading, ours, chart.Blue, 1, 0.5},
-		{left, t.columns[f.rival].heading, rival, chart.Grey, 1, -0.5},
+		{left, t.columns[b.ours].heading, ours, chart.Blue, 1, 0.5},
+		{left, t.columns[b.peer].heading, peer, chart.Grey, 1, -0.5},
 		{right, "", wins, chart.Green, 2, 0},
-		{right, f.loss, losses, chart.Red, 2, 0},
+		{right, b.loss, losses, chart.Red, 2, 0},
 	} {
-		bars, err := plotter.NewBarChart(set.values, set.width*f.barWidth)
+		drawn, err := plotter.NewBarChart(set.values, set.width*barWidth)
 		if err != nil {
 			return err
 		}
-		bars.Horizontal, bars.Color, bars.Offset, bars.LineStyle.Width = true, set.colour, set.offset*f.barWidth, 0
-		set.panel.Add(bars)
+		drawn.Horizontal, drawn.Color, drawn.Offset, drawn.LineStyle.Width = true, set.colour, set.offset*barWidth, 0
+		set.panel.Add(drawn)
 		if set.label != "" {
-			page.Legend = append(page.Legend, chart.Key{Label: set.label, Sample: []plot.Thumbnailer{bars}})
+			page.Legend = append(page.Legend, chart.Key{Label: set.label, Sample: []plot.Thumbnailer{drawn}})
 		}
 	}
-	if err := f.annotate(right, scores, losses); err != nil {
+	if err := b.annotate(right, scores, losses); err != nil {
 		return err
 	}
 	left.NominalY(names...)
@@ -89,8 +85,8 @@ func (f *figure) draw(t table, all *results, path string) error {
 }
 
 // annotate adds the line of par, and the scores as text.
-func (f *figure) annotate(panel *plot.Plot, scores plotter.XYLabels, losses plotter.Values) error {
-	par, err := plotter.NewLine(plotter.XYs{{X: f.par, Y: -0.5}, {X: f.par, Y: float64(len(scores.XYs)) - 0.5}})
+func (b *bars) annotate(panel *plot.Plot, scores plotter.XYLabels, losses plotter.Values) error {
+	par, err := plotter.NewLine(plotter.XYs{{X: b.par, Y: -0.5}, {X: b.par, Y: float64(len(scores.XYs)) - 0.5}})
 	if err != nil {
 		return err
 	}

@@ -32,11 +32,7 @@ func (m *Machine) Warn(text string) {
 func (m *Machine) alert(warning string) {
 	r := m.run
 	if a := (alert{r.step.number, r.step.fallback, warning}); a.fallback != "" || a.warning != "" {
-		if r.leads() {
-			m.send(All, a)
-		} else {
-			m.send(r.leaderID(), a)
-		}
+		m.send(r.newsTarget(), a)
 	}
 }
 
@@ -58,6 +54,14 @@ func (m *Machine) receiveAlert(p *peerState, a alert) {
 	}
 }
 
+// A Note is a control message from one member's carrier to another's. The machine
+// delivers it at most as reliably as the transport does.
+type Note struct {
+	From int // the sender's member index
+	Step int
+	Data []byte
+}
+
 // Tell sends a note of a step to the carrier of one member, or of all if to is
 // negative. It keeps data, and reports whether the note fits in a message.
 func (m *Machine) Tell(step, to int, data []byte) bool {
@@ -65,9 +69,9 @@ func (m *Machine) Tell(step, to int, data []byte) bool {
 		return false
 	}
 	if to < 0 {
-		m.send(All, note{step, data})
+		m.send(All, Note{Step: step, Data: data})
 	} else if to < len(m.run.Members) {
-		m.send(m.run.Members[to].ID, note{step, data})
+		m.send(m.run.Members[to].ID, Note{Step: step, Data: data})
 	}
 	return true
 }

@@ -121,11 +121,9 @@ func (e *failureState) informed() (peers int) {
 }
 
 func (m *Machine) abort() abort {
-	f, room := m.failing.Failure, m.cfg.MaxMessage
+	f, room := m.failing.Failure, MinMessage // before the roster, the others' limits are not known
 	if m.run != nil {
 		room = m.run.MaxMessage
-	} else {
-		room = min(room, MinMessage) // the others' limits are not known
 	}
 	f.Text = clip(f.Text, min(maxText, room-overhead-len(f.Peer)))
 	return abort{f}
@@ -134,8 +132,8 @@ func (m *Machine) abort() abort {
 func (m *Machine) tickFailing() {
 	if m.now >= m.failing.next {
 		to := All
-		if m.run != nil && !m.run.leads() {
-			to = m.run.leaderID()
+		if m.run != nil {
+			to = m.run.newsTarget()
 		}
 		m.send(to, m.abort())
 		m.failing.next = m.now + min(m.retryInterval(), abortInterval)

@@ -104,12 +104,6 @@ func (m *Machine) Tick(elapsed time.Duration) {
 	}
 }
 
-// A Note is what the carrier of another member told this one's in a step.
-type Note struct {
-	From, Step int
-	Data       []byte
-}
-
 // Receive handles a message from another peer, and keeps its memory.
 // If the message is a note for no later step than the next, Receive returns it.
 func (m *Machine) Receive(msg Message) (n Note, isNote bool) {
@@ -126,8 +120,8 @@ func (m *Machine) Receive(msg Message) (n Note, isNote bool) {
 		return Note{}, false
 	}
 	m.markAlive(from)
-	if b, ok := msg.body.(note); ok {
-		return Note{from, b.step, b.data}, b.step <= m.run.step.number+1
+	if n, ok := msg.body.(Note); ok {
+		return Note{from, n.Step, n.Data}, n.Step <= m.run.step.number+1
 	}
 	m.receiveFromMember(from, msg)
 	return Note{}, false

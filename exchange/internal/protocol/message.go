@@ -112,10 +112,6 @@ type (
 		serial uint32
 		next   int // the sender has no chunk below this number that is still to be made
 	}
-	note struct {
-		step int
-		data []byte
-	}
 	abort struct{ Failure }
 	bye   struct{ told int } // how many other peers the sender has told of a failure
 )
@@ -287,9 +283,9 @@ func readNack(r *wire.Reader) nack {
 
 func (f flush) write(w *wire.Writer) { writeInts(w, typeFlush, int(f.stream), int(f.serial), f.next) }
 
-func (n note) write(w *wire.Writer) {
-	writeInts(w, typeNote, n.step)
-	w.Bytes(n.data)
+func (n Note) write(w *wire.Writer) {
+	writeInts(w, typeNote, n.Step)
+	w.Bytes(n.Data)
 }
 
 func (a abort) write(w *wire.Writer) {
@@ -326,7 +322,7 @@ func readBody(data []byte, memory Buffer) (body, error) {
 	case typeFlush:
 		b = flush{streamID(r.Int("stream", maxNumber)), uint32(r.Int("serial", maxNumber)), r.Int("chunk", maxNumber)}
 	case typeNote:
-		b = note{r.Int("step", maxNumber), r.Bytes("note", MaxMessage)}
+		b = Note{Step: r.Int("step", maxNumber), Data: r.Bytes("note", MaxMessage)}
 	case typeAbort:
 		b = abort{Failure{Cause(r.Int("cause", int(causes)-1)), readName(r), r.Text("reason", maxText)}}
 	case typeBye:

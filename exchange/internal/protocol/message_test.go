@@ -38,7 +38,7 @@ var golden = []struct {
 	{chunk{stream: reportStream(1), number: 3, data: []byte{9}}, "0c030000000300000009"},
 	{nack{transferStream(0), 2, []int{1, 4}}, "0e0002020104"},
 	{flush{reportStream(1), 2, 3}, "0f030203"},
-	{note{1, []byte{7}}, "10010107"},
+	{Note{Step: 1, Data: []byte{7}}, "10010107"},
 	{abort{Failure{Stuck, "b", "y"}}, "110401620179"},
 	{bye{2}, "1202"},
 }

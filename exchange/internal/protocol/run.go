@@ -86,6 +86,15 @@ type peerState struct {
 func (r *runState) leads() bool  { return r.self == r.Leader }
 func (r *runState) leaderID() ID { return r.Members[r.Leader].ID }
 
+// newsTarget returns whom this member tells what all should know: the leader
+// tells all, and any other member tells the leader.
+func (r *runState) newsTarget() ID {
+	if r.leads() {
+		return All
+	}
+	return r.leaderID()
+}
+
 // enter ends discovery and joins a run, if the roster lists this attempt of the
 // peer and respects its settings.
 func (m *Machine) enter(roster Roster) {

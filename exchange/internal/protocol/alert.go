@@ -1,14 +1,18 @@
 package protocol
 
+// This file has the messages that do not wait for a barrier. An alert holds a
+// member's warning, or the news that the carrier has been given up in this step.
+// A member sends it to the leader, who passes it on to all, and both repeat their
+// own with each heartbeat, in case it was lost. A note goes directly from one
+// member's carrier to another's.
+
 import (
 	"fmt"
 
 	"example.com/quasicast/internal/escape"
 )
 
-// What members say beside the steps: alerts, which the leader passes on to all, and the carriers' notes.
-
-// FallBack tells all peers to give up the carrier in this step.
+// FallBack tells all members to give up the carrier in this step.
 func (m *Machine) FallBack(reason string) {
 	if s := &m.run.step; s.fallback == "" && m.failing == nil {
 		s.fallback = clip(fmt.Sprintf("peer %q: %s", m.cfg.Name, reason), maxShortText)
@@ -20,8 +24,8 @@ func (m *Machine) FallBack(reason string) {
 // not. The text may come from another peer.
 func (m *Machine) Fallback() string { return m.run.step.fallback }
 
-// Warn has all peers log a warning, for as long as it is not replaced by "".
-// It may be called in the lobby, but reaches the others only in a run.
+// Warn makes the other members log a warning. It is repeated until Warn is called
+// with another text, or with "". During discovery Warn does nothing.
 func (m *Machine) Warn(text string) {
 	if text = clip(text, maxShortText); m.run != nil && text != m.run.warning && m.failing == nil {
 		m.run.warning = text
@@ -29,6 +33,7 @@ func (m *Machine) Warn(text string) {
 	}
 }
 
+// alert sends a warning and the step's reason for a fallback, unless both are empty.
 func (m *Machine) alert(warning string) {
 	r := m.run
 	if a := (alert{r.step.number, r.step.fallback, warning}); a.fallback != "" || a.warning != "" {
@@ -36,13 +41,15 @@ func (m *Machine) alert(warning string) {
 	}
 }
 
+// receiveAlert logs a warning that is new, and records a fallback. The leader passes
+// a fallback on at once, but at most one warning for each heartbeat.
 func (m *Machine) receiveAlert(p *peerState, a alert) {
 	r, relay := m.run, ""
 	if a.warning != "" && a.warning != p.warning && a.warning != r.warning {
 		p.warning = a.warning
 		m.cfg.Logger.Warn("waiting for a store", "reason", escape.Text(a.warning))
 	}
-	if m.now >= r.nextRelay && a.warning != "" { // many members may be stuck, and each repeats itself
+	if m.now >= r.nextRelay && a.warning != "" { // many members may warn at once, each with every heartbeat
 		relay, r.nextRelay = a.warning, m.now+r.Beat
 	}
 	news := a.step == r.step.number && a.fallback != "" && r.step.fallback == ""
@@ -62,8 +69,8 @@ type Note struct {
 	Data []byte
 }
 
-// Tell sends a note of a step to the carrier of one member, or of all if to is
-// negative. It keeps data, and reports whether the note fits in a message.
+// Tell sends a note for a step to the carrier of the member with index to, or of
+// all if to is negative. It keeps data, and reports whether the note fits in a message.
 func (m *Machine) Tell(step, to int, data []byte) bool {
 	if len(data) > m.run.MaxMessage-overhead {
 		return false

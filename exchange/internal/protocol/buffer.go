@@ -5,21 +5,22 @@ import (
 	"sync"
 )
 
-// frameSize is what a chunk's message has between its envelope and its data.
-const frameSize = runSize + 1 + 4 + 4 // run, type, step, number
+// frameSize is the size of the header that comes before a chunk's data in its message.
+const frameSize = runSize + 1 + 4 + 4 // run, type, stream, number
 
-// A Buffer is memory for a chunk, with room before it for the rest of the
-// message, so that sealing is the only copy. Large ones are used again: at a
+// A Buffer is memory for a chunk, with room before it for the message's header, so
+// that sealing the message is the only copy. Large buffers come from pools: at a
 // gigabyte a second, clearing and collecting them would cost as much as sealing.
 type Buffer struct {
-	framed []byte
-	pooled *[]byte
+	framed []byte  // the header, and then the chunk
+	pooled *[]byte // the memory to give back to a pool, or nil
 }
 
 // buffers[i] has memory for chunks of maxChunk>>i bytes.
 var buffers [4]sync.Pool
 
-// poolOf returns the index of the pool with the least memory for size bytes, if there is such a pool.
+// poolOf returns the index of the pool with the smallest buffers that hold size
+// bytes. The index is out of range if size is too large or too small for the pools.
 func poolOf(size int) int { return bits.Len(uint(maxChunk/max(size, 1))) - 1 }
 
 // newBuffer returns an empty chunk with room for size bytes.

@@ -1,5 +1,9 @@
 package protocol
 
+// This file is the candidate's side of discovery, which discovery.go describes. A
+// candidate keeps a list of its live followers. It fails the exchange if one has
+// other group parameters, and sends the roster as soon as the list is long enough.
+
 import (
 	"cmp"
 	"fmt"
@@ -8,14 +12,16 @@ import (
 	"time"
 )
 
-// A reception is the state of a host in the lobby.
+// A candidacy is the state of a peer while it is a candidate.
 type candidacy struct {
-	// guests has the one heard last of each name, and fewer than a roster needs.
+	// followers has the live followers by name; of two with one name, the one that
+	// was heard last. They are fewer than Config.Peers, since so many start the run.
 	followers map[string]follower
-	arrived   map[string]bool // all that were ever guests, up to the number expected
-	pause     time.Duration   // between calls
+	arrived   map[string]bool // the names of all that ever followed, up to the number expected
+	interval  time.Duration   // between the hellos to all
 }
 
+// A follower is a peer's latest hello to this candidate.
 type follower struct {
 	hello
 	id        ID
@@ -26,7 +32,7 @@ func newCandidacy() *candidacy {
 	return &candidacy{followers: map[string]follower{}, arrived: map[string]bool{}}
 }
 
-// roll says who came, for the error of a peer that gives up.
+// arrivals lists the peers that came and those that have left again, for the error at a timeout.
 func (r *candidacy) arrivals(candidate string) string {
 	arrived := slices.AppendSeq([]string{candidate}, maps.Keys(r.arrived))
 	slices.Sort(arrived)
@@ -42,7 +48,7 @@ func (r *candidacy) forget(gone func(follower) bool) {
 	maps.DeleteFunc(r.followers, func(_ string, f follower) bool { return gone(f) })
 }
 
-// call is a host's hello.
+// candidateHello returns this peer's hello as a candidate.
 func (m *Machine) candidateHello() hello {
 	c := m.cfg
 	return hello{name: c.Name, lead: c.Lead, heartbeat: m.ownHeartbeat(), candidate: true, arrived: len(m.discovery.candidacy.arrived) + 1}
@@ -53,13 +59,15 @@ func (m *Machine) tickCandidate() {
 	r.forget(func(f follower) bool { return m.now-f.lastHeard > missedHeartbeats*f.heartbeat })
 	if m.tryStart(m.waited() >= m.cfg.Timeout); m.run == nil && m.now >= d.nextHello {
 		m.send(All, m.candidateHello())
-		// A call costs a message for each peer, so for many they start no faster than half their last pace.
-		r.pause = min(max(2*r.pause, firstInterval, time.Duration(m.cfg.Peers)*intervalPerPeer/2), m.helloInterval())
-		d.nextHello = m.now + r.pause
+		// The interval doubles up to its limit. A hello to all costs a message for each
+		// peer, so in a large group it starts at half that limit.
+		r.interval = min(max(2*r.interval, firstInterval, time.Duration(m.cfg.Peers)*intervalPerPeer/2), m.helloInterval())
+		d.nextHello = m.now + r.interval
 	}
 }
 
-// receiveGuest handles a hello that is addressed to this host, and so is fresh.
+// receiveFollower handles a follower's hello. That is addressed to this candidate's
+// ID, and so is no replay from an earlier run.
 func (m *Machine) receiveFollower(from ID, h hello) {
 	r := m.discovery.candidacy
 	if text := m.disagreement(h); text != "" {
@@ -67,7 +75,8 @@ func (m *Machine) receiveFollower(from ID, h hello) {
 		m.send(from, m.abort())
 		return
 	}
-	// Of two with one name, one has died, or else the two end the exchange when they meet.
+	// A second ID with the same name is a restart or a duplicate. The answer gives the
+	// newcomer the old ID to greet: if that peer is alive, it fails the exchange.
 	before := r.followers[h.name].id
 	r.followers[h.name] = follower{h, from, m.now}
 	if !r.arrived[h.name] && len(r.arrived) < m.cfg.Peers-1 {
@@ -89,6 +98,7 @@ func (m *Machine) receiveFollower(from ID, h hello) {
 	m.send(from, answer)
 }
 
+// disagreement describes how a follower's group parameters differ from this peer's, or returns "".
 func (m *Machine) disagreement(h hello) string {
 	c := m.cfg
 	switch {
@@ -103,7 +113,8 @@ func (m *Machine) disagreement(h hello) string {
 	return ""
 }
 
-// tryStart sends the roster if all peers are here, or if enough are and one has waited its time.
+// tryStart begins the run and sends the roster, if all peers are here. If some peer
+// is overdue, that is, has reached its timeout, Config.MinPeers suffice.
 func (m *Machine) tryStart(overdue bool) {
 	followers, need := m.discovery.candidacy.followers, m.cfg.Peers
 	if overdue {

@@ -1,18 +1,29 @@
 package protocol
 
-// The lobby elects a host with a number of messages that grows with the peers,
-// not with their square.
+// Discovery finds the peers and elects a leader, with a number of messages that
+// grows with the peers, not with their square. The only message is the hello.
 //
-// A host calls to all at intervals. Any other peer is a guest: it answers the
-// best host that it hears, and once that host has addressed it, repeats its
-// hello there as a heartbeat. A host that is addressed by a better one becomes
-// its guest. A host never greets a worse one as a guest, so of the hosts that
-// hear each other only the best can fill a roster.
+// A peer is a candidate, a follower of one candidate, or undecided:
 //
-// A peer that hears no host becomes one. If all did so at once, each would call
-// to all. So only about eagerHosts of them do, chosen by their random IDs, and
-// the rest first listen for a few calls. One that has answered a call waits
-// longer still: where answers are slow, more calls would make them slower.
+//   - A candidate sends its hello to all at intervals (candidate.go).
+//   - A peer that hears a candidate of a better rank than any it knows answers it.
+//     A hello to all may be a replay, so the peer becomes a follower only when that
+//     candidate has answered in turn, to the peer's own ID. That is also how a
+//     candidate steps down.
+//   - A follower repeats its hello to its candidate as a heartbeat. If the candidate
+//     misses a few heartbeats, the follower is undecided again.
+//   - An undecided peer becomes a candidate at its election timeout.
+//
+// No candidate follows one of a worse rank. So of the candidates that hear each
+// other, only the best can collect all peers, and it becomes the leader. Unlike in
+// Raft there are no terms, and a majority is not enough: the peers elect a leader
+// once, and if the leader is lost, the run fails.
+//
+// If all peers became candidates at once, each would send to all. So only about
+// eagerCandidates of them do, chosen by their random IDs, and the others get a
+// random election timeout of a few hello intervals. A peer that has answered a
+// candidate waits longer still: where answers are slow, more candidates would only
+// make them slower.
 
 import (
 	"fmt"
@@ -22,41 +33,47 @@ import (
 )
 
 const (
+	// eagerCandidates is how many peers, on average, are candidates from the start.
 	eagerCandidates = 8
-	// A host's calls start firstPause apart, for a few peers that start together,
-	// and slow down to pausePerPeer for each peer that is expected.
+	// A candidate's hellos start firstInterval apart, so that a few peers that start together
+	// find each other quickly. They slow down to intervalPerPeer for each expected peer.
 	firstInterval   = 25 * time.Millisecond
 	intervalPerPeer = 8 * time.Millisecond
 )
 
-// The lobby is what a peer knows before it is part of a run.
+// A discovery is what a peer knows before it is a member of a run. At most one of
+// candidacy and candidate is set. With neither, the peer is undecided.
 type discovery struct {
-	candidacy  *candidacy      // nil for a guest
-	candidate  *candidateState // of a guest; nil if it has none
-	electionAt time.Duration
-	// deferred says that claimAt was put off for a call. That happens once, since calls can be played back.
+	candidacy  *candidacy      // set while this peer is a candidate
+	candidate  *candidateState // the one that this peer follows
+	electionAt time.Duration   // when an undecided peer becomes a candidate
+	// deferred says that electionAt was put off because a candidate was heard. That
+	// happens only once, or replayed hellos could put it off for ever.
 	deferred bool
 
-	nextHello       time.Duration // to the host, or as the host to all
-	nextLeaderHello time.Duration // hello to the leader of a run that is under way
-	expected        int           // the largest number of peers that anyone has asked for
-	arrived         int           // the most peers that any host has counted
-	arrivals        string        // that host's account of them
-	lastArrival     time.Duration // when came last grew
-	otherVersion    map[ID]bool   // peers of another version that have answered
+	nextHello       time.Duration // to the candidate, or as a candidate to all
+	nextLeaderHello time.Duration // to the leader of a run that is under way
+	expected        int           // the largest Config.Peers that was heard of: so many must learn of a failure
+	arrived         int           // the most peers that any candidate has counted
+	arrivals        string        // their names in words, from that candidate
+	lastArrival     time.Duration // when arrived last grew; the timeout counts from then
+	otherVersion    map[ID]bool   // the peers of another protocol version that have answered
 
+	// What else was heard, to explain a timeout: a run without this peer, a message
+	// under another token, and a protocol version other than this peer's.
 	sawRun, sawForged bool
-	sawVersion        int // another one than this peer's
+	sawVersion        int
 }
 
-// A hostSeen is a host that has addressed this peer, and so is alive.
+// A candidateState is what a follower knows of its candidate.
 type candidateState struct {
 	rank
-	lastHeard, heartbeat time.Duration
-	acked                bool
+	lastHeard time.Duration
+	heartbeat time.Duration // the candidate's interval
+	acked     bool          // it has counted this peer as a follower
 }
 
-// A rank orders hosts: those who ask to lead come first, then the lowest ID.
+// A rank orders candidates: those with Config.Lead come first, and then the lowest ID.
 type rank struct {
 	lead bool
 	id   ID
@@ -73,22 +90,22 @@ func (m *Machine) startDiscovery() {
 	}
 }
 
-// lot returns this peer's random number from 0 to n-1.
+// draw returns a number from 0 to n-1 that is as random as this peer's ID, and the same at each call.
 func (m *Machine) draw(n int) int {
-	const golden = 0x9e3779b97f4a7c15 // mixes, so that the lot says nothing of the rank
+	const golden = 0x9e3779b97f4a7c15 // mixes the bits, so that the number is independent of the rank
 	draw, _ := bits.Mul64(uint64(m.cfg.ID)*golden, uint64(n))
 	return int(draw)
 }
 
-// callPause is the most time between a host's calls.
+// helloInterval returns the longest interval between a candidate's hellos to all.
 func (m *Machine) helloInterval() time.Duration {
 	if m.cfg.Peers <= eagerCandidates {
-		return m.heartbeat() // a newcomer does not wait for a call, but makes one
+		return m.heartbeat() // in so small a group, every newcomer is a candidate and speaks first
 	}
 	return min(m.heartbeat(), time.Duration(m.cfg.Peers)*intervalPerPeer)
 }
 
-// listening is how long a peer without a host listens before it becomes one.
+// electionTimeout returns how long an undecided peer listens before it becomes a candidate.
 func (m *Machine) electionTimeout() time.Duration {
 	const steps = 1000
 	return 2*m.helloInterval() + 2*m.helloInterval()*time.Duration(m.draw(steps))/steps
@@ -102,7 +119,8 @@ func (m *Machine) Present() int {
 	return m.discovery.arrived
 }
 
-// Forged notes that a message failed its check, as those under another secret do.
+// Forged records that a message has failed authentication, as those under another
+// token do. The error at a timeout then mentions it.
 func (m *Machine) Forged() {
 	if m.run == nil && !m.discovery.sawForged {
 		m.discovery.sawForged = true
@@ -110,9 +128,10 @@ func (m *Machine) Forged() {
 	}
 }
 
-// waited is the time since the last peer came.
+// waited returns the time since the last peer came.
 func (m *Machine) waited() time.Duration { return m.now - m.discovery.lastArrival }
 
+// hello returns this peer's hello as a follower.
 func (m *Machine) hello() hello {
 	c := m.cfg
 	return hello{
@@ -135,7 +154,7 @@ func (m *Machine) tickDiscovery() {
 		m.tickCandidate()
 	} else if d.candidate != nil {
 		if m.cfg.MinPeers > 0 && d.arrived >= m.cfg.MinPeers {
-			limit += 2 * missedHeartbeats * m.heartbeat() // for the host to hear that this peer is overdue
+			limit += 2 * missedHeartbeats * m.heartbeat() // time for the candidate to hear that this peer is overdue, and to start
 		}
 		if m.now >= d.nextHello {
 			m.greetCandidate()
@@ -146,10 +165,12 @@ func (m *Machine) tickDiscovery() {
 	}
 }
 
+// loseCandidate makes a follower undecided again.
 func (m *Machine) loseCandidate() {
 	m.discovery.candidate, m.discovery.electionAt, m.discovery.deferred = nil, m.now+m.electionTimeout(), false
 }
 
+// greetCandidate sends a follower's heartbeat. The next comes sooner while it needs an answer.
 func (m *Machine) greetCandidate() {
 	d, h := &m.discovery, m.hello()
 	h.acked = d.candidate.acked
@@ -159,7 +180,7 @@ func (m *Machine) greetCandidate() {
 	}
 }
 
-// count takes note of how many peers a host has seen, and of its account of them, if any.
+// noteArrivals records how many peers a candidate has counted, and their names if it gave any.
 func (m *Machine) noteArrivals(arrived int, arrivals string) {
 	d := &m.discovery
 	if arrived = min(arrived, m.cfg.Peers); arrived > d.arrived {
@@ -170,6 +191,7 @@ func (m *Machine) noteArrivals(arrived int, arrivals string) {
 	}
 }
 
+// describeWait returns the text of the failure for a timeout during discovery.
 func (m *Machine) describeWait() string {
 	d, c := &m.discovery, m.cfg
 	if d.candidacy != nil {
@@ -211,7 +233,7 @@ func (m *Machine) receiveInDiscovery(msg Message) {
 	case hello:
 		m.receiveHello(msg, b)
 	case versionHello:
-		m.meetOtherVersion(msg, b)
+		m.receiveVersionHello(msg, b)
 	case Roster:
 		m.enter(b)
 	case bye:
@@ -230,8 +252,8 @@ func (m *Machine) receiveInDiscovery(msg Message) {
 	}
 }
 
-// greetLeader lets the leader of a run know of this peer, which may have missed
-// the roster, or have come in the place of a member that died.
+// greetLeader tells the leader of a run that is under way about this peer, which may
+// have missed the roster, or may be a member that has restarted.
 func (m *Machine) greetLeader(leader ID) {
 	if d := &m.discovery; m.now >= d.nextLeaderHello {
 		d.nextLeaderHello = m.now + m.retryInterval()
@@ -248,7 +270,7 @@ func (m *Machine) receiveHello(msg Message, h hello) {
 	case m.failing != nil:
 		m.send(msg.From, m.abort())
 	case msg.To != All && h.name == m.cfg.Name:
-		// It knows this attempt's ID, so it is no earlier attempt of this peer.
+		// The sender knows this attempt's ID, so it is alive, and no earlier attempt of this peer.
 		m.Fail(Duplicate, fmt.Sprintf("two peers have the name %q; give each a name of its own", h.name))
 		m.send(msg.From, m.abort())
 	case h.candidate:
@@ -258,9 +280,9 @@ func (m *Machine) receiveHello(msg Message, h hello) {
 	}
 }
 
-// meetOtherVersion trades hellos, which is all that two versions share, so that
-// each side sees the difference in a message that is addressed to it.
-func (m *Machine) meetOtherVersion(msg Message, h versionHello) {
+// receiveVersionHello answers a hello of another protocol version. Hellos are all that
+// two versions share. Each side fails once it has one that is addressed to it, and so is no replay.
+func (m *Machine) receiveVersionHello(msg Message, h versionHello) {
 	d := &m.discovery
 	d.sawVersion = h.version
 	if !d.otherVersion[msg.From] {
@@ -273,6 +295,8 @@ func (m *Machine) meetOtherVersion(msg Message, h versionHello) {
 	}
 }
 
+// hearCandidate handles a candidate's hello. This peer follows the sender if that is
+// the best candidate it knows, and the hello is addressed to it.
 func (m *Machine) hearCandidate(msg Message, h hello) {
 	d, theirs := &m.discovery, rank{h.lead, msg.From}
 	if d.candidate == nil || d.candidate.id != msg.From {
@@ -280,11 +304,11 @@ func (m *Machine) hearCandidate(msg Message, h hello) {
 		switch {
 		case !better || (m.cfg.Lead && !h.lead):
 			if d.candidacy != nil && msg.To == All {
-				m.send(msg.From, m.candidateHello())
+				m.send(msg.From, m.candidateHello()) // so that the worse candidate steps down
 			}
 			return
 		case msg.To == All:
-			m.send(msg.From, m.hello()) // the call may be an old one; a living host will answer
+			m.send(msg.From, m.hello()) // the hello may be a replay; a live candidate answers to this ID
 			if !d.deferred {
 				d.electionAt, d.deferred = d.electionAt+missedHeartbeats*m.heartbeat(), true
 			}

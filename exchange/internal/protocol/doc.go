@@ -1,45 +1,80 @@
-// Package protocol is one peer's side of an exchange as a state machine.
-// Messages and elapsed time go in, and messages come out; it does no I/O, reads
-// no clock and draws no random numbers. Messages may be delayed, lost, repeated
-// or reordered. docs/network.md specifies them.
+// Package protocol is one peer's side of an exchange: membership, barriers and
+// reliable delivery. It is a state machine, [Machine]. Messages and elapsed time
+// go in, and messages come out; it does no I/O, reads no clock and draws no
+// random numbers. The transport may delay, lose, repeat or reorder messages.
+// docs/network.md specifies their format.
 //
-// # The star
+// # Words
 //
-// A transport copies a message for all to every peer, so anything that each
-// peer says to all costs the square of the peers. Here only one peer at a time
-// speaks to all, and the others speak to it. Between two other peers go only
-// packets, questions about lost ones, and the carrier's notes.
+// A peer is one process. Once the peers have found each other, they are the
+// members of a run, and one of them is its leader. The [Roster] lists the
+// members, and a member's place in it is its member index. Membership does not
+// change within a run: if a member is lost, the run fails, and the caller may
+// start a new machine.
+//
+// A carrier is a second way to move packets, such as UDP multicast, that the
+// caller runs beside this protocol. The machine only passes on its control
+// messages, and the news that it has been given up (alert.go).
 //
 // # States
 //
-//	          roster              Leave
-//	lobby ------------> run -------------> stopped
-//	  |                  |                    ^
-//	  +------------------+----> failing ------+
+//		            roster             Leave
+//		discovery ----------> running -------> stopped
+//		    |                    |                ^
+//		    +--------------------+---> failing ---+
 //
-// In the lobby (lobby.go, host.go) the peers agree on a host, who collects their
-// hellos, and becomes the leader by sending a roster.
+//	  - In discovery the peers elect a leader (discovery.go). A candidate collects
+//	    the hellos of its followers and checks that all have the same group
+//	    parameters (candidate.go). When enough have come, it sends the roster and so
+//	    becomes the leader. A peer that gets a roster with its own ID is running.
+//	  - Running, the members go through steps, as described below. They exchange
+//	    heartbeats with the leader, and silence for the timeout is a failure
+//	    (liveness.go). After the last step the caller calls [Machine.Leave]. A member
+//	    stops at once, and the leader when the others have said bye or gone silent.
+//	  - A peer is failing when it has found a fault, or was given one by
+//	    [Machine.Fail]. It repeats the reason for a few seconds, until the others know
+//	    it (failure.go). A peer that only hears of a failure stops at once.
+//	  - A stopped machine ignores all input. [Machine.Failure] has its outcome.
 //
-// A run (run.go) is a series of steps. Every member ends a step with a report to
-// the leader (report.go). When the leader has them all, it begins the next with
-// an order to all. So no two peers are more than one step apart, and an order
-// proves that everyone has finished the step before it. What reports and orders
-// mean is the caller's business.
+// # Steps
 //
-// A step may have a flow (flow.go): chunks that any member sends to any others,
-// by a timetable that all compute alike (timetable.go).
+// A run is a series of steps, each of which ends in a barrier (run.go):
 //
-// A peer that fails (failure.go) stays a little, until the others know why.
+//	member                                  leader
+//	   | <======== chunks, if any ===========> |  Open, Push, Take
+//	   | ------------- report ---------------> |  Report, Reports
+//	   | <------------ decision -------------- |  Order, Step
+//
+// Each member sends a report to the leader (report.go). When the leader has them
+// all, it sends one decision to all, which begins the next step. Reports and
+// decisions are bytes, whose meaning is up to the caller.
+//
+// Before its barrier, a step may have a transfer (transfer.go), in which any
+// member sends chunks to any others. All members compute the same [Timetable] of
+// those chunks (schedule.go). A [Packer] fills chunks with packets, and an
+// [Unpacker] gets them out again (record.go).
 //
 // # Loss
 //
-// Nothing is acknowledged. Heartbeats carry state, not events: the step, and how
-// far a peer has come in it. So the next one makes up for any that is lost, and
-// whoever finds that it lacks something asks for it.
+// Control messages carry state, not events. A heartbeat has the sender's step and
+// how far it has come in it, so the next one makes up for any that is lost. Bulk
+// data, that is transfers and long reports, goes on a reliable stream, whose
+// receiver asks for lost chunks with NACKs (stream.go).
 //
-// # Freshness
+// # Invariants
 //
-// Each attempt of a peer has a random ID. A message changes the course of things
-// only if it is addressed to that ID, or comes from a roster that lists it. No
-// message left over from an earlier run, or played back, can be either.
+//   - No two members are more than one step apart, and a decision proves that
+//     every member has finished the step before it.
+//   - A member takes each of its chunks once, in the order of the schedule.
+//   - What is on its way to a member is bounded by a few windows of 8 MiB, however
+//     many members there are. No message makes its receiver take memory for data
+//     that has not come.
+//   - The number of control messages is linear in the peers. A transport copies a
+//     message for all to every peer, so if each peer spoke to all, the cost would be
+//     quadratic. Only the leader does, or a few candidates before there is one.
+//     Between two other members go only chunks, NACKs, flushes and carriers' notes.
+//   - Old messages change nothing. Each attempt of a peer has a random [ID], and a
+//     message takes effect only if it is addressed to that ID, or belongs to a roster
+//     that lists it. No message from an earlier run, delayed or replayed, does either.
+//     With a token, the [Envelope] keeps outsiders from making one that does.
 package protocol

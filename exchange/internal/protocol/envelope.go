@@ -37,8 +37,9 @@ const (
 	// MaxMessage is the size of the largest message on any transport.
 	MaxMessage = 512 << 10
 
+	// maxCiphers bounds the cache of the senders' ciphers.
 	maxCiphers = 2 * MaxPeers
-	// withheld stands for a peer's name in the first envelope, which hides nothing.
+	// withheld replaces the peer's name in a hello to version 1, whose envelope does not encrypt.
 	withheld = "(name withheld)"
 )
 
@@ -49,12 +50,12 @@ var ErrForged = errors.New("the message is damaged or was made with another secr
 // Open is safe for concurrent use; calls of Seal must not overlap.
 type Envelope struct {
 	key     []byte // nil without a token
-	v1Key   []byte // of protocol version 1
+	v1Key   []byte // the HMAC key of protocol version 1
 	nonce   [NonceSize]byte
-	content []byte // scratch of Seal
+	content []byte // scratch memory for Seal
 
 	mu      sync.Mutex
-	ciphers map[ID]cipher.AEAD // of senders whose messages have passed
+	ciphers map[ID]cipher.AEAD // by sender; only those with an authentic message are cached
 }
 
 // NewEnvelope takes the group's token, which may be empty, and a random first nonce.
@@ -68,6 +69,7 @@ func NewEnvelope(token string, nonce [NonceSize]byte) *Envelope {
 	return e
 }
 
+// cipherOf returns the cipher for a sender's messages, and whether it was in the cache.
 func (e *Envelope) cipherOf(sender ID) (aead cipher.AEAD, known bool) {
 	e.mu.Lock()
 	aead, known = e.ciphers[sender]
@@ -117,6 +119,8 @@ func (e *Envelope) Seal(buf []byte, m Message) []byte {
 	return aead.Seal(append(buf, e.nonce[:]...), e.nonce[:], content, addresses[:])
 }
 
+// contentOf returns the run's tag and the body, which are valid until the next call.
+// A chunk that was framed in its buffer is not copied.
 func (e *Envelope) contentOf(m Message) []byte {
 	if c, ok := m.body.(chunk); ok && c.memory.framed != nil {
 		return c.memory.framed
@@ -130,7 +134,7 @@ func (e *Envelope) contentOf(m Message) []byte {
 	return w.Data
 }
 
-// firstCheck is the HMAC that ended a message of version 1. A token can be
+// v1Check returns the HMAC that ended a message of version 1. A token can be
 // guessed from it at the speed of SHA-256, so it is sent only in answer to a
 // peer that has just sent one with the same token.
 func (e *Envelope) v1Check(data []byte) []byte {

@@ -1,5 +1,14 @@
 package protocol
 
+// This file ends an exchange that has failed, so that every peer learns why, and
+// does not just time out.
+//
+// The peer that found the fault repeats an abort message, for a limited time. In a
+// run, a member sends it to the leader, who then sends it to all. During discovery
+// the peer sends it to all itself, and if several do, the one with the lowest ID
+// goes on and the others yield. A peer that accepts an abort answers with a bye,
+// and stops. The sender stops when all have answered, or its time is up.
+
 import (
 	"fmt"
 	"slices"
@@ -18,16 +27,16 @@ const (
 	Mismatch               // peers differ in version or settings
 	Stuck                  // a call to a store has not returned
 	Left                   // a peer was interrupted, or has lost its transport
-	Restart                // a member is gone, and the peers should gather again
+	Restart                // a member has left or restarted, and the peers should begin a new run
 	causes
 )
 
-// spreads reports whether a failure in the lobby concerns the others there.
-// If it does not, they go on waiting, and the peer can be started again.
+// endsDiscovery reports whether a failure during discovery ends it for all peers.
+// If it does not, the others go on waiting, and the failed peer can be started again.
 func (c Cause) endsDiscovery() bool { return c != Timeout && c != Left }
 
-// How long a failed peer stays to tell the others. In the lobby it also waits
-// for peers that have yet to start.
+// How long a failed peer stays to tell the others, and how often it tells them.
+// During discovery it stays longer, for the peers that have yet to start.
 const (
 	runLinger       = 2 * time.Second
 	discoveryLinger = 5 * time.Second
@@ -37,17 +46,15 @@ const (
 // A Failure is why an exchange ended. Peer and Text may come from another peer.
 type Failure struct {
 	Cause Cause
-	Peer  string // who found it
+	Peer  string // the name of the peer that found it
 	Text  string
 }
 
-// An ending is a failure that is being made known. One peer does that for all:
-// in a run the leader, and in the lobby whoever found it, or the lowest ID of
-// several. The others answer with a bye, and leave.
+// A failureState is a failure that this peer is telling the others of.
 type failureState struct {
 	Failure
-	next, until time.Duration
-	told        map[ID]int // in the lobby: who said bye, and for how many peers
+	next, until time.Duration // when to repeat the abort, and when to give up
+	told        map[ID]int    // during discovery: who said bye, and for how many peers, itself included
 }
 
 // Failure returns why the exchange has failed, or nil.
@@ -89,7 +96,7 @@ func (m *Machine) fail(f Failure) {
 	m.stopped = true
 }
 
-// record makes f the outcome, unless there is one.
+// record makes f the outcome and returns true, unless there is an outcome already.
 func (m *Machine) record(f Failure) bool {
 	if m.failing != nil || m.stopped || (m.run != nil && m.run.leaving) {
 		return false
@@ -102,7 +109,8 @@ func (m *Machine) record(f Failure) bool {
 	return true
 }
 
-// accept ends this peer's part for a failure that another peer makes known.
+// accept stops this peer for another's abort. The bye says how many peers this one
+// has told of a failure of its own, so that the other need not wait for them.
 func (m *Machine) accept(from ID, f Failure) {
 	m.record(f)
 	var b bye
@@ -113,6 +121,7 @@ func (m *Machine) accept(from ID, f Failure) {
 	m.stopped = true
 }
 
+// informed returns how many other peers are known to have heard of a failure during discovery.
 func (e *failureState) informed() (peers int) {
 	for _, n := range e.told {
 		peers = min(peers+n, MaxPeers)
@@ -120,6 +129,7 @@ func (e *failureState) informed() (peers int) {
 	return peers
 }
 
+// abort returns the message for this peer's failure, with its text cut to fit.
 func (m *Machine) abort() abort {
 	f, room := m.failing.Failure, MinMessage // before the roster, the others' limits are not known
 	if m.run != nil {
@@ -141,6 +151,7 @@ func (m *Machine) tickFailing() {
 	m.stopped = m.now >= m.failing.until || m.allTold()
 }
 
+// allTold reports whether no peer is left to tell of the failure.
 func (m *Machine) allTold() bool {
 	if r := m.run; r != nil {
 		return !slices.ContainsFunc(r.monitored, func(p *peerState) bool { return !p.gone && m.now-p.lastHeard <= missedHeartbeats*r.Beat })
@@ -148,6 +159,7 @@ func (m *Machine) allTold() bool {
 	return m.failing.informed()+len(m.discovery.otherVersion) >= m.discovery.expected-1
 }
 
+// abortInDiscovery handles an abort that this peer gets before it is in a run.
 func (m *Machine) abortInDiscovery(msg Message, a abort) {
 	switch d := &m.discovery; {
 	case !a.Cause.endsDiscovery():
@@ -156,14 +168,15 @@ func (m *Machine) abortInDiscovery(msg Message, a abort) {
 		} else if d.candidate != nil && d.candidate.id == msg.From {
 			m.loseCandidate()
 		}
-	case m.failing != nil && m.cfg.ID < msg.From: // it will yield to this peer
+	case m.failing != nil && m.cfg.ID < msg.From: // both have failed, and the sender will yield to the lower ID
 	case msg.To == All:
-		m.send(msg.From, m.hello()) // it may be an old message; a living sender will answer
+		m.send(msg.From, m.hello()) // the abort may be a replay; a live sender answers with one for this ID
 	default:
 		m.accept(msg.From, a.Failure)
 	}
 }
 
+// abortInRun handles a member's abort. The leader's is final; the leader passes on any other.
 func (m *Machine) abortInRun(from int, f Failure) {
 	if r := m.run; from == r.Leader {
 		m.accept(r.leaderID(), f)

@@ -5,17 +5,17 @@ import (
 	"time"
 )
 
-// Limits on what peers may say.
+// Limits on what peers may send.
 const (
 	MaxPeers     = 1000
-	MaxName      = 255
+	MaxName      = 255  // the bytes in a peer's name
 	MinMessage   = 1024 // a transport must carry messages of this size
-	MaxTerms     = 200
-	maxText      = 2000 // of a failure
-	maxShortText = 400  // of a warning, a list of names, or why the carrier was given up
+	MaxTerms     = 200  // the bytes in the group parameters
+	maxText      = 2000 // the bytes in the text of a failure
+	maxShortText = 400  // the bytes in a warning, a list of names, or the reason for a fallback
 )
 
-// The pace of heartbeats follows the timeout, between these bounds.
+// The interval between heartbeats is a fraction of the timeout, within bounds.
 const (
 	heartbeatsPerTimeout = 16
 	minHeartbeat         = 10 * time.Millisecond
@@ -23,19 +23,20 @@ const (
 	missedHeartbeats     = 3 // a peer that misses this many may be gone
 )
 
-// An ID names one attempt of one peer. It is random, and never [All].
+// An ID names one attempt of one peer, so a peer that restarts has a new one. It
+// is random, and never [All].
 type ID uint64
 
 // All addresses every other peer of the group.
 const All ID = 0
 
-// Abilities are the optional things that a peer can do.
+// Abilities is a set of the optional features that a peer has.
 type Abilities uint8
 
-// The abilities.
+// The capabilities.
 const (
-	Carries Abilities = 1 << iota // has a carrier for packets
-	Spreads                       // its carrier takes documents too
+	Carries Abilities = 1 << iota // the peer has a carrier for packets
+	Spreads                       // its carrier can be called many times, and so can move more than one round's packets
 	Selects                       // its transport can send to some of the peers
 
 	allCapabilities = Carries | Spreads | Selects
@@ -45,10 +46,10 @@ const (
 type Config struct {
 	ID        ID
 	Name      string
-	Peers     int    // this one included
+	Peers     int    // how many take part, this one included
 	MinPeers  int    // how many suffice at the timeout; 0 for all
-	Terms     string // what else all peers must agree on, in at most MaxTerms bytes
-	Lead      bool   // asks to be the leader
+	Terms     string // the group parameters: what else all peers must agree on, in at most MaxTerms bytes
+	Lead      bool   // this peer wins the election against any that does not set it
 	Abilities Abilities
 	Limits
 	Logger *slog.Logger
@@ -57,14 +58,14 @@ type Config struct {
 // A Machine is the state of one peer. It is not safe for concurrent use.
 type Machine struct {
 	cfg    Config
-	now    time.Duration
+	now    time.Duration // since New; all points in time in this package count from then
 	outbox []Message
 
-	discovery discovery
-	run       *runState     // nil while the peers gather
+	discovery discovery     // in use while run is nil
+	run       *runState     // nil until the peer is a member of a run
 	failing   *failureState // nil unless the exchange has failed
 	stopped   bool
-	resent    int64
+	resent    int64 // see Resent
 }
 
 // New returns a machine that has begun to look for its peers.
@@ -89,9 +90,9 @@ func (m *Machine) Outbox() []Message {
 // and the others have been told.
 func (m *Machine) Stopped() bool { return m.stopped }
 
-// Tick lets time pass.
+// Tick advances the machine's clock, and fires the timers that are due.
 func (m *Machine) Tick(elapsed time.Duration) {
-	// A long gap means that this peer was held up, which is no fault of the others.
+	// A long gap means that this process was suspended, which must not count as the others' silence.
 	m.now += min(elapsed, max(m.ownHeartbeat(), time.Second))
 	switch {
 	case m.stopped:
@@ -104,8 +105,8 @@ func (m *Machine) Tick(elapsed time.Duration) {
 	}
 }
 
-// Receive handles a message from another peer, and keeps its memory.
-// If the message is a note for no later step than the next, Receive returns it.
+// Receive handles a message from another peer, and keeps its memory. If the message
+// is a carrier's note for no later step than the next, Receive returns it.
 func (m *Machine) Receive(msg Message) (n Note, isNote bool) {
 	if m.stopped || msg.From == m.cfg.ID || (msg.To != All && msg.To != m.cfg.ID) {
 		return Note{}, false
@@ -129,6 +130,7 @@ func (m *Machine) Receive(msg Message) (n Note, isNote bool) {
 
 func (m *Machine) send(to ID, b body) { m.post(Message{To: to, body: b}) }
 
+// post queues a message, with this peer as its sender.
 func (m *Machine) post(msg Message) {
 	msg.From = m.cfg.ID
 	if m.run != nil {
@@ -137,11 +139,12 @@ func (m *Machine) post(msg Message) {
 	m.outbox = append(m.outbox, msg)
 }
 
+// ownHeartbeat returns the interval between heartbeats that suits this peer's timeout.
 func (m *Machine) ownHeartbeat() time.Duration {
 	return min(max(m.cfg.Timeout/heartbeatsPerTimeout, minHeartbeat), maxHeartbeat).Truncate(time.Millisecond)
 }
 
-// beat is the time between heartbeats. In a run it suits the least patient peer.
+// heartbeat returns the interval between heartbeats. In a run it suits the shortest timeout of any member.
 func (m *Machine) heartbeat() time.Duration {
 	if m.run != nil {
 		return m.run.Beat
@@ -149,5 +152,5 @@ func (m *Machine) heartbeat() time.Duration {
 	return m.ownHeartbeat()
 }
 
-// retry is how long an answer may take before the question is repeated.
+// retryInterval returns how long a request waits for its answer before it is repeated.
 func (m *Machine) retryInterval() time.Duration { return m.heartbeat() / 4 }

@@ -40,7 +40,7 @@ func TestCrashEndsInSuccessOrNamesThePeer(t *testing.T) {
 				}
 			case n.run == nil:
 				w.failed(Timeout, "did not", n)
-			case n.Failure().Cause == Restart: // another peer gave up in the lobby
+			case n.Failure().Cause == Restart: // another peer gave up during discovery
 			default:
 				w.failed(Timeout, `"p00"`, n)
 			}

@@ -1,5 +1,9 @@
 package protocol
 
+// This file has the messages and their encoding, which docs/network.md specifies.
+// Readers take untrusted bytes. They check each field's range, so that the machine
+// need only check a message against its own state.
+
 import (
 	"encoding/binary"
 	"errors"
@@ -19,12 +23,12 @@ const Version = 3
 // A Message is what one peer sends to another, or to [All].
 type Message struct {
 	From, To ID
-	// Seats, if not nil, narrows All to the members that need the message.
+	// Seats, if not nil, narrows All to the members that need the message, by member index.
 	Seats []bool
 
-	run        uint32 // 0 in the lobby
+	run        uint32 // the run's tag, or 0 during discovery
 	body       body
-	v1Envelope bool // is a hello from or to a peer of version 1 that has a token
+	v1Envelope bool // it is a hello from or to a peer of version 1 that has a token
 }
 
 type body interface {
@@ -48,47 +52,55 @@ const (
 	typeBye
 )
 
-// maxNumber bounds steps, slots and serials, so that they fit an int anywhere, with room to count on.
+// maxNumber bounds steps, streams, chunk numbers and serials, so that they and
+// their successors fit an int on any platform.
 const maxNumber = math.MaxInt32 - 1
 
 type (
-	// An otherHello is what all versions have in common.
+	// A versionHello is the start of a hello, which all versions have in common.
 	versionHello struct {
 		version int
 		name    string
 	}
+	// A hello is the message and the heartbeat of discovery.
 	hello struct {
 		name      string
-		lead      bool
+		lead      bool // Config.Lead
 		heartbeat time.Duration
-		candidate bool
-		// From a host: the receiver is on its list. From a guest: it knows that.
+		candidate bool // the sender is a candidate, and not a follower
+		// From a candidate: it has counted the receiver as a follower. From a follower: it knows that.
 		acked bool
 
-		// Only from a guest.
-		peers, minPeers        int
-		params                 string
-		capabilities           Abilities
-		limits                 Limits
-		wantsArrivals, overdue bool
+		// Only from a follower. The first five are from its Config.
+		peers, minPeers int
+		params          string
+		capabilities    Abilities
+		limits          Limits
+		wantsArrivals   bool // it is halfway to its timeout, and wants names for its error
+		overdue         bool // it has reached its timeout, so MinPeers suffice
 
-		// Only from a host.
-		arrived   int
-		arrivals  string
-		duplicate ID // another peer with the receiver's name
+		// Only from a candidate.
+		arrived   int    // how many peers have come, itself included
+		arrivals  string // their names in words, if the receiver has asked
+		duplicate ID     // another peer that has the receiver's name, if any
 	}
+	// An announce is the leader's heartbeat.
 	announce struct {
-		step, low, high int
-		hasDecision     bool
-		decision        []byte
+		step        int
+		low, high   int // the watermarks of the step's transfer
+		hasDecision bool
+		decision    []byte // that began the step
 	}
+	// A status is the heartbeat of any other member.
 	status struct {
-		step, position int
-		behind         bool // asks for the next step's order
-		reported       bool
-		size           int
-		report         []byte // whole or empty
+		step     int
+		position int  // in the step's transfer
+		behind   bool // the sender asks for the decision that begins the next step
+		reported bool
+		size     int    // of the report
+		report   []byte // whole, or empty if the leader must pull it
 	}
+	// An alert has a warning to log, or the reason why the carrier is given up in a step, or both.
 	alert struct {
 		step              int
 		fallback, warning string
@@ -110,10 +122,12 @@ type (
 	flush struct {
 		stream streamID
 		serial uint32
-		next   int // the sender has no chunk below this number that is still to be made
+		next   int // one more than the number of the last chunk that the sender has to offer
 	}
+	// An abort tells of a failure.
 	abort struct{ Failure }
-	bye   struct{ told int } // how many other peers the sender has told of a failure
+	// A bye is a peer's last message.
+	bye struct{ told int } // how many other peers the sender has told of a failure
 )
 
 func (h versionHello) write(w *wire.Writer) {
@@ -152,7 +166,8 @@ func readHello(r *wire.Reader, name string) hello {
 	return h
 }
 
-// write gives each name as what it adds to the start of the one before, since hosts' names are much alike.
+// write front-codes the names: each is the length of the prefix that it shares with
+// the one before, and then the rest. The names of a group's peers are often much alike.
 func (ro Roster) write(w *wire.Writer) {
 	w.Int(typeRoster)
 	w.Int(len(ro.Members))
@@ -252,7 +267,8 @@ func (c chunk) write(w *wire.Writer) {
 	w.Data = append(w.Data, c.data...)
 }
 
-// frame turns the chunk's memory into the content of its message.
+// frame writes the header into the room before the data in the chunk's buffer, which
+// then holds the whole content of the message.
 func (c chunk) frame(run uint32) {
 	c.data = nil
 	c.write(&wire.Writer{Data: binary.LittleEndian.AppendUint32(c.memory.framed[:0], run)})
@@ -296,7 +312,7 @@ func (a abort) write(w *wire.Writer) {
 
 func (b bye) write(w *wire.Writer) { writeInts(w, typeBye, b.told) }
 
-// readBody decodes data, which lies in memory if that is not the zero Buffer.
+// readBody decodes data. memory is the buffer that data lies in, or the zero Buffer.
 func readBody(data []byte, memory Buffer) (body, error) {
 	var b body
 	r := wire.NewReader(data)
@@ -333,7 +349,7 @@ func readBody(data []byte, memory Buffer) (body, error) {
 	return b, r.Finish()
 }
 
-// CheckName says why a peer cannot have a name, if it cannot.
+// CheckName returns an error if a peer cannot have this name.
 func CheckName(name string) error {
 	if name == "" || len(name) > MaxName {
 		return fmt.Errorf("a peer's name takes 1 to %d bytes, not %d", MaxName, len(name))

@@ -86,7 +86,7 @@ func TestSealedMessage(t *testing.T) {
 	}
 }
 
-// firstEnvelope ends a message as version 1 did.
+// v1Envelope ends a message as version 1 did.
 func v1Envelope(token string, data []byte) []byte {
 	if token == "" {
 		return binary.LittleEndian.AppendUint64(data, xxhash.Sum64(data))
@@ -144,7 +144,7 @@ type rawBody []byte
 func (b rawBody) write(w *wire.Writer) { w.Data = append(w.Data, b...) }
 
 // FuzzPeerMessages feeds a script of correctly sealed messages to a machine in
-// the lobby, to a leader and to a follower. Each step is a byte that picks the
+// discovery, to a leader and to a member. Each step is a byte that picks the
 // envelope and what the peer does next, a length, and a body.
 func FuzzPeerMessages(f *testing.F) {
 	var all []byte

@@ -1,22 +1,29 @@
 package protocol
 
+// This file puts records, such as coded packets, into the chunks of a transfer,
+// and gets them out again. A record is its length in four bytes, little-endian,
+// and then its data. The chunks of one sender form a sequence of bytes, so a record
+// may begin in one chunk and end in a later one.
+
 import (
 	"encoding/binary"
 	"errors"
 	"fmt"
 )
 
-// RecordOverhead is what a record takes in a flow beside its bytes: its length.
+// RecordOverhead is what a record takes in a transfer beside its bytes: its length.
 const RecordOverhead = 4
 
-// A Packer fills one member's slots, in order.
+// A Packer fills the chunks of one sender, in the order of the schedule. It is not
+// safe for concurrent use.
 type Packer struct {
-	slots []slot // those that are left
-	open  Buffer // of slots[0], once begun
+	slots []slot // the sender's slots that are yet to be sent
+	open  Buffer // the chunk for slots[0], once it has data
 	push  func(Buffer) error
 }
 
-// Packer returns the packer for a seat. It gives each chunk to push, for [Machine.Push].
+// Packer returns the packer for the member with an index. It passes each finished
+// chunk to push, which should hand it to [Machine.Push].
 func (t *Timetable) Packer(index int, push func(Buffer) error) *Packer {
 	p := &Packer{push: push}
 	for _, s := range t.slots {
@@ -27,7 +34,7 @@ func (t *Timetable) Packer(index int, push func(Buffer) error) *Packer {
 	return p
 }
 
-// Write adds bytes of a block, which is no earlier one than the last. It does not keep them.
+// Write adds bytes that belong to a block. Blocks must come in order. It does not keep data.
 func (p *Packer) Write(block int, data []byte) error {
 	for len(data) > 0 {
 		if len(p.slots) == 0 || p.slots[0].first > block {
@@ -43,7 +50,7 @@ func (p *Packer) Write(block int, data []byte) error {
 				break
 			}
 		}
-		if err := p.flush(); err != nil {
+		if err := p.emit(); err != nil {
 			return err
 		}
 	}
@@ -60,17 +67,17 @@ func (p *Packer) Record(block int, data []byte) error {
 	return p.Write(block, data)
 }
 
-// Close sends the slots that are left, as short as they are.
+// Close sends the remaining chunks, even if they are short or empty, since receivers wait for each.
 func (p *Packer) Close() error {
 	for len(p.slots) > 0 {
-		if err := p.flush(); err != nil {
+		if err := p.emit(); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (p *Packer) flush() error {
+func (p *Packer) emit() error {
 	b := p.open
 	if b.framed == nil {
 		b = newBuffer(0)
@@ -83,7 +90,7 @@ func (p *Packer) flush() error {
 type Unpacker struct {
 	// MaxRecord is the most bytes in a record.
 	MaxRecord int
-	open      map[int][]byte // by sender: a record that has begun, with its length
+	open      map[int][]byte // by sender: the start of a record that continues in a later chunk
 }
 
 var errLongRecord = errors.New("it sent a packet that is longer than any in the plan")
@@ -123,7 +130,8 @@ func (u *Unpacker) Cut(records [][]byte, c Chunk, spare *[]byte) ([][]byte, erro
 	return records, nil
 }
 
-// size returns how many bytes the record takes that starts data, as far as data tells.
+// size returns the size of the record at the start of data, with its length field.
+// If data ends within that field, it returns the size of the field.
 func (u *Unpacker) size(data []byte) (int, error) {
 	if len(data) < RecordOverhead {
 		return RecordOverhead, nil

@@ -9,23 +9,24 @@ import (
 	"example.com/quasicast/internal/wire"
 )
 
-// A Roster is the leader's word on who takes part in a run. A member's index in
-// it is its seat.
+// A Roster lists the members of a run, and the settings that hold in it. The leader
+// sends it to end discovery, and it never changes.
 type Roster struct {
 	Members []Member // in the order of their names
-	Leader  int      // a seat
-	// These are the least among the members.
+	Leader  int      // an index into Members
+	// The interval between heartbeats and the limits are the least of any member.
 	Beat time.Duration
 	Limits
 }
 
 // Limits are the settings in which peers may differ. In a run, the least of each holds.
 type Limits struct {
-	MaxMessage int
-	Timeout    time.Duration
-	Patience   time.Duration // with a store; the machine only passes it on
+	MaxMessage int           // the bytes in the transport's largest message
+	Timeout    time.Duration // for a silent peer
+	Patience   time.Duration // for a call to a store; the machine only passes it on
 }
 
+// tightest returns the lesser of each limit.
 func (a Limits) tightest(b Limits) Limits {
 	return Limits{min(a.MaxMessage, b.MaxMessage), min(a.Timeout, b.Timeout), min(a.Patience, b.Patience)}
 }
@@ -56,14 +57,15 @@ func (r Roster) Names() []string {
 	return names
 }
 
-// AllCan reports whether every member has an ability.
+// AllCan reports whether every member has all the given capabilities.
 func (r Roster) AllCan(a Abilities) bool {
 	return !slices.ContainsFunc(r.Members, func(p Member) bool { return p.Abilities&a != a })
 }
 
-// MaxPayload is the most bytes of an order, a note or a chunk.
+// MaxPayload is the most bytes of a decision or a chunk.
 func (r Roster) MaxPayload() int { return min(maxChunk, r.MaxMessage-overhead) }
 
+// indexOf returns the member index of an ID, or -1.
 func (r Roster) indexOf(id ID) int {
 	return slices.IndexFunc(r.Members, func(p Member) bool { return p.ID == id })
 }

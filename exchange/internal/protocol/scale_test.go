@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-// gatherCrowd runs so many peers until they have opened their flow. They start within
+// startCrowd runs so many peers until they have opened their transfer. They start within
 // five seconds, report up to 4 kB each, and send 200 packets in all, however many they are.
 func startCrowd(tb testing.TB, peers int) *world {
 	w := newWorld(tb, 0)
@@ -51,12 +51,12 @@ func TestControlTrafficGrowsWithThePeers(t *testing.T) {
 
 func TestSlowAnswersStartNoStormOfHellos(t *testing.T) {
 	const peers = 120
-	w, calls := newWorld(t, 1), 0
+	w, hellos := newWorld(t, 1), 0
 	w.job = job{}
 	leader := w.start("a", peers, func(c *Config) { c.Lead, c.MaxMessage = true, MaxMessage })
 	w.drop = func(m Message, to *node) bool {
 		if _, ok := m.body.(hello); ok && m.To == All && to == leader {
-			calls++
+			hellos++
 		}
 		return m.To != All && w.now < 6*time.Second
 	}
@@ -64,11 +64,11 @@ func TestSlowAnswersStartNoStormOfHellos(t *testing.T) {
 		w.start(fmt.Sprint("b", i), peers, func(c *Config) { c.MaxMessage = MaxMessage })
 	}
 	w.until(func() bool { return leader.run != nil })
-	assert.Less(t, calls, peers)
+	assert.Less(t, hellos, peers)
 }
 
 // BenchmarkCrowd reports what the protocol costs each peer: the messages other
-// than packets that are delivered, and the memory of a machine during the flow.
+// than packets that are delivered, and the memory of a machine during the transfer.
 func BenchmarkCrowd(b *testing.B) {
 	for _, peers := range []int{10, 50, 120, 300, MaxPeers} {
 		b.Run(fmt.Sprint("peers=", peers), func(b *testing.B) {
@@ -86,7 +86,7 @@ func BenchmarkCrowd(b *testing.B) {
 	}
 }
 
-// machineMemory returns the heap that is freed with a machine in the flow.
+// machineMemory returns the heap that is freed with a machine in the transfer.
 func machineMemory(b *testing.B, peers int) (member, leader float64) {
 	heap := func() float64 {
 		var stats runtime.MemStats

@@ -1,16 +1,16 @@
 package protocol
 
-// A timetable lays all that is sent in a step out in one sequence of slots. Each
-// slot is one chunk, with a sender, a size and an audience. Every peer computes
-// the same timetable from the plan, so a receiver knows which chunks are for it
-// and notices a loss, though most chunks pass it by, and one number tells how
-// far it has come with all senders.
+// A schedule lays out all that is sent in a transfer as one sequence of slots. Each
+// slot is one chunk, with a sender, a size and a set of receivers. Every member
+// computes the same schedule from the plan. So a receiver knows which chunks are
+// for it and can notice a loss, though most chunks go to others, and one number
+// tells how far it has come with all senders.
 //
-// Slots follow the plan's blocks, and within a block the senders take turns in
-// proportion to their bytes. So all uplinks are busy at once, and packets wait
-// in a decoder no longer than they must.
+// Slots follow the order of the plan's blocks. Within a block, the senders are
+// interleaved in proportion to their bytes. So all uplinks are busy at once, and
+// packets wait in a decoder no longer than they must.
 //
-// It takes some 32 bytes for each slot.
+// A schedule takes some 32 bytes for each slot.
 
 import (
 	"cmp"
@@ -21,25 +21,27 @@ import (
 const (
 	maxChunk = 256 << 10
 	minChunk = 32 << 10 // unless the transport's messages are smaller
-	// chunksPerSender should fit in the window, or uplinks would wait for grants.
+	// Chunks are sized so that the window holds this many of each sender. With fewer,
+	// uplinks would stand idle until the window moves.
 	chunksPerSender = 6
-	// minCost is what a slot takes of the window at least, which bounds the number of messages.
+	// minCost is the least that a slot takes of the window. It bounds the number of messages in a window.
 	minCost = 1 << 10
-	// Turns with different audiences share a message up to this size. Below it,
-	// another message would cost more than the copies that it saves.
+	// Shares for different receivers go into one chunk up to this size. Below it,
+	// another message would cost more than the needless copies that it saves.
 	smallSpan = 4 << 10
 )
 
 // A Turn is what one member sends in one block.
 type Turn struct {
-	Seat  int
+	Seat  int // a member index
 	Bytes int64
-	// Records may say how many records the bytes are. If they can be of one size,
-	// chunks end where they do, so that a receiver need not put them together.
+	// Records, if not 0, is the number of records in the bytes. If they can all be of one
+	// size, chunks end where records do, so that a receiver need not copy them together.
 	Records int
 }
 
-// grain returns the bytes that should stay in one chunk, which can have limit bytes.
+// recordSize returns the size of the share's records, if they are of one size of at
+// most limit. Otherwise it returns 1, which lets a chunk end anywhere.
 func (t Turn) recordSize(limit int) int {
 	if n := int64(t.Records); n > 0 && t.Bytes%n == 0 && t.Bytes/n <= int64(limit) {
 		return int(t.Bytes / n)
@@ -47,13 +49,13 @@ func (t Turn) recordSize(limit int) int {
 	return 1
 }
 
-// A Block is a unit of the sending order. Nil Receivers stand for all members.
+// A Block is a group of shares that are sent side by side, to the same receivers.
 type Block struct {
 	Turns     []Turn
-	Receivers []int // seats
+	Receivers []int // member indexes; nil stands for all members
 }
 
-// An audience has a bit for each seat.
+// A memberSet has a bit for each member index.
 type memberSet []byte
 
 func (a memberSet) has(index int) bool { return a[index/8]>>(index%8)&1 != 0 }
@@ -74,31 +76,33 @@ func (a memberSet) union(b memberSet) memberSet {
 	return both
 }
 
-// A stretch is a series of turns of one sender for one audience. Their bytes run
-// on from slot to slot. If there are fewer than planned, the last slots are short or empty.
+// A span is a series of one sender's shares for the same receivers. Their bytes run on
+// from slot to slot. If the sender has fewer than planned, the last slots are short or empty.
 type span struct {
 	sender      int
 	to          memberSet
-	first, last int // blocks
+	first, last int // the blocks that it covers
 	bytes       int64
-	openSlot    int // its last one, while the timetable is made
+	openSlot    int // the index of its last slot, while the schedule is being built
 }
 
+// A slot is the place of one chunk in the schedule.
 type slot struct {
 	*span
-	size int
-	due  int64 // orders the slots
+	size int   // the most bytes in the chunk
+	due  int64 // its offset among the bytes of all blocks, by which the slots are sorted
 }
 
-// A Timetable is immutable.
+// A Timetable is the sequence of chunks in a transfer. It is immutable.
 type Timetable struct {
 	slots     []slot
-	starts    []int64 // the cost of all earlier slots, and then of all
+	starts    []int64 // starts[i] is the cost of the slots before i; it has one entry more than slots
 	chunkSize int
 	senders   int
 }
 
-// NewTimetable lays out count blocks, in which the given number of members send.
+// NewTimetable lays out count blocks, which it gets by calling block for each in
+// order. senders is the number of members that have a share in any of them.
 func NewTimetable(r Roster, senders, count int, block func(i int) Block) *Timetable {
 	n, t := len(r.Members), &Timetable{senders: senders}
 	all := make([]int, n)
@@ -117,7 +121,7 @@ func NewTimetable(r Roster, senders, count int, block func(i int) Block) *Timeta
 		some := newMemberSet(n, b.Receivers)
 		for _, share := range b.Turns {
 			to := some
-			// A chunk that nobody waits for would escape the window.
+			// A chunk needs a receiver other than its sender, or no position would hold the window back for it.
 			if !slices.ContainsFunc(b.Receivers, func(index int) bool { return index != share.Seat }) {
 				to = everyone
 			}
@@ -136,10 +140,11 @@ func NewTimetable(r Roster, senders, count int, block func(i int) Block) *Timeta
 	return t
 }
 
-// extend returns the stretch for a turn: the sender's open one, if the turn may join it.
+// extend returns the span for a share. That is s, the sender's latest span, if the
+// share may join it, and otherwise a new one.
 func (t *Timetable) extend(s *span, share Turn, block int, to memberSet, offset int64) *span {
 	switch {
-	case s == nil || offset-t.slots[s.openSlot].due > maxWindow: // its packets would come far too early
+	case s == nil || offset-t.slots[s.openSlot].due > maxWindow: // the share would go out more than a window before its block
 	case slices.Equal(s.to, to):
 		s.last = block
 		return s
@@ -150,8 +155,8 @@ func (t *Timetable) extend(s *span, share Turn, block int, to memberSet, offset 
 	return &span{sender: share.Seat, to: to, first: block, last: block}
 }
 
-// fill adds the slots for a turn's bytes, spread evenly over its block, which has total bytes from offset on.
-// A slot takes whole grains, and one at least.
+// fill adds the slots for a share's bytes, spread evenly over its block, which has
+// total bytes from offset on. A slot takes whole records, and at least one.
 func (t *Timetable) fill(s *span, bytes int64, recordSize int, offset, total int64) {
 	for done := int64(0); done < bytes; {
 		if s.bytes == 0 || t.slots[s.openSlot].size+recordSize > t.chunkSize {
@@ -174,14 +179,14 @@ func scale(x, part, whole int64) int64 {
 // cost returns how much of a window the slots from first up to end take.
 func (t *Timetable) cost(first, end int) int64 { return t.starts[end] - t.starts[first] }
 
-// reach returns the first slot that lies a window or more after the floor.
+// windowEnd returns the first slot that starts a window or more after the slot low.
 func (t *Timetable) windowEnd(low int, window int64) int {
 	i, _ := slices.BinarySearch(t.starts, t.starts[low]+window)
 	return min(i, len(t.slots))
 }
 
-// leastWindow lets each sender have a chunk on its way.
+// minWindow returns the smallest window, which lets each sender have a chunk on its way.
 func (t *Timetable) minWindow() int64 { return int64(min(max(t.senders, 2)*t.chunkSize, maxWindow)) }
 
-// firstWindow holds until the leader has timed one.
+// initialWindow returns the window that all members assume until the leader announces another.
 func (t *Timetable) initialWindow() int64 { return min(max(2*t.minWindow(), maxWindow/8), maxWindow) }

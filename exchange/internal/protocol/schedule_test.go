@@ -21,13 +21,13 @@ func TestRecordsOfOneSizeAreNotCut(t *testing.T) {
 			}
 			blocks = append(blocks, records)
 		}
-		table := NewTimetable(roster, 1+rng.IntN(50), len(blocks), func(i int) Block {
+		schedule := NewTimetable(roster, 1+rng.IntN(50), len(blocks), func(i int) Block {
 			n := len(blocks[i])
 			return Block{Turns: []Turn{{0, int64(n * (RecordOverhead + len(blocks[i][0]))), n}}}
 		})
 		var want [][]byte
 		unpacker := Unpacker{MaxRecord: 2 * maxChunk}
-		out := table.Packer(0, func(b Buffer) error {
+		out := schedule.Packer(0, func(b Buffer) error {
 			defer b.Release()
 			require.LessOrEqual(t, len(b.Bytes()), maxChunk)
 			records, err := unpacker.Cut(nil, Chunk{Data: b.Bytes()}, new([]byte))

@@ -33,7 +33,7 @@ type world struct {
 	nodes  []*node
 	byID   map[ID]*node
 	flying map[int][]flight // by the tick at which they arrive
-	chunks int              // of flows, sent, repeats included
+	chunks int              // of transfers, sent, repeats included
 }
 
 type flight struct {
@@ -42,11 +42,11 @@ type flight struct {
 }
 
 // A job is the work of a run: a step in which each peer reports a document,
-// some empty steps, one with a flow of packets, and a last order.
+// some empty steps, one with a transfer of packets, and a last decision.
 type job struct {
 	report         int // the most bytes in the first report
 	idleSteps      int
-	blocks, shares int  // a block has so many turns, of one packet each
+	blocks, shares int  // a block has so many shares, of one packet each
 	toAll          bool // or else to random receivers
 	shortfall      bool // senders leave some packets out
 }
@@ -78,7 +78,7 @@ func newWorld(t testing.TB, seed uint64) *world {
 	}
 }
 
-// roughen makes the network as bad as the seed says.
+// degrade makes the network as bad as the seed says.
 func (w *world) degrade() *world {
 	w.loss, w.repeat = w.rng.Float64()*0.3, w.rng.Float64()*0.2
 	w.delay = time.Duration(w.rng.Int64N(int64(600 * time.Millisecond)))
@@ -199,7 +199,7 @@ func content(r *runState, a, b, limit int) []byte {
 	return data
 }
 
-// A plannedPacket is one turn of the job's flow.
+// A plannedPacket is one share of the job's transfer.
 type plannedPacket struct {
 	block, sender int
 	data          []byte
@@ -257,7 +257,7 @@ func (w *world) work(n *node) {
 	}
 }
 
-// flow moves packets, and reports whether the node is through.
+// transfer moves packets, and reports whether the node has sent and got all.
 func (w *world) transfer(n *node) bool {
 	if !n.opened {
 		w.open(n)
@@ -280,10 +280,10 @@ func (w *world) transfer(n *node) bool {
 func (w *world) open(n *node) {
 	r := n.run
 	blocks, packets, senders := w.job.plan(r)
-	table := NewTimetable(r.Roster, senders, len(blocks), func(i int) Block { return blocks[i] })
-	n.Open(table)
+	schedule := NewTimetable(r.Roster, senders, len(blocks), func(i int) Block { return blocks[i] })
+	n.Open(schedule)
 	n.opened, n.got, n.want = true, map[int][][]byte{}, map[int][][]byte{}
-	out := table.Packer(r.self, func(b Buffer) error { n.pending = append(n.pending, b); return nil })
+	out := schedule.Packer(r.self, func(b Buffer) error { n.pending = append(n.pending, b); return nil })
 	for _, p := range packets {
 		switch to := blocks[p.block].Receivers; {
 		case p.leftOut || len(r.Members) == 1:
@@ -296,7 +296,7 @@ func (w *world) open(n *node) {
 	require.NoError(w.t, out.Close())
 }
 
-// through reports whether the node has all its packets, and has sent its own.
+// finished reports whether the node has all its packets, and has sent its own.
 func (w *world) finished(n *node) bool { return n.reported > w.job.transferStep() }
 
 // succeeded checks that the nodes, in the order of their names, made up one run that has ended well.

@@ -23,18 +23,18 @@ const maxReason = 16 << 10
 
 // canSpread reports whether the carrier may be given a document.
 func (p *peer) canSpread() bool {
-	return len(p.roster.Members) > 1 && p.roster.AllCan(protocol.Spreads) && p.counts.Fallback == ""
+	return len(p.roster.Members) > 1 && p.roster.AllHave(protocol.HasSpreader) && p.counts.Fallback == ""
 }
 
 // canCarry reports whether the carrier may be given the packets of a round.
 func (p *peer) canCarry() bool {
-	return p.canSpread() || (len(p.roster.Members) > 1 && p.roster.AllCan(protocol.Carries) && p.counts.Fallback == "" && !p.carried)
+	return p.canSpread() || (len(p.roster.Members) > 1 && p.roster.AllHave(protocol.HasCarrier) && p.counts.Fallback == "" && !p.carried)
 }
 
 func (p *peer) warnOfUnlikeCarriers() {
 	members := p.roster.Members
-	with := slices.IndexFunc(members, func(m protocol.Member) bool { return m.Abilities&protocol.Carries != 0 })
-	without := slices.IndexFunc(members, func(m protocol.Member) bool { return m.Abilities&protocol.Carries == 0 })
+	with := slices.IndexFunc(members, func(m protocol.Member) bool { return m.Capabilities&protocol.HasCarrier != 0 })
+	without := slices.IndexFunc(members, func(m protocol.Member) bool { return m.Capabilities&protocol.HasCarrier == 0 })
 	if with >= 0 && without >= 0 {
 		p.giveUpCarrier(fmt.Sprintf("peer %q is set up for it, but peer %q is not", members[with].Name, members[without].Name))
 	}
@@ -77,7 +77,7 @@ func (p *peer) callCarrier(ctx context.Context, method func(context.Context, Lin
 	c.ended.Go(func() {
 		defer every(100*time.Millisecond, func() {
 			if moved.Swap(false) {
-				p.do(p.machine.Excuse)
+				p.do(p.machine.MarkAllAlive)
 			}
 		})()
 		traffic, err := method(ctx, link)
@@ -91,7 +91,7 @@ func (p *peer) callCarrier(ctx context.Context, method func(context.Context, Lin
 		defer c.cancel()
 		_ = p.await(ctx, func() bool { // its only error is that of ctx
 			step, _ := p.machine.Step()
-			return step > c.step || p.machine.Fallback() != ""
+			return step > c.step || p.machine.FallbackReason() != ""
 		})
 	})
 	return c
@@ -119,7 +119,7 @@ func (c *carrierCall) complete(link *Link, moved *atomic.Bool) {
 	}
 	link.Tell = func(to int, note []byte) {
 		c.do(func() {
-			if !c.machine.Tell(c.step, to, bytes.Clone(note)) {
+			if !c.machine.SendNote(c.step, to, bytes.Clone(note)) {
 				c.fallBack(fmt.Sprintf("a note of %d bytes is too large for the transport", len(note)))
 			}
 		})
@@ -160,7 +160,7 @@ func (c *carrierCall) conclude(ctx context.Context, lack []byte, faulty bool, ma
 	const lossy = "the carrier has finished, but segments are missing"
 	var w wire.Writer
 	writeBool(&w, faulty)
-	c.do(func() { w.Text(c.machine.Fallback()) })
+	c.do(func() { w.Text(c.machine.FallbackReason()) })
 	w.Bytes(lack)
 	if len(lack) > 0 && !faulty {
 		// If the call has returned too soon, the others may be waiting for it in theirs.
@@ -169,7 +169,7 @@ func (c *carrierCall) conclude(ctx context.Context, lack []byte, faulty bool, ma
 	decision, err := c.meet(ctx, w.Data, func(reports [][]byte) ([]byte, error) {
 		var reason, loss string
 		var lacks [][]byte
-		c.do(func() { reason = c.machine.Fallback() })
+		c.do(func() { reason = c.machine.FallbackReason() })
 		err := c.readReports(reports, func(seat int, r *wire.Reader) {
 			faulty = readBool(r) || faulty
 			reason = cmp.Or(reason, r.Text("reason", maxReason))

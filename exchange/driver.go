@@ -49,32 +49,32 @@ func newMachineDriver(cfg Config, what string, traffic *byteCounts) *machineDriv
 	d.changed.L = &d.mu
 	d.out = newOutlet(cfg.Transport, d.envelope, traffic)
 	d.machine = protocol.New(protocol.Config{
-		ID: d.id, Name: cfg.Name, Peers: cfg.Peers, MinPeers: cfg.MinPeers, Terms: shorten(cfg.terms(what)), Lead: cfg.Lead,
-		Abilities: abilitiesOf(cfg), Logger: cfg.Logger,
-		Limits: protocol.Limits{MaxMessage: min(cfg.Transport.MaxMessage(), protocol.MaxMessage), Timeout: cfg.Timeout, Patience: cfg.StoreTimeout},
+		ID: d.id, Name: cfg.Name, Peers: cfg.Peers, MinPeers: cfg.MinPeers, Params: shorten(cfg.terms(what)), Lead: cfg.Lead,
+		Capabilities: abilitiesOf(cfg), Logger: cfg.Logger,
+		Limits: protocol.Limits{MaxMessage: min(cfg.Transport.MaxMessage(), protocol.MaxMessage), Timeout: cfg.Timeout, StoreTimeout: cfg.StoreTimeout},
 	})
 	return d
 }
 
 // shorten fits terms into a hello. What does not fit still counts, by its hash.
 func shorten(terms string) string {
-	if len(terms) <= protocol.MaxTerms {
+	if len(terms) <= protocol.MaxParams {
 		return terms
 	}
 	sum := sha256.Sum256([]byte(terms))
 	end := fmt.Sprintf("... (%x)", sum[:12])
-	return strings.ToValidUTF8(terms[:protocol.MaxTerms-len(end)], "") + end
+	return strings.ToValidUTF8(terms[:protocol.MaxParams-len(end)], "") + end
 }
 
-func abilitiesOf(cfg Config) (a protocol.Abilities) {
+func abilitiesOf(cfg Config) (a protocol.Capabilities) {
 	if cfg.Carrier != nil {
-		a |= protocol.Carries
+		a |= protocol.HasCarrier
 	}
 	if _, ok := cfg.Carrier.(Spreader); ok {
-		a |= protocol.Spreads
+		a |= protocol.HasSpreader
 	}
 	if _, ok := cfg.Transport.(Selector); ok {
-		a |= protocol.Selects
+		a |= protocol.HasSelector
 	}
 	return a
 }

@@ -115,14 +115,14 @@ func (p *peer) step(ctx context.Context, report []byte, decide decider) (order [
 	if err != nil {
 		return nil, err
 	}
-	p.do(func() { p.machine.Order(order) })
+	p.do(func() { p.machine.Decide(order) })
 	return order, ctx.Err()
 }
 
 // publish moves a document from the leader to all through the transport.
 func (p *peer) publish(ctx context.Context, document []byte, size int) ([]byte, error) {
-	table := protocol.NewTimetable(p.roster, 1, 1, func(int) protocol.Block {
-		return protocol.Block{Turns: []protocol.Turn{{Seat: p.roster.Leader, Bytes: int64(size)}}}
+	table := protocol.NewSchedule(p.roster, 1, 1, func(int) protocol.Block {
+		return protocol.Block{Shares: []protocol.Share{{Sender: p.roster.Leader, Bytes: int64(size)}}}
 	})
 	packer := p.openFlow(ctx, table)
 	if p.leads() {

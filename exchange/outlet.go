@@ -103,8 +103,8 @@ func (o *outlet) pump(fail func(error)) {
 			buf = o.envelope.Seal(buf, msg)
 			o.traffic.sent.Add(int64(len(buf)))
 			var err error
-			if msg.Seats != nil && seat != nil {
-				err = selector.SendTo(seat.run, msg.Seats, buf)
+			if msg.Receivers != nil && seat != nil {
+				err = selector.SendTo(seat.run, msg.Receivers, buf)
 			} else {
 				err = o.transport.Send(Address(msg.To), buf)
 			}

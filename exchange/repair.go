@@ -119,15 +119,15 @@ func (r *round) moveBatches(ctx context.Context, batch []byte, limit int64) (boo
 	var block protocol.Block
 	err = r.readFrom(r.roster.Leader, sizes, func(d *wire.Reader) {
 		for range d.Count("number of batches", len(r.seats), 2) {
-			turn := protocol.Turn{Seat: d.Int("seat", len(r.seats)-1), Bytes: d.Signed()}
-			if block.Turns = append(block.Turns, turn); turn.Bytes <= 0 || turn.Bytes > limit {
+			turn := protocol.Share{Sender: d.Int("seat", len(r.seats)-1), Bytes: d.Signed()}
+			if block.Shares = append(block.Shares, turn); turn.Bytes <= 0 || turn.Bytes > limit {
 				d.Fail(fmt.Errorf("a batch of %d bytes is out of range", turn.Bytes))
 			}
 		}
 	})
-	if err != nil || len(block.Turns) == 0 {
+	if err != nil || len(block.Shares) == 0 {
 		return false, err
 	}
-	table := protocol.NewTimetable(r.roster, len(block.Turns), 1, func(int) protocol.Block { return block })
+	table := protocol.NewSchedule(r.roster, len(block.Shares), 1, func(int) protocol.Block { return block })
 	return true, r.transfer(ctx, table, func(_ context.Context, out *protocol.Packer) error { return out.Write(0, batch) })
 }

@@ -40,7 +40,7 @@ func (p *peer) runRound(ctx context.Context, plan []byte) (again bool, err error
 	if err != nil && !refused {
 		return false, err
 	}
-	if p.roster.AllCan(protocol.Selects) && !p.canCarry() {
+	if p.roster.AllHave(protocol.HasSelector) && !p.canCarry() {
 		// The meeting that follows sees to it that all have subscribed before any sends.
 		id := p.roster.RunID()
 		p.out.sit(runSeat{Address(binary.LittleEndian.Uint64(id[:]) | 1), p.self})

@@ -20,10 +20,10 @@ const (
 // send moves the round's packets through the transport, each to the peers that can use it.
 func (r *round) send(ctx context.Context) error {
 	plan := r.job.plan
-	table := protocol.NewTimetable(r.roster, r.senders(), len(plan.Blocks()), func(i int) (b protocol.Block) {
+	table := protocol.NewSchedule(r.roster, r.senders(), len(plan.Blocks()), func(i int) (b protocol.Block) {
 		for _, s := range plan.Shares(i) {
-			b.Turns = append(b.Turns, protocol.Turn{
-				Seat: r.seats[s.Sender], Bytes: s.Bytes + int64(s.Packets)*protocol.RecordOverhead, Records: s.Packets,
+			b.Shares = append(b.Shares, protocol.Share{
+				Sender: r.seats[s.Sender], Bytes: s.Bytes + int64(s.Packets)*protocol.RecordOverhead, Records: s.Packets,
 			})
 		}
 		for _, user := range plan.Receivers(i) {
@@ -38,7 +38,7 @@ func (r *round) send(ctx context.Context) error {
 
 // transfer runs a flow of packets. It returns when this peer has written its
 // own, and decoded those of the others.
-func (r *round) transfer(ctx context.Context, table *protocol.Timetable, write func(context.Context, *protocol.Packer) error) error {
+func (r *round) transfer(ctx context.Context, table *protocol.Schedule, write func(context.Context, *protocol.Packer) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	out := r.openFlow(ctx, table)
 	group.Go(func() error {
@@ -56,7 +56,7 @@ func (r *round) transfer(ctx context.Context, table *protocol.Timetable, write f
 
 // openFlow gives the step a flow, and returns this peer's packer, which blocks
 // while a receiver is behind.
-func (p *peer) openFlow(ctx context.Context, table *protocol.Timetable) *protocol.Packer {
+func (p *peer) openFlow(ctx context.Context, table *protocol.Schedule) *protocol.Packer {
 	p.do(func() { p.machine.Open(table) })
 	return table.Packer(p.self, func(b protocol.Buffer) error {
 		return p.await(ctx, func() bool { return p.machine.Push(b) })

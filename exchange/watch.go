@@ -188,7 +188,7 @@ func (p *peer) watchStore(ctx context.Context, warned string) (warning string) {
 	limit := p.cfg.StoreTimeout
 	p.mu.Lock()
 	if roster, _, ok := p.machine.Roster(); ok {
-		limit = roster.Patience
+		limit = roster.StoreTimeout
 	}
 	p.mu.Unlock()
 	switch {

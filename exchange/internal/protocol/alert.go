@@ -20,9 +20,9 @@ func (m *Machine) FallBack(reason string) {
 	}
 }
 
-// Fallback returns why the carrier was given up in this step, or "" if it was
+// FallbackReason returns why the carrier was given up in this step, or "" if it was
 // not. The text may come from another peer.
-func (m *Machine) Fallback() string { return m.run.step.fallback }
+func (m *Machine) FallbackReason() string { return m.run.step.fallback }
 
 // Warn makes the other members log a warning. It is repeated until Warn is called
 // with another text, or with "". During discovery Warn does nothing.
@@ -50,7 +50,7 @@ func (m *Machine) receiveAlert(p *peerState, a alert) {
 		m.cfg.Logger.Warn("waiting for a store", "reason", escape.Text(a.warning))
 	}
 	if m.now >= r.nextRelay && a.warning != "" { // many members may warn at once, each with every heartbeat
-		relay, r.nextRelay = a.warning, m.now+r.Beat
+		relay, r.nextRelay = a.warning, m.now+r.Heartbeat
 	}
 	news := a.step == r.step.number && a.fallback != "" && r.step.fallback == ""
 	if news {
@@ -69,9 +69,9 @@ type Note struct {
 	Data []byte
 }
 
-// Tell sends a note for a step to the carrier of the member with index to, or of
+// SendNote sends a note for a step to the carrier of the member with index to, or of
 // all if to is negative. It keeps data, and reports whether the note fits in a message.
-func (m *Machine) Tell(step, to int, data []byte) bool {
+func (m *Machine) SendNote(step, to int, data []byte) bool {
 	if len(data) > m.run.MaxMessage-overhead {
 		return false
 	}

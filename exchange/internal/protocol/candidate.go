@@ -107,8 +107,8 @@ func (m *Machine) disagreement(h hello) string {
 	case h.minPeers != c.MinPeers:
 		return fmt.Sprintf("peer %q needs at least %d peers and peer %q at least %d",
 			h.name, cmp.Or(h.minPeers, h.peers), c.Name, cmp.Or(c.MinPeers, c.Peers))
-	case h.params != c.Terms:
-		return fmt.Sprintf("peer %q asks for %q and peer %q for %q", h.name, h.params, c.Name, c.Terms)
+	case h.params != c.Params:
+		return fmt.Sprintf("peer %q asks for %q and peer %q for %q", h.name, h.params, c.Name, c.Params)
 	}
 	return ""
 }
@@ -125,10 +125,10 @@ func (m *Machine) tryStart(overdue bool) {
 	}
 	chosen := slices.AppendSeq([]follower{{hello: m.hello(), id: m.cfg.ID}}, maps.Values(followers))
 	slices.SortFunc(chosen, func(a, b follower) int { return cmp.Compare(a.name, b.name) })
-	r := Roster{Beat: maxHeartbeat, Limits: m.cfg.Limits}
+	r := Roster{Heartbeat: maxHeartbeat, Limits: m.cfg.Limits}
 	for _, f := range chosen {
-		r.Members = append(r.Members, Member{ID: f.id, Name: f.name, Abilities: f.capabilities})
-		r.Beat, r.Limits = min(r.Beat, f.heartbeat), r.tightest(f.limits)
+		r.Members = append(r.Members, Member{ID: f.id, Name: f.name, Capabilities: f.capabilities})
+		r.Heartbeat, r.Limits = min(r.Heartbeat, f.heartbeat), r.tightest(f.limits)
 	}
 	r.Leader = r.indexOf(m.cfg.ID)
 	if size := r.messageSize(); size > r.MaxMessage {

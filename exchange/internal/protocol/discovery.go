@@ -136,7 +136,7 @@ func (m *Machine) hello() hello {
 	c := m.cfg
 	return hello{
 		name: c.Name, lead: c.Lead, heartbeat: m.ownHeartbeat(),
-		peers: c.Peers, minPeers: c.MinPeers, params: c.Terms, capabilities: c.Abilities, limits: c.Limits,
+		peers: c.Peers, minPeers: c.MinPeers, params: c.Params, capabilities: c.Capabilities, limits: c.Limits,
 		wantsArrivals: m.waited() >= c.Timeout/2, overdue: m.waited() >= c.Timeout,
 	}
 }

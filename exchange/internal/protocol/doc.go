@@ -43,14 +43,14 @@
 //	member                                  leader
 //	   | <======== chunks, if any ===========> |  Open, Push, Take
 //	   | ------------- report ---------------> |  Report, Reports
-//	   | <------------ decision -------------- |  Order, Step
+//	   | <------------ decision -------------- |  Decide, Step
 //
 // Each member sends a report to the leader (report.go). When the leader has them
 // all, it sends one decision to all, which begins the next step. Reports and
 // decisions are bytes, whose meaning is up to the caller.
 //
 // Before its barrier, a step may have a transfer (transfer.go), in which any
-// member sends chunks to any others. All members compute the same [Timetable] of
+// member sends chunks to any others. All members compute the same [Schedule] of
 // those chunks (schedule.go). A [Packer] fills chunks with packets, and an
 // [Unpacker] gets them out again (record.go).
 //

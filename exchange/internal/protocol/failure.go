@@ -154,7 +154,7 @@ func (m *Machine) tickFailing() {
 // allTold reports whether no peer is left to tell of the failure.
 func (m *Machine) allTold() bool {
 	if r := m.run; r != nil {
-		return !slices.ContainsFunc(r.monitored, func(p *peerState) bool { return !p.gone && m.now-p.lastHeard <= missedHeartbeats*r.Beat })
+		return !slices.ContainsFunc(r.monitored, func(p *peerState) bool { return !p.gone && m.now-p.lastHeard <= missedHeartbeats*r.Heartbeat })
 	}
 	return m.failing.informed()+len(m.discovery.otherVersion) >= m.discovery.expected-1
 }

@@ -16,9 +16,9 @@ import (
 	"slices"
 )
 
-// Excuse counts all monitored members as heard just now. The caller uses it while
+// MarkAllAlive counts all monitored members as heard just now. The caller uses it while
 // a carrier makes progress, since the carrier's traffic may crowd out heartbeats.
-func (m *Machine) Excuse() {
+func (m *Machine) MarkAllAlive() {
 	for _, p := range m.run.monitored {
 		p.lastHeard = m.now
 	}
@@ -37,7 +37,7 @@ func (m *Machine) checkLiveness() {
 	r, expired := m.run, false
 	var silent []string
 	for _, p := range r.monitored {
-		name, quiet, absent := r.Members[p.index].Name, m.now-p.lastHeard, missedHeartbeats*r.Beat
+		name, quiet, absent := r.Members[p.index].Name, m.now-p.lastHeard, missedHeartbeats*r.Heartbeat
 		if p.restarted != All && min(quiet, m.now-p.restartedFirst) > absent && m.now-p.restartedLast <= missedHeartbeats*maxHeartbeat {
 			m.Fail(Restart, fmt.Sprintf("peer %q was started anew", name))
 			return

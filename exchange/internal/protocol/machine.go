@@ -10,7 +10,7 @@ const (
 	MaxPeers     = 1000
 	MaxName      = 255  // the bytes in a peer's name
 	MinMessage   = 1024 // a transport must carry messages of this size
-	MaxTerms     = 200  // the bytes in the group parameters
+	MaxParams    = 200  // the bytes in the group parameters
 	maxText      = 2000 // the bytes in the text of a failure
 	maxShortText = 400  // the bytes in a warning, a list of names, or the reason for a fallback
 )
@@ -30,27 +30,27 @@ type ID uint64
 // All addresses every other peer of the group.
 const All ID = 0
 
-// Abilities is a set of the optional features that a peer has.
-type Abilities uint8
+// Capabilities is a set of the optional features that a peer has.
+type Capabilities uint8
 
 // The capabilities.
 const (
-	Carries Abilities = 1 << iota // the peer has a carrier for packets
-	Spreads                       // its carrier can be called many times, and so can move more than one round's packets
-	Selects                       // its transport can send to some of the peers
+	HasCarrier  Capabilities = 1 << iota // the peer has a carrier for packets
+	HasSpreader                          // its carrier can be called many times, and so can move more than one round's packets
+	HasSelector                          // its transport can send to some of the peers
 
-	allCapabilities = Carries | Spreads | Selects
+	allCapabilities = HasCarrier | HasSpreader | HasSelector
 )
 
 // Config describes a peer.
 type Config struct {
-	ID        ID
-	Name      string
-	Peers     int    // how many take part, this one included
-	MinPeers  int    // how many suffice at the timeout; 0 for all
-	Terms     string // the group parameters: what else all peers must agree on, in at most MaxTerms bytes
-	Lead      bool   // this peer wins the election against any that does not set it
-	Abilities Abilities
+	ID           ID
+	Name         string
+	Peers        int    // how many take part, this one included
+	MinPeers     int    // how many suffice at the timeout; 0 for all
+	Params       string // the group parameters: what else all peers must agree on, in at most MaxParams bytes
+	Lead         bool   // this peer wins the election against any that does not set it
+	Capabilities Capabilities
 	Limits
 	Logger *slog.Logger
 }
@@ -147,7 +147,7 @@ func (m *Machine) ownHeartbeat() time.Duration {
 // heartbeat returns the interval between heartbeats. In a run it suits the shortest timeout of any member.
 func (m *Machine) heartbeat() time.Duration {
 	if m.run != nil {
-		return m.run.Beat
+		return m.run.Heartbeat
 	}
 	return m.ownHeartbeat()
 }

@@ -145,8 +145,8 @@ func TestTimeThatIsNotSilence(t *testing.T) {
 	w.loss = 1
 	for range 5 {
 		w.pass(testTimeout / 2)
-		nodes[0].Excuse()
-		nodes[1].Excuse()
+		nodes[0].MarkAllAlive()
+		nodes[1].MarkAllAlive()
 	}
 	w.loss = 0
 	w.finish()
@@ -196,7 +196,7 @@ func TestDisagreementReachesEveryPeer(t *testing.T) {
 		{Mismatch, "expects 2", func(c *Config) { c.Peers = 2 }},
 		{Mismatch, "expects 9", func(c *Config) { c.Peers = 9 }},
 		{Mismatch, "at least 3", func(c *Config) { c.MinPeers = 3 }},
-		{Mismatch, `"exact"`, func(c *Config) { c.Terms = "exact" }},
+		{Mismatch, `"exact"`, func(c *Config) { c.Params = "exact" }},
 	} {
 		seeds(t, 20, func(_ *testing.T, w *world) {
 			w.delay, w.repeat, w.loss = 100*time.Millisecond, 0.1, 0.05
@@ -287,7 +287,7 @@ func TestAlertsReachEveryPeer(t *testing.T) {
 		assert.Equal(t, 3, strings.Count(log.String(), "so slow"), "once on each of the others")
 
 		for _, n := range nodes {
-			assert.Equal(t, fmt.Sprintf("peer %q: deaf", stuck.cfg.Name), n.Fallback())
+			assert.Equal(t, fmt.Sprintf("peer %q: deaf", stuck.cfg.Name), n.FallbackReason())
 		}
 		w.finish()
 		w.succeeded(nodes...)
@@ -399,9 +399,9 @@ func TestPeerThatBreaksTheProtocol(t *testing.T) {
 // inRun returns peer "a", with ID 1, in a run with "b", with ID 2. Each has something to send.
 func inRun(t testing.TB, leader int) *Machine {
 	m := newWorld(t, 1).start("a", 2, func(c *Config) { c.ID = 1 }).Machine
-	roster := Roster{Members: []Member{{1, "a", Selects}, {2, "b", 0}}, Leader: leader, Beat: maxHeartbeat, Limits: m.cfg.Limits}
+	roster := Roster{Members: []Member{{1, "a", HasSelector}, {2, "b", 0}}, Leader: leader, Heartbeat: maxHeartbeat, Limits: m.cfg.Limits}
 	m.Receive(Message{From: 2, body: roster})
 	require.NotNil(t, m.run)
-	m.Open(NewTimetable(roster, 2, 1, func(int) Block { return Block{Turns: []Turn{{1, 100, 0}, {0, 3000, 0}}} }))
+	m.Open(NewSchedule(roster, 2, 1, func(int) Block { return Block{Shares: []Share{{1, 100, 0}, {0, 3000, 0}}} }))
 	return m
 }

@@ -23,8 +23,8 @@ const Version = 3
 // A Message is what one peer sends to another, or to [All].
 type Message struct {
 	From, To ID
-	// Seats, if not nil, narrows All to the members that need the message, by member index.
-	Seats []bool
+	// Receivers, if not nil, narrows All to the members that need the message, by member index.
+	Receivers []bool
 
 	run        uint32 // the run's tag, or 0 during discovery
 	body       body
@@ -74,7 +74,7 @@ type (
 		// Only from a follower. The first five are from its Config.
 		peers, minPeers int
 		params          string
-		capabilities    Abilities
+		capabilities    Capabilities
 		limits          Limits
 		wantsArrivals   bool // it is halfway to its timeout, and wants names for its error
 		overdue         bool // it has reached its timeout, so MinPeers suffice
@@ -160,8 +160,8 @@ func readHello(r *wire.Reader, name string) hello {
 		h.arrived, h.arrivals, h.duplicate = r.Int("number of peers", MaxPeers), r.Text("names", maxShortText), ID(r.Signed())
 		return h
 	}
-	h.peers, h.minPeers, h.params = r.Int("number of peers", MaxPeers), r.Int("number of peers", MaxPeers), r.Text("group parameters", MaxTerms)
-	h.capabilities = Abilities(r.Int("capabilities", int(allCapabilities)))
+	h.peers, h.minPeers, h.params = r.Int("number of peers", MaxPeers), r.Int("number of peers", MaxPeers), r.Text("group parameters", MaxParams)
+	h.capabilities = Capabilities(r.Int("capabilities", int(allCapabilities)))
 	h.limits = readLimits(r)
 	return h
 }
@@ -178,13 +178,13 @@ func (ro Roster) write(w *wire.Writer) {
 			shared++
 		}
 		w.Fixed(uint64(p.ID))
-		w.Int(int(p.Abilities))
+		w.Int(int(p.Capabilities))
 		w.Int(shared)
 		w.Text(p.Name[shared:])
 		last = p.Name
 	}
 	w.Int(ro.Leader)
-	w.Int(int(ro.Beat.Milliseconds()))
+	w.Int(int(ro.Heartbeat.Milliseconds()))
 	writeLimits(w, ro.Limits)
 }
 
@@ -192,7 +192,7 @@ func readRoster(r *wire.Reader) (ro Roster) {
 	ro.Members = make([]Member, r.Count("number of peers", MaxPeers, 12))
 	last, seen := "", map[ID]bool{All: true}
 	for i := range ro.Members {
-		p := Member{ID: ID(r.Fixed()), Abilities: Abilities(r.Int("capabilities", int(allCapabilities)))}
+		p := Member{ID: ID(r.Fixed()), Capabilities: Capabilities(r.Int("capabilities", int(allCapabilities)))}
 		p.Name = last[:r.Int("start of a name", len(last))] + r.Text("name", MaxName)
 		if err := CheckName(p.Name); err != nil {
 			r.Fail(err)
@@ -201,7 +201,7 @@ func readRoster(r *wire.Reader) (ro Roster) {
 		}
 		ro.Members[i], last, seen[p.ID] = p, p.Name, true
 	}
-	ro.Leader, ro.Beat = r.Int("leader", len(ro.Members)-1), readHeartbeat(r)
+	ro.Leader, ro.Heartbeat = r.Int("leader", len(ro.Members)-1), readHeartbeat(r)
 	ro.Limits = readLimits(r)
 	return ro
 }
@@ -209,12 +209,12 @@ func readRoster(r *wire.Reader) (ro Roster) {
 func writeLimits(w *wire.Writer, l Limits) {
 	w.Int(l.MaxMessage)
 	w.Signed(int64(l.Timeout))
-	w.Signed(int64(l.Patience))
+	w.Signed(int64(l.StoreTimeout))
 }
 
 func readLimits(r *wire.Reader) Limits {
 	l := Limits{r.Int("message size", MaxMessage), time.Duration(r.Signed()), time.Duration(r.Signed())}
-	if l.MaxMessage < MinMessage || l.Timeout <= 0 || l.Patience < 0 {
+	if l.MaxMessage < MinMessage || l.Timeout <= 0 || l.StoreTimeout < 0 {
 		r.Fail(errors.New("the message size or a timeout is too small"))
 	}
 	return l

@@ -28,9 +28,9 @@ var golden = []struct {
 	body body
 	hex  string
 }{
-	{hello{name: "b", heartbeat: time.Second, peers: 2, params: "t", capabilities: Selects, limits: Limits{1024, 2, 3}, overdue: true}, "0003016210e807020001740480080406"},
+	{hello{name: "b", heartbeat: time.Second, peers: 2, params: "t", capabilities: HasSelector, limits: Limits{1024, 2, 3}, overdue: true}, "0003016210e807020001740480080406"},
 	{hello{name: "b", lead: true, heartbeat: time.Second, candidate: true, acked: true, arrived: 2, arrivals: "r", duplicate: 5}, "0003016207e8070201720a"},
-	{Roster{[]Member{{1, "a", Selects}, {2, "ab", Carries}}, 1, time.Second, Limits{1024, 2, 3}}, "080201000000000000000400016102000000000000000101016201e80780080406"},
+	{Roster{[]Member{{1, "a", HasSelector}, {2, "ab", HasCarrier}}, 1, time.Second, Limits{1024, 2, 3}}, "080201000000000000000400016102000000000000000101016201e80780080406"},
 	{announce{1, 2, 3, true, []byte{4}}, "09010203010104"},
 	{status{0, 2, false, true, 1, []byte{4}}, "0a000201020104"},
 	{alert{1, "f", "w"}, "0b0101660177"},
@@ -189,7 +189,7 @@ func play(t *testing.T, m *Machine, choice byte, data []byte) {
 		switch f := m.run.step.transfer; choice >> 4 & 3 {
 		case 1:
 			if _, ok := m.Reports(); ok {
-				m.Order(nil)
+				m.Decide(nil)
 			} else {
 				m.Report(make([]byte, 100*int(choice)))
 			}

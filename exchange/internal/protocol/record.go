@@ -24,7 +24,7 @@ type Packer struct {
 
 // Packer returns the packer for the member with an index. It passes each finished
 // chunk to push, which should hand it to [Machine.Push].
-func (t *Timetable) Packer(index int, push func(Buffer) error) *Packer {
+func (t *Schedule) Packer(index int, push func(Buffer) error) *Packer {
 	p := &Packer{push: push}
 	for _, s := range t.slots {
 		if s.sender == index {

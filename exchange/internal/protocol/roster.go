@@ -15,27 +15,27 @@ type Roster struct {
 	Members []Member // in the order of their names
 	Leader  int      // an index into Members
 	// The interval between heartbeats and the limits are the least of any member.
-	Beat time.Duration
+	Heartbeat time.Duration
 	Limits
 }
 
 // Limits are the settings in which peers may differ. In a run, the least of each holds.
 type Limits struct {
-	MaxMessage int           // the bytes in the transport's largest message
-	Timeout    time.Duration // for a silent peer
-	Patience   time.Duration // for a call to a store; the machine only passes it on
+	MaxMessage   int           // the bytes in the transport's largest message
+	Timeout      time.Duration // for a silent peer
+	StoreTimeout time.Duration // for a call to a store; the machine only passes it on
 }
 
 // tightest returns the lesser of each limit.
 func (a Limits) tightest(b Limits) Limits {
-	return Limits{min(a.MaxMessage, b.MaxMessage), min(a.Timeout, b.Timeout), min(a.Patience, b.Patience)}
+	return Limits{min(a.MaxMessage, b.MaxMessage), min(a.Timeout, b.Timeout), min(a.StoreTimeout, b.StoreTimeout)}
 }
 
 // A Member is a peer in a roster.
 type Member struct {
-	ID        ID
-	Name      string
-	Abilities Abilities
+	ID           ID
+	Name         string
+	Capabilities Capabilities
 }
 
 // RunID names the run. No other run has the same, since the members' IDs are random.
@@ -57,9 +57,9 @@ func (r Roster) Names() []string {
 	return names
 }
 
-// AllCan reports whether every member has all the given capabilities.
-func (r Roster) AllCan(a Abilities) bool {
-	return !slices.ContainsFunc(r.Members, func(p Member) bool { return p.Abilities&a != a })
+// AllHave reports whether every member has all the given capabilities.
+func (r Roster) AllHave(c Capabilities) bool {
+	return !slices.ContainsFunc(r.Members, func(p Member) bool { return p.Capabilities&c != c })
 }
 
 // MaxPayload is the most bytes of a decision or a chunk.

@@ -100,13 +100,13 @@ func (r *runState) newsTarget() ID {
 func (m *Machine) enter(roster Roster) {
 	c, self, n := m.cfg, roster.indexOf(m.cfg.ID), len(roster.Members)
 	if self < 0 || n > c.Peers || n < cmp.Or(c.MinPeers, c.Peers) ||
-		roster.Members[self] != (Member{c.ID, c.Name, c.Abilities}) || roster.tightest(c.Limits) != roster.Limits {
+		roster.Members[self] != (Member{c.ID, c.Name, c.Capabilities}) || roster.tightest(c.Limits) != roster.Limits {
 		return
 	}
 	id := roster.RunID()
 	r := &runState{
 		Roster: roster, tag: binary.LittleEndian.Uint32(id[:]) | 1, self: self,
-		indexes: make(map[ID]int, n), byIndex: make([]*peerState, n), began: m.now, nextHeartbeat: m.now + roster.Beat,
+		indexes: make(map[ID]int, n), byIndex: make([]*peerState, n), began: m.now, nextHeartbeat: m.now + roster.Heartbeat,
 	}
 	for i, member := range roster.Members {
 		if i == self {
@@ -137,9 +137,9 @@ func (m *Machine) Roster() (r Roster, self int, ok bool) {
 // Step 0 begins with the roster, and has no decision.
 func (m *Machine) Step() (number int, decision []byte) { return m.run.step.number, m.run.step.decision }
 
-// Order begins the next step on all members. Only the leader calls it, once it has
+// Decide begins the next step on all members. Only the leader calls it, once it has
 // the [Machine.Reports]. It keeps decision, which has at most [Roster.MaxPayload] bytes.
-func (m *Machine) Order(decision []byte) {
+func (m *Machine) Decide(decision []byte) {
 	if m.failing == nil {
 		m.beginStep(decision)
 		m.announce(All, true)
@@ -177,7 +177,7 @@ func (m *Machine) linger() {
 	r := m.run
 	r.nextHeartbeat = min(r.nextHeartbeat, m.now+m.retryInterval())
 	m.stopped = m.now-r.leftAt >= m.cfg.Timeout || !slices.ContainsFunc(r.monitored, func(p *peerState) bool {
-		return !p.gone && m.now-max(p.lastHeard, r.leftAt) < lingerHeartbeats*r.Beat
+		return !p.gone && m.now-max(p.lastHeard, r.leftAt) < lingerHeartbeats*r.Heartbeat
 	})
 }
 
@@ -189,7 +189,7 @@ func (m *Machine) announce(to ID, withDecision bool) {
 		a.hasDecision, a.decision = true, s.decision
 	}
 	if to == All {
-		r.nextHeartbeat = m.now + r.Beat
+		r.nextHeartbeat = m.now + r.Heartbeat
 	}
 	if len(r.monitored) > 0 {
 		m.send(to, a)
@@ -224,7 +224,7 @@ func (m *Machine) sendStatus(room int, behind bool) {
 		st.position = s.transfer.position()
 		s.transfer.acked = st.position
 	}
-	r.nextHeartbeat = m.now + r.Beat
+	r.nextHeartbeat = m.now + r.Heartbeat
 	m.send(r.leaderID(), st)
 }
 

@@ -31,10 +31,10 @@ const (
 	smallSpan = 4 << 10
 )
 
-// A Turn is what one member sends in one block.
-type Turn struct {
-	Seat  int // a member index
-	Bytes int64
+// A Share is what one member sends in one block.
+type Share struct {
+	Sender int // a member index
+	Bytes  int64
 	// Records, if not 0, is the number of records in the bytes. If they can all be of one
 	// size, chunks end where records do, so that a receiver need not copy them together.
 	Records int
@@ -42,16 +42,16 @@ type Turn struct {
 
 // recordSize returns the size of the share's records, if they are of one size of at
 // most limit. Otherwise it returns 1, which lets a chunk end anywhere.
-func (t Turn) recordSize(limit int) int {
-	if n := int64(t.Records); n > 0 && t.Bytes%n == 0 && t.Bytes/n <= int64(limit) {
-		return int(t.Bytes / n)
+func (s Share) recordSize(limit int) int {
+	if n := int64(s.Records); n > 0 && s.Bytes%n == 0 && s.Bytes/n <= int64(limit) {
+		return int(s.Bytes / n)
 	}
 	return 1
 }
 
 // A Block is a group of shares that are sent side by side, to the same receivers.
 type Block struct {
-	Turns     []Turn
+	Shares    []Share
 	Receivers []int // member indexes; nil stands for all members
 }
 
@@ -93,18 +93,18 @@ type slot struct {
 	due  int64 // its offset among the bytes of all blocks, by which the slots are sorted
 }
 
-// A Timetable is the sequence of chunks in a transfer. It is immutable.
-type Timetable struct {
+// A Schedule is the sequence of chunks in a transfer. It is immutable.
+type Schedule struct {
 	slots     []slot
 	starts    []int64 // starts[i] is the cost of the slots before i; it has one entry more than slots
 	chunkSize int
 	senders   int
 }
 
-// NewTimetable lays out count blocks, which it gets by calling block for each in
+// NewSchedule lays out count blocks, which it gets by calling block for each in
 // order. senders is the number of members that have a share in any of them.
-func NewTimetable(r Roster, senders, count int, block func(i int) Block) *Timetable {
-	n, t := len(r.Members), &Timetable{senders: senders}
+func NewSchedule(r Roster, senders, count int, block func(i int) Block) *Schedule {
+	n, t := len(r.Members), &Schedule{senders: senders}
 	all := make([]int, n)
 	t.chunkSize = min(r.MaxPayload(), max(minChunk, maxWindow/chunksPerSender/max(t.senders, 1)))
 	for index := range all {
@@ -115,19 +115,19 @@ func NewTimetable(r Roster, senders, count int, block func(i int) Block) *Timeta
 	for i := range count {
 		b := block(i)
 		var total int64
-		for _, share := range b.Turns {
+		for _, share := range b.Shares {
 			total += share.Bytes
 		}
 		some := newMemberSet(n, b.Receivers)
-		for _, share := range b.Turns {
+		for _, share := range b.Shares {
 			to := some
 			// A chunk needs a receiver other than its sender, or no position would hold the window back for it.
-			if !slices.ContainsFunc(b.Receivers, func(index int) bool { return index != share.Seat }) {
+			if !slices.ContainsFunc(b.Receivers, func(index int) bool { return index != share.Sender }) {
 				to = everyone
 			}
 			if share.Bytes > 0 && n > 1 {
-				open[share.Seat] = t.extend(open[share.Seat], share, i, to, offset)
-				t.fill(open[share.Seat], share.Bytes, share.recordSize(r.MaxPayload()), offset, total)
+				open[share.Sender] = t.extend(open[share.Sender], share, i, to, offset)
+				t.fill(open[share.Sender], share.Bytes, share.recordSize(r.MaxPayload()), offset, total)
 			}
 		}
 		offset += total
@@ -142,7 +142,7 @@ func NewTimetable(r Roster, senders, count int, block func(i int) Block) *Timeta
 
 // extend returns the span for a share. That is s, the sender's latest span, if the
 // share may join it, and otherwise a new one.
-func (t *Timetable) extend(s *span, share Turn, block int, to memberSet, offset int64) *span {
+func (t *Schedule) extend(s *span, share Share, block int, to memberSet, offset int64) *span {
 	switch {
 	case s == nil || offset-t.slots[s.openSlot].due > maxWindow: // the share would go out more than a window before its block
 	case slices.Equal(s.to, to):
@@ -152,12 +152,12 @@ func (t *Timetable) extend(s *span, share Turn, block int, to memberSet, offset 
 		s.last, s.to = block, s.to.union(to)
 		return s
 	}
-	return &span{sender: share.Seat, to: to, first: block, last: block}
+	return &span{sender: share.Sender, to: to, first: block, last: block}
 }
 
 // fill adds the slots for a share's bytes, spread evenly over its block, which has
 // total bytes from offset on. A slot takes whole records, and at least one.
-func (t *Timetable) fill(s *span, bytes int64, recordSize int, offset, total int64) {
+func (t *Schedule) fill(s *span, bytes int64, recordSize int, offset, total int64) {
 	for done := int64(0); done < bytes; {
 		if s.bytes == 0 || t.slots[s.openSlot].size+recordSize > t.chunkSize {
 			s.openSlot = len(t.slots)
@@ -177,16 +177,16 @@ func scale(x, part, whole int64) int64 {
 }
 
 // cost returns how much of a window the slots from first up to end take.
-func (t *Timetable) cost(first, end int) int64 { return t.starts[end] - t.starts[first] }
+func (t *Schedule) cost(first, end int) int64 { return t.starts[end] - t.starts[first] }
 
 // windowEnd returns the first slot that starts a window or more after the slot low.
-func (t *Timetable) windowEnd(low int, window int64) int {
+func (t *Schedule) windowEnd(low int, window int64) int {
 	i, _ := slices.BinarySearch(t.starts, t.starts[low]+window)
 	return min(i, len(t.slots))
 }
 
 // minWindow returns the smallest window, which lets each sender have a chunk on its way.
-func (t *Timetable) minWindow() int64 { return int64(min(max(t.senders, 2)*t.chunkSize, maxWindow)) }
+func (t *Schedule) minWindow() int64 { return int64(min(max(t.senders, 2)*t.chunkSize, maxWindow)) }
 
 // initialWindow returns the window that all members assume until the leader announces another.
-func (t *Timetable) initialWindow() int64 { return min(max(2*t.minWindow(), maxWindow/8), maxWindow) }
+func (t *Schedule) initialWindow() int64 { return min(max(2*t.minWindow(), maxWindow/8), maxWindow) }

@@ -21,9 +21,9 @@ func TestRecordsOfOneSizeAreNotCut(t *testing.T) {
 			}
 			blocks = append(blocks, records)
 		}
-		schedule := NewTimetable(roster, 1+rng.IntN(50), len(blocks), func(i int) Block {
+		schedule := NewSchedule(roster, 1+rng.IntN(50), len(blocks), func(i int) Block {
 			n := len(blocks[i])
-			return Block{Turns: []Turn{{0, int64(n * (RecordOverhead + len(blocks[i][0]))), n}}}
+			return Block{Shares: []Share{{0, int64(n * (RecordOverhead + len(blocks[i][0]))), n}}}
 		})
 		var want [][]byte
 		unpacker := Unpacker{MaxRecord: 2 * maxChunk}

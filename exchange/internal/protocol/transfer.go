@@ -36,7 +36,7 @@ const (
 // A transfer is one member's state in a transfer, but for its sender and the
 // watermarks. Those are in the stepState, since messages may need them before Open.
 type transfer struct {
-	*Timetable
+	*Schedule
 	in     *receiver
 	unsent []int // the numbers of the chunks that this member has yet to send
 	acked  int   // the position in this member's last status
@@ -55,9 +55,9 @@ type earlyChunk struct {
 }
 
 // Open starts the current step's transfer. All members must open the same schedule.
-func (m *Machine) Open(schedule *Timetable) {
+func (m *Machine) Open(schedule *Schedule) {
 	r, s := m.run, &m.run.step
-	t := &transfer{Timetable: schedule, window: schedule.initialWindow(), timedAt: m.now}
+	t := &transfer{Schedule: schedule, window: schedule.initialWindow(), timedAt: m.now}
 	t.in = newReceiver(transferStream(s.number), func(number int) int { return t.slots[number].sender })
 	for number, slot := range t.slots {
 		if slot.sender == r.self {
@@ -170,8 +170,8 @@ func (m *Machine) Push(b Buffer) bool {
 		}
 	}
 	if count > 1 {
-		if msg.To = All; count < len(receivers)-1 && r.AllCan(Selects) {
-			msg.Seats = receivers
+		if msg.To = All; count < len(receivers)-1 && r.AllHave(HasSelector) {
+			msg.Receivers = receivers
 		}
 	}
 	m.post(msg)

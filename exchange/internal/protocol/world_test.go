@@ -88,7 +88,7 @@ func (w *world) degrade() *world {
 func (w *world) start(name string, peers int, change ...func(*Config)) *node {
 	cfg := Config{
 		ID: ID(w.rng.Uint64() | 1), Name: name, Peers: peers, Limits: Limits{MaxMessage: testMessage, Timeout: testTimeout},
-		Abilities: Selects, Logger: slog.New(slog.DiscardHandler),
+		Capabilities: HasSelector, Logger: slog.New(slog.DiscardHandler),
 	}
 	for _, f := range change {
 		f(&cfg)
@@ -170,7 +170,7 @@ func (w *world) send(from *node, msg Message) {
 	}
 	for _, n := range receivers {
 		if from.dead || n == from || !n.running() || (msg.To != All && msg.To != n.cfg.ID) || (w.drop != nil && w.drop(msg, n)) ||
-			(msg.Seats != nil && (n.run == nil || n.run.tag != msg.run || !msg.Seats[n.run.self])) {
+			(msg.Receivers != nil && (n.run == nil || n.run.tag != msg.run || !msg.Receivers[n.run.self])) {
 			continue
 		}
 		n.received.add(control)
@@ -217,7 +217,7 @@ func (j job) plan(r *runState) (blocks []Block, packets []plannedPacket, senders
 		first := rng.IntN(n)
 		for k := range min(j.shares, n) {
 			p := plannedPacket{i, (first + k) % n, content(r, i, k, testPacket), j.shortfall && rng.IntN(4) == 0}
-			packets, b.Turns = append(packets, p), append(b.Turns, Turn{p.sender, int64(len(p.data) + RecordOverhead), i % 3})
+			packets, b.Shares = append(packets, p), append(b.Shares, Share{p.sender, int64(len(p.data) + RecordOverhead), i % 3})
 			sends[p.sender] = true
 		}
 		blocks = append(blocks, b)
@@ -253,7 +253,7 @@ func (w *world) work(n *node) {
 				require.FailNow(w.t, "wrong report")
 			}
 		}
-		n.Order(content(r, step+1, 0, 100))
+		n.Decide(content(r, step+1, 0, 100))
 	}
 }
 
@@ -280,7 +280,7 @@ func (w *world) transfer(n *node) bool {
 func (w *world) open(n *node) {
 	r := n.run
 	blocks, packets, senders := w.job.plan(r)
-	schedule := NewTimetable(r.Roster, senders, len(blocks), func(i int) Block { return blocks[i] })
+	schedule := NewSchedule(r.Roster, senders, len(blocks), func(i int) Block { return blocks[i] })
 	n.Open(schedule)
 	n.opened, n.got, n.want = true, map[int][][]byte{}, map[int][][]byte{}
 	out := schedule.Packer(r.self, func(b Buffer) error { n.pending = append(n.pending, b); return nil })

@@ -67,7 +67,7 @@ func (o options) updateAll(wanted []string) error {
 		if err := tables[i].checkRuns(o.count); err != nil {
 			return err
 		}
-		if _, err := readBlock(filepath.Join(o.root, tables[i].page()), name); err != nil {
+		if _, err := readRegion(filepath.Join(o.root, tables[i].page()), name); err != nil {
 			return err
 		}
 		chosen = append(chosen, tables[i])
@@ -98,7 +98,7 @@ func (o options) update(t table) error {
 	if err := recordMachine(filepath.Join(o.root, measurementsPage), t.name, all.machine); err != nil {
 		return err
 	}
-	b, err := readBlock(filepath.Join(o.root, t.page()), t.name)
+	b, err := readRegion(filepath.Join(o.root, t.page()), t.name)
 	if err != nil {
 		return err
 	}

@@ -105,9 +105,9 @@ func TestFaultsLeaveThePagesAlone(t *testing.T) {
 // Otherwise a renamed benchmark or column shows only when its table is next made.
 func TestEachTableHasABenchmarkAndOnePlace(t *testing.T) {
 	pages := contents(t, repository, headlinePage) + contents(t, repository, measurementsPage)
-	assert.Equal(t, len(tables)+1, strings.Count(pages, "<!-- table:"), "one block for each table, and the machines")
+	assert.Equal(t, len(tables)+1, strings.Count(pages, "<!-- table:"), "one region for each table, and the machines")
 	for _, table := range tables {
-		b, err := readBlock(filepath.Join(repository, table.page()), table.name)
+		b, err := readRegion(filepath.Join(repository, table.page()), table.name)
 		require.NoError(t, err)
 		headings, _, _ := strings.Cut(table.markdown(&results{}), "\n")
 		assert.Contains(t, b.text, headings+"\n")
@@ -121,6 +121,7 @@ func TestEachTableHasABenchmarkAndOnePlace(t *testing.T) {
 }
 
 // The README sets each measured figure in bold, so that new measurements cannot leave one behind.
+// Run this with -count=1: the test cache does not notice changes outside the module.
 func TestTheReadmeRepeatsOnlyHeadlineFigures(t *testing.T) {
 	page := contents(t, repository, headlinePage)
 	figures := regexp.MustCompile(`\*\*(\d[^*]*)\*\*`).FindAllStringSubmatch(contents(t, repository, "README.md"), -1)

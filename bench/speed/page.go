@@ -15,37 +15,37 @@ const (
 	imageFolder      = "docs/img"
 )
 
-// A block is the generated text between the lines <!-- table:NAME --> and <!-- /table -->
+// A region is the generated text between the lines <!-- table:NAME --> and <!-- /table -->
 // of a page. The captions around it are written by hand.
-type block struct {
+type region struct {
 	path                string
 	before, text, after string // together, the whole page
 }
 
-func readBlock(path, name string) (block, error) {
+func readRegion(path, name string) (region, error) {
 	const opening, closing = "<!-- table:", "<!-- /table -->"
 	page, err := os.ReadFile(path)
 	if err != nil {
-		return block{}, err
+		return region{}, err
 	}
 	marker := opening + name + " -->"
 	before, rest, _ := strings.Cut(string(page), marker+"\n")
 	text, after, closed := strings.Cut(rest, closing)
 	if !closed || strings.Contains(text, opening) || strings.Contains(after, marker) {
-		return block{}, fmt.Errorf("%s needs exactly one %s, followed by %s", path, marker, closing)
+		return region{}, fmt.Errorf("%s needs exactly one %s, followed by %s", path, marker, closing)
 	}
-	return block{path, before + marker + "\n", text, closing + after}, nil
+	return region{path, before + marker + "\n", text, closing + after}, nil
 }
 
-// replace rewrites the page with other text in the block.
-func (b block) replace(text string) error {
+// replace rewrites the page with other text in the region.
+func (b region) replace(text string) error {
 	return os.WriteFile(b.path, []byte(b.before+text+b.after), 0o666)
 }
 
-// recordMachine notes where a table was measured, in the page's block "machines". That has a
+// recordMachine notes where a table was measured, in the page's region "machines". That has a
 // row for each machine, with the names of its tables. A machine that has none left is dropped.
 func recordMachine(path, name, machine string) error {
-	b, err := readBlock(path, "machines")
+	b, err := readRegion(path, "machines")
 	if err != nil {
 		return err
 	}

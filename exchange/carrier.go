@@ -3,6 +3,8 @@ package exchange
 import (
 	"context"
 	"log/slog"
+
+	"example.com/quasicast/exchange/internal/session"
 )
 
 // A Carrier moves the packets of an exchange by a way of its own, such as UDP
@@ -72,13 +74,37 @@ type Link struct {
 }
 
 // A Note is a message between the carriers of two peers.
-type Note struct {
-	From int
-	Data []byte
-}
+//
+//	From int // the sender's index in Link.Users
+//	Data []byte
+type Note = session.Note
 
 // Traffic counts what a [Carrier] moved, its own headers and repair included.
 type Traffic struct {
 	BytesSent     int64
 	BytesReceived int64
+}
+
+func trafficOf(t *session.Traffic) Traffic { return Traffic{t.Sent.Load(), t.Received.Load()} }
+
+// adaptCarrier gives each call of the configured carrier its Link, and adds up its traffic.
+func adaptCarrier(cfg *Config, total *session.Traffic) (adapted session.Carrier) {
+	adapt := func(method func(context.Context, Link) (Traffic, error)) func(context.Context, *session.Call) error {
+		return func(ctx context.Context, c *session.Call) error {
+			traffic, err := method(ctx, Link{
+				ID: c.ID, Run: c.Roster.RunID(), Token: cfg.Token, Users: c.Roster.Names(), Self: c.Self, Leader: c.Roster.Leader,
+				Packets: c.Packets, Bytes: c.Bytes[c.Self], Loads: c.Bytes, Deliver: c.Deliver, Tell: c.Tell, Notes: c.Notes, Logger: cfg.Logger,
+			})
+			total.Sent.Add(traffic.BytesSent)
+			total.Received.Add(traffic.BytesReceived)
+			return err
+		}
+	}
+	if cfg.Carrier != nil {
+		adapted.Carry = adapt(cfg.Carrier.Carry)
+	}
+	if s, ok := cfg.Carrier.(Spreader); ok {
+		adapted.Spread = adapt(s.Spread)
+	}
+	return adapted
 }

@@ -2,17 +2,20 @@ package exchange
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"log/slog"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/exchange/internal/protocol"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/wire"
 	"example.com/quasicast/store"
 )
 
@@ -154,42 +157,78 @@ func (c *Config) complete() error {
 	return nil
 }
 
-// terms puts into words what all peers must agree on.
-func (c *Config) terms(what string) string {
-	o := c.Planner
-	terms := fmt.Sprintf("%s, planner %v", what, o.Planner)
-	if o.Field != 0 {
-		terms += fmt.Sprintf(", field %d", uint8(o.Field))
+func (c *Config) protocol(what string) protocol.Config {
+	return protocol.Config{
+		Name: c.Name, Peers: c.Peers, MinPeers: c.MinPeers, Params: c.params(what), Lead: c.Lead, Logger: c.Logger,
+		Limits: protocol.Limits{MaxMessage: min(c.Transport.MaxMessage(), protocol.MaxMessage), Timeout: c.Timeout, StoreTimeout: c.StoreTimeout},
 	}
-	if o.Exact {
-		terms += ", exact"
-	}
-	if o.Generation != 0 {
-		terms += fmt.Sprintf(", generation %d", o.Generation)
-	}
-	if c.Links {
-		terms += ", links"
-	}
-	if c.KeepGoing {
-		terms += ", keep going"
-	}
-	if c.Mirror {
-		terms += ", mirror"
-	}
-	if c.DryRun {
-		terms += ", dry run"
-	}
-	if c.Source != "" {
-		terms += fmt.Sprintf(", source %q", c.Source)
-	}
-	if len(c.SendOnly) > 0 {
-		terms += fmt.Sprintf(", send-only %q", slices.Compact(slices.Sorted(slices.Values(c.SendOnly))))
-	}
-	return terms
 }
 
-// sendsOnly reports whether this peer wants nothing.
-func (c *Config) sendsOnly() bool { return slices.Contains(c.SendOnly, c.Name) }
+// params puts into words what all peers must agree on. what says what kind of thing is exchanged.
+func (c *Config) params(what string) string {
+	o := c.Planner
+	params := fmt.Sprintf("%s, planner %v", what, o.Planner)
+	if o.Field != 0 {
+		params += fmt.Sprintf(", field %d", uint8(o.Field))
+	}
+	if o.Exact {
+		params += ", exact"
+	}
+	if o.Generation != 0 {
+		params += fmt.Sprintf(", generation %d", o.Generation)
+	}
+	if c.Links {
+		params += ", links"
+	}
+	if c.KeepGoing {
+		params += ", keep going"
+	}
+	if c.Mirror {
+		params += ", mirror"
+	}
+	if c.DryRun {
+		params += ", dry run"
+	}
+	if c.Source != "" {
+		params += fmt.Sprintf(", source %q", c.Source)
+	}
+	if len(c.SendOnly) > 0 {
+		params += fmt.Sprintf(", send-only %q", slices.Compact(slices.Sorted(slices.Values(c.SendOnly))))
+	}
+	if len(params) <= protocol.MaxParams {
+		return params
+	}
+	// What does not fit in a hello still counts, by its hash.
+	sum := sha256.Sum256([]byte(params))
+	end := fmt.Sprintf("... (%x)", sum[:12])
+	return strings.ToValidUTF8(params[:protocol.MaxParams-len(end)], "") + end
+}
 
-// followsSource reports whether another peer's content may replace this one's.
-func (c *Config) followsSource() bool { return c.Source != "" && c.Source != c.Name }
+// contentSum is the same for two references if they say the same of what is
+// right, whoever made them, when, and with which version.
+func contentSum(reference *manifest.Inventory) []byte {
+	sum := sha256.New()
+	var w wire.Writer
+	for i := range reference.Entries {
+		if e := &reference.Entries[i]; e.Kind != manifest.Barred && e.Kind != manifest.Skipped {
+			key := e.Fingerprint()
+			w.Data = w.Data[:0]
+			w.Text(e.Path)
+			w.Fixed(key.Hi)
+			w.Fixed(key.Lo)
+			sum.Write(w.Data)
+		}
+	}
+	return sum.Sum(nil)
+}
+
+// checkForStore refuses the settings that [Join] cannot honour.
+func (c *Config) checkForStore() error {
+	switch {
+	case c.Reference != nil || c.Links || c.Create:
+		return errors.New("a reference, links and creating are for folders only")
+	case c.Mirror || c.Backup != "":
+		return errors.New("a mirror and a backup are for folders only")
+	}
+	return nil
+}

@@ -1,12 +1,17 @@
 package exchange
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
 
+	"example.com/quasicast/exchange/internal/peer"
 	"example.com/quasicast/exchange/internal/protocol"
 	"example.com/quasicast/internal/escape"
+	"example.com/quasicast/internal/prose"
+	"example.com/quasicast/internal/replica"
+	"example.com/quasicast/store"
 )
 
 // Causes to test for with [errors.Is]. They hold on every peer, whichever found the fault.
@@ -58,10 +63,11 @@ func (e *Error) Error() string {
 // this peer the error behind it, such as the store's or the context's.
 func (e *Error) Unwrap() []error { return e.errs }
 
-// newError describes a failure. local is the error that caused it on this peer, if any.
-func newError(f *protocol.Failure, self string, local error) *Error {
+// failureError describes a failure of the protocol, or one that a peer has reported through it.
+func failureError(self string, o *peer.Outcome) *Error {
+	f := o.Failure
 	e := &Error{Peer: f.Peer, Reason: escape.Text(f.Text), remote: f.Peer != self}
-	for _, err := range []error{causes[f.Cause], local} {
+	for _, err := range []error{causes[f.Cause], o.Cause} {
 		if err != nil {
 			e.errs = append(e.errs, err)
 		}
@@ -69,18 +75,67 @@ func newError(f *protocol.Failure, self string, local error) *Error {
 	return e
 }
 
-// namedInText is how many conflicts and problems an error's text has.
-const namedInText = 10
+// A wording has the words that differ between folders and stores.
+type wording struct {
+	noun     string // what a name stands for
+	conflict func(store.Conflict) error
+}
 
-// newVerdict describes an end that is no failure of the protocol, and that all
-// peers come to by themselves. Its text lists each, and causes are for [errors.Is].
-func newVerdict(peer, opening string, each []error, causes ...error) *Error {
+var (
+	folderWording = wording{"name", func(c store.Conflict) error { return &store.ConflictError{Path: c.Path, Detail: c.Detail} }}
+	storeWording  = wording{"segment", func(c store.Conflict) error {
+		places := make([]string, len(c.Holders))
+		for i, users := range c.Holders {
+			places[i] = "at " + strings.Join(prose.Quote(users), ", ")
+		}
+		return fmt.Errorf("segment %q has different contents %s", c.Path, strings.Join(places, " and "))
+	}}
+)
+
+// list returns an error for each problem and conflict, and a text for them all.
+func (w wording) list(problems []store.Problem, conflicts []store.Conflict) (text string, each []error) {
 	var parts []string
-	for _, err := range each[:min(len(each), namedInText)] {
+	for _, p := range problems {
+		part := fmt.Sprintf("%s %q: %s", w.noun, p.Path, p.Cause)
+		if p.User != "" {
+			part = fmt.Sprintf("peer %q: %s", p.User, part)
+		}
+		each = append(each, errors.New(part))
+	}
+	for _, c := range conflicts {
+		each = append(each, w.conflict(c))
+	}
+	for _, err := range each {
 		parts = append(parts, err.Error())
 	}
-	if len(each) > namedInText {
-		parts = append(parts, fmt.Sprintf("and %d more", len(each)-namedInText))
+	return escape.Text(prose.Join(parts, "; ")), each
+}
+
+// stoppedError describes conflicts that kept a plan from running. All peers have the same list.
+func (w wording) stoppedError(self string, o *peer.Outcome) *Error {
+	text, each := w.list(nil, o.Stopped)
+	cause := errors.Join(each...)
+	if w.noun == folderWording.noun {
+		cause = &store.ConflictsError{Conflicts: o.Stopped}
 	}
-	return &Error{Peer: peer, Reason: escape.Text(opening + strings.Join(parts, "; ")), errs: causes}
+	return &Error{Peer: cmp.Or(o.Objector, self), Reason: text, errs: []error{ErrConflict, cause}}
+}
+
+// incompleteError describes a run that went to its end, but left names out.
+func (w wording) incompleteError(cfg *Config, o *peer.Outcome, r replica.Replica) *Error {
+	text, errs := w.list(o.Problems, o.Conflicts)
+	var own []string
+	for _, p := range o.Problems {
+		if p.User == cfg.Name {
+			own = append(own, p.Path)
+		}
+	}
+	if own != nil {
+		errs = append(r.Causes(own), errs...)
+	}
+	opening := "all has arrived but this: "
+	if cfg.DryRun {
+		opening = "all would arrive but this: "
+	}
+	return &Error{Peer: cfg.Name, Reason: opening + text, errs: append(errs, ErrIncomplete)}
 }

@@ -2,8 +2,16 @@ package exchange
 
 import (
 	"context"
+	"fmt"
 
-	"example.com/quasicast/exchange/internal/protocol"
+	"example.com/quasicast/exchange/internal/peer"
+	"example.com/quasicast/exchange/internal/session"
+	"example.com/quasicast/internal/coordinator"
+	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
+	"example.com/quasicast/internal/replica"
+	"example.com/quasicast/internal/replica/folder"
+	"example.com/quasicast/internal/replica/objects"
 )
 
 // Join gives s and the stores of all other peers the union of their segments,
@@ -18,7 +26,12 @@ import (
 // Once ctx has ended, no call to s starts, and Join returns within seconds even
 // if one that is under way does not.
 func Join(ctx context.Context, cfg Config, s Store) (*Result, error) {
-	return join(ctx, cfg, func(cfg Config) holdings { return newNamed(cfg, s) })
+	if err := cfg.complete(); err != nil {
+		return nil, err
+	}
+	return join(ctx, &cfg, "named segments", storeWording, concurrencyOf(s), func(common replica.Config) replica.Replica {
+		return objects.New(common, storeAdapter{s, cfg.checkForStore()}, cfg.Logger)
+	})
 }
 
 // JoinFolder is [Join] for the files under dir, as package
@@ -29,34 +42,64 @@ func Join(ctx context.Context, cfg Config, s Store) (*Result, error) {
 // is locked against other runs until the call returns, or until a disk that hangs has
 // answered. All peers must use JoinFolder.
 func JoinFolder(ctx context.Context, cfg Config, dir string) (*Result, error) {
-	return join(ctx, cfg, func(cfg Config) holdings { return newFolder(cfg, dir) })
-}
-
-func join(ctx context.Context, cfg Config, newHoldings func(Config) holdings) (*Result, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err
 	}
-	var traffic byteCounts
+	what := "folders"
+	if cfg.Reference != nil {
+		what += fmt.Sprintf(", reference %x", contentSum(opaque.Unwrap(cfg.Reference))[:8])
+	}
+	return join(ctx, &cfg, what, folderWording, folder.Concurrency, func(common replica.Config) replica.Replica {
+		return folder.New(folder.Config{Config: common, Dir: dir, Links: cfg.Links, Backup: cfg.Backup, Create: cfg.Create, DryRun: cfg.DryRun})
+	})
+}
+
+// join makes attempts until one ends otherwise than by the loss of a member. Each has a new
+// replica, with a limiter of so many slots.
+func join(ctx context.Context, cfg *Config, what string, words wording, slots int, newReplica func(replica.Config) replica.Replica) (*Result, error) {
+	plan := manifest.Options{
+		Planner: cfg.Planner, Source: cfg.Source, Reference: opaque.Unwrap(cfg.Reference), SendOnly: cfg.SendOnly, KeepGoing: cfg.KeepGoing, Mirror: cfg.Mirror,
+	}
+	var progress func(peer.Progress)
+	if cfg.Progress != nil {
+		progress = func(p peer.Progress) { cfg.Progress(Progress{Phase(p.Phase), p.Peers, p.Done, p.Total}) }
+	}
+	var onTransport session.Traffic
 	for {
-		h := newHoldings(cfg)
-		p := &peer{machineDriver: newMachineDriver(cfg, h.String(), &traffic), holdings: h}
-		if err := p.run(ctx, p.work); err != nil {
-			return nil, err
+		var onCarrier session.Traffic
+		limiter, warnings := replica.NewLimiter(slots), &replica.WarningLog{Logger: cfg.Logger, All: cfg.DryRun}
+		r := newReplica(replica.Config{User: cfg.Name, Plan: plan, Exclude: cfg.Exclude, Limiter: limiter, Warnings: warnings})
+		o, err := peer.Run(ctx, peer.Config{
+			Session: session.Config{
+				Config: cfg.protocol(what), Token: cfg.Token, Traffic: &onTransport,
+				Transport: adaptTransport(cfg.Transport), Carrier: adaptCarrier(cfg, &onCarrier),
+			},
+			Run:     coordinator.Options{Plan: plan, DryRun: cfg.DryRun, Warnings: warnings},
+			Replica: r, Limiter: limiter, Spill: cfg.Spill, Progress: progress,
+		})
+		if err != nil {
+			return nil, fmt.Errorf("exchange: %w", err)
 		}
-		result, err := p.result(), p.verdict
-		p.release()
-		f, cause := p.failure()
-		if f != nil && err == nil {
-			err = newError(f, cfg.Name, cause)
-			if f.Cause == protocol.Restart && ctx.Err() == nil {
-				cfg.Logger.Warn("gathering the peers again", "reason", err.Reason)
-				continue
-			}
+		result := newResult(cfg.Name, o)
+		result.Transport, result.Carrier, result.Warnings = trafficOf(&onTransport), trafficOf(&onCarrier), warnings.List()
+		if s, ok := r.(*objects.Replica); ok {
+			result.Restored = s.Restored()
 		}
-		if err == nil {
+		var failure *Error
+		switch {
+		case o.Stopped != nil:
+			failure = words.stoppedError(cfg.Name, o)
+		case o.Finished && len(o.Problems)+len(o.Conflicts) > 0:
+			failure = words.incompleteError(cfg, o, r)
+		case o.Failure == nil:
 			return result, nil
+		case o.Restart() && ctx.Err() == nil:
+			cfg.Logger.Warn("gathering the peers again", "reason", failureError(cfg.Name, o).Reason)
+			continue
+		default:
+			failure = failureError(cfg.Name, o)
 		}
-		err.Result = result
-		return nil, err
+		failure.Result = result
+		return nil, failure
 	}
 }

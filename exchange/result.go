@@ -1,10 +1,13 @@
 package exchange
 
 import (
+	"maps"
 	"time"
 
 	"example.com/quasicast/codec"
+	"example.com/quasicast/exchange/internal/peer"
 	"example.com/quasicast/hypergraph"
+	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/store"
 )
 
@@ -85,12 +88,7 @@ const (
 	Finishing                 // until all have made everything durable
 )
 
-func (p Phase) String() string {
-	if p < Listing || p > Finishing {
-		return "unknown"
-	}
-	return [...]string{"listing", "gathering", "planning", "transferring", "finishing"}[p]
-}
+func (p Phase) String() string { return peer.Phase(p).String() }
 
 // Progress is the state of one peer.
 type Progress struct {
@@ -100,4 +98,22 @@ type Progress struct {
 	// Done and Total count the bytes hashed in the phase Listing, and from
 	// Transferring on the decoded segments of those that this peer lacked.
 	Done, Total int64
+}
+
+// newResult fills in all but the traffic, the warnings and the restored copies.
+func newResult(self string, o *peer.Outcome) *Result {
+	r := &Result{
+		Senders: o.OtherSenders, PacketBytes: o.Bytes + o.OtherBytes, Fallback: o.Fallback,
+		Skipped: o.Skipped[self], AllSkipped: o.AllSkipped, Conflicts: o.Conflicts, Problems: o.Problems,
+		Gathering: o.Time[Listing] + o.Time[Gathering], Planning: o.Time[Planning], Transfer: o.Time[Transferring] + o.Time[Finishing],
+		Rounds: o.Rounds, Absent: o.Absent, Written: o.Written, Repeats: o.Repeats, Resent: o.Resent, Spilled: o.Spilled, StoreTime: o.StoreTime,
+	}
+	maps.Copy(r.Senders, o.Senders)
+	if p := o.Plan; p != nil {
+		r.Placement, r.Plan, r.UncodedBytes, r.Replacements = p.Placement, p.Code, p.UncodedBytes(), p.Replacements()
+		if r.Objects, r.Bytes = p.Size(); !p.Objects {
+			r.Removals, r.LookAlikes = p.Removals(), opaque.Wrap[store.Plan](p).LookAlikes()
+		}
+	}
+	return r
 }

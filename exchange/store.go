@@ -4,12 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"sync/atomic"
 
-	"golang.org/x/sync/errgroup"
-	"golang.org/x/sync/semaphore"
-
-	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/replica/objects"
 )
 
 // MaxSegmentName is the most bytes in the name of a segment.
@@ -91,81 +87,65 @@ type SelectiveStore interface {
 	Wants(ctx context.Context) ([]string, error)
 }
 
-// storeCalls is the one way to a [Store]'s reads and writes. It holds them to
-// the store's concurrency, and starts none once their context has ended.
-type storeCalls struct {
-	store      Store
-	cancelable ContextStore // nil if the store is none
-	limit      int
-	turns      *semaphore.Weighted // of limit, with one held for each call under way
+// A Digest is what an exchange needs to know of a segment's bytes, for a
+// [DigestStore] to keep. It takes 8 bytes for each 64 KiB and at most 46 more,
+// and later versions will understand it. It catches accidents, but not forgery.
+type Digest []byte
+
+// Sum returns the digest of a segment.
+func Sum(data []byte) Digest { return objects.Sum(data) }
+
+func concurrencyOf(s Store) int {
+	if c, ok := s.(ConcurrentStore); ok {
+		return cmp.Or(max(c.Concurrency(), 0), DefaultConcurrency)
+	}
+	return DefaultConcurrency
 }
 
-func newStoreCalls(store Store) *storeCalls {
-	c := &storeCalls{store: store, limit: DefaultConcurrency}
-	if s, ok := store.(ConcurrentStore); ok {
-		c.limit = cmp.Or(max(s.Concurrency(), 0), c.limit)
-	}
-	c.turns = semaphore.NewWeighted(int64(c.limit))
-	c.cancelable, _ = store.(ContextStore)
-	return c
+// A storeAdapter makes one [objects.Store] of a Store and its optional interfaces.
+type storeAdapter struct {
+	store Store
+	// unusable, if not nil, fails the listing, so that all peers hear of it.
+	unusable error
 }
 
-func (c *storeCalls) begin(ctx context.Context) error { return c.turns.Acquire(ctx, 1) }
-func (c *storeCalls) end()                            { c.turns.Release(1) }
-
-// withinTurn is for a caller that has begun: it can make calls one by one, and none waits.
-func (c *storeCalls) withinTurn() *storeCalls {
-	return &storeCalls{store: c.store, cancelable: c.cancelable, limit: 1, turns: semaphore.NewWeighted(1)}
+func (a storeAdapter) List(ctx context.Context) (objects.Listing, error) {
+	if a.unusable != nil {
+		return objects.Listing{}, a.unusable
+	}
+	sizes, err := a.store.List(ctx)
+	if err != nil {
+		return objects.Listing{}, fmt.Errorf("listing the store: %w", err)
+	}
+	var digests map[string]Digest
+	if s, ok := a.store.(DigestStore); ok && ctx.Err() == nil {
+		if digests, err = s.Digests(ctx); err != nil {
+			return objects.Listing{}, fmt.Errorf("asking for the store's digests: %w", err)
+		}
+	}
+	return objects.Listing{Sizes: sizes, Digest: func(name string) []byte { return digests[name] }}, nil
 }
 
-// read returns a segment of the size of buf.
-func (c *storeCalls) read(ctx context.Context, name string, buf []byte) (data []byte, err error) {
-	if err := c.begin(ctx); err != nil {
-		return nil, err
+func (a storeAdapter) Wants(ctx context.Context) (names []string, selective bool, err error) {
+	if s, ok := a.store.(SelectiveStore); ok {
+		if names, err = s.Wants(ctx); err != nil {
+			return nil, false, fmt.Errorf("asking what the store wants: %w", err)
+		}
+		return names, true, nil
 	}
-	defer c.end()
-	buf = buf[:len(buf):len(buf)] // what follows may be another segment's
-	if c.cancelable != nil {
-		data, err = c.cancelable.ReadContext(ctx, name, buf)
-	} else {
-		data, err = c.store.Read(name, buf)
-	}
-	if err == nil && len(data) != len(buf) {
-		return nil, &otherContent{fmt.Errorf("it is listed with %d bytes, but has %d", len(buf), len(data)), manifest.KeyOf(data)}
-	}
-	return data, err
+	return nil, false, nil
 }
 
-func (c *storeCalls) write(ctx context.Context, name string, data []byte) error {
-	if err := c.begin(ctx); err != nil {
-		return err
+func (a storeAdapter) Read(ctx context.Context, name string, buf []byte) ([]byte, error) {
+	if s, ok := a.store.(ContextStore); ok {
+		return s.ReadContext(ctx, name, buf)
 	}
-	defer c.end()
-	data = data[:len(data):len(data)]
-	if c.cancelable != nil {
-		return c.cancelable.WriteContext(ctx, name, data)
-	}
-	return c.store.Write(name, data)
+	return a.store.Read(name, buf)
 }
 
-// each calls task for 0 to n-1, as many at once as the store takes, until ctx
-// ends. It returns the first error, after which it starts no further task.
-func (c *storeCalls) each(ctx context.Context, n int, task func(i int) error) error {
-	if n == 1 {
-		return cmp.Or(task(0), ctx.Err())
+func (a storeAdapter) Write(ctx context.Context, name string, data []byte) error {
+	if s, ok := a.store.(ContextStore); ok {
+		return s.WriteContext(ctx, name, data)
 	}
-	var next atomic.Int64
-	var workers errgroup.Group
-	for range min(n, c.limit) {
-		workers.Go(func() error {
-			for i := next.Add(1) - 1; i < int64(n) && ctx.Err() == nil; i = next.Add(1) - 1 {
-				if err := task(int(i)); err != nil {
-					next.Store(int64(n))
-					return err
-				}
-			}
-			return nil
-		})
-	}
-	return cmp.Or(workers.Wait(), ctx.Err())
+	return a.store.Write(name, data)
 }

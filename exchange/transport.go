@@ -1,5 +1,10 @@
 package exchange
 
+import (
+	"example.com/quasicast/exchange/internal/protocol"
+	"example.com/quasicast/exchange/internal/session"
+)
+
 // An Address names a peer on a [Transport]. Peers draw theirs at random.
 type Address uint64
 
@@ -26,13 +31,27 @@ type Transport interface {
 // A Selector is a [Transport] that can send one message to some of the peers.
 // Without it, a packet that several peers can use is sent to all.
 //
-// The peers of a run have seats, numbered from 0. Calls of these methods and of
+// Each member of a run has an index, counted from 0. Calls of these methods and of
 // Send do not overlap.
 type Selector interface {
 	Transport
-	// Subscribe makes the current Listen also receive what is sent to a seat,
-	// in order with each sender's other messages.
-	Subscribe(run Address, seat int) error
-	// SendTo is Send for the seats that are true. Reaching more is harmless.
-	SendTo(run Address, seats []bool, message []byte) error
+	// Subscribe makes the current Listen also receive what is sent to a member
+	// index, in order with each sender's other messages.
+	Subscribe(run Address, member int) error
+	// SendTo is Send for the members that are true. Reaching more is harmless.
+	SendTo(run Address, members []bool, message []byte) error
+}
+
+func adaptTransport(t Transport) session.Transport {
+	adapted := session.Transport{
+		Listen: func(self protocol.ID, receive func([]byte)) (func(), error) { return t.Listen(Address(self), receive) },
+		Send:   func(to protocol.ID, message []byte) error { return t.Send(Address(to), message) },
+	}
+	if s, ok := t.(Selector); ok {
+		adapted.Subscribe = func(run protocol.ID, member int) error { return s.Subscribe(Address(run), member) }
+		adapted.SendTo = func(run protocol.ID, members []bool, message []byte) error {
+			return s.SendTo(Address(run), members, message)
+		}
+	}
+	return adapted
 }

@@ -29,15 +29,7 @@ func (inv *Inventory) Size() (files int, bytes int64) { return inv.list().Size()
 
 // Skipped returns the paths that take no part in an exchange: special files,
 // reserved names, and symbolic links unless they are carried.
-func (inv *Inventory) Skipped() []string {
-	var paths []string
-	for i := range inv.list().Entries {
-		if e := &inv.list().Entries[i]; e.Kind == manifest.Skipped {
-			paths = append(paths, e.Path)
-		}
-	}
-	return paths
-}
+func (inv *Inventory) Skipped() []string { return inv.list().Skipped() }
 
 // Problems returns the names that the user cannot read or write. It neither gives
 // nor takes them, except that a file with unreadable pieces can be healed.

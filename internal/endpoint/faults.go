@@ -29,9 +29,9 @@ func (l *faultList) record(fault *codec.SegmentError) bool {
 	return true
 }
 
-// forgive drops the fault of a segment that was written after all, as one is
-// that a wrong packet spoilt and a right one brought.
-func (l *faultList) forgive(segment int) {
+// clear drops the fault of a segment that was written after all, as when a wrong
+// packet was followed by a right one.
+func (l *faultList) clear(segment int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	delete(l.faults, segment)

@@ -2,51 +2,50 @@ package endpoint
 
 import (
 	"sync/atomic"
-	"time"
 
 	"example.com/quasicast/codec"
 )
 
-// Stats count what a user has done so far.
-type Stats struct {
-	// Packets and Bytes count what it sent, and Repairs the part of Packets that Repair sent.
-	Packets, Bytes, Repairs int64
-	// Repeats counts the packets that it heard and that told it nothing new.
+// Counts add up what users have done.
+type Counts struct {
+	// Packets and Bytes count what was sent, repairs included.
+	Packets, Bytes int64
+	// Repeats counts the packets that were heard and told nothing new.
 	Repeats int64
 	// Spilled counts the bytes written to the spill.
 	Spilled int64
-	// Reads and Writes count the store's calls that have returned. StoreTime is
-	// how long at least one call was under way.
-	Reads, Writes int64
-	StoreTime     time.Duration
-	// Oldest is the store call that has been under way longest. Its Age is 0 if there is none.
-	Oldest Call
+	// Written counts the segments that were decoded and stored.
+	Written int
 }
 
-// A Call is a read or a write that has not returned.
-type Call struct {
-	Segment int
-	Write   bool
-	Age     time.Duration
+// Add adds other counts to c.
+func (c *Counts) Add(o Counts) {
+	*c = Counts{c.Packets + o.Packets, c.Bytes + o.Bytes, c.Repeats + o.Repeats, c.Spilled + o.Spilled, c.Written + o.Written}
 }
 
-// Stats returns the counts so far. It never waits for the store.
+// Stats say how a user has fared so far.
+type Stats struct {
+	Counts
+	// Missing counts the segments that the user wants and still lacks.
+	Missing int
+	// Faults has one fault for each segment that has one, in their order. For a segment that
+	// the user held, its copy is bad; any other could not be decoded or stored.
+	Faults []*codec.SegmentError
+}
+
+// Stats never waits for the store.
 func (u *User) Stats() Stats {
-	s := u.store.stats()
-	s.Packets, s.Bytes, s.Repairs = u.packets.Load(), u.bytes.Load(), u.repairs.Load()
-	s.Repeats, s.Spilled = int64(u.decoder.Progress().Redundant), u.spill.written.Load()
-	return s
+	written, missing := u.Stored()
+	return Stats{
+		Counts:  Counts{u.packets.Load(), u.bytes.Load(), int64(u.Progress().Redundant), u.spill.written.Load(), written},
+		Missing: missing, Faults: u.faults.sorted(),
+	}
 }
 
-// Settle waits up to limit for the store calls under way, and reports whether
-// all have returned. Call it once the context has ended, before closing the store.
-func (u *User) Settle(limit time.Duration) bool {
-	for deadline := time.Now().Add(limit); u.store.stats().Oldest.Age > 0; time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			return false
-		}
-	}
-	return true
+// Stored counts the wanted segments that the user has stored, and those that it still lacks.
+func (u *User) Stored() (written, missing int) {
+	p := u.Progress()
+	return p.Segments - u.held, p.Total - p.Segments
 }
 
 type countedSpill struct {

@@ -189,3 +189,13 @@ func readPieces(r *wire.Reader, n int, keys bool) []Piece {
 	}
 	return pieces
 }
+
+// Skipped returns the paths of the entries that take no part in an exchange.
+func (inv *Inventory) Skipped() (paths []string) {
+	for i := range inv.Entries {
+		if e := &inv.Entries[i]; e.Kind == Skipped {
+			paths = append(paths, e.Path)
+		}
+	}
+	return paths
+}

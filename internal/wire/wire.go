@@ -15,6 +15,15 @@ type Writer struct{ Data []byte }
 // Int appends a count or an index, which must not be negative.
 func (w *Writer) Int(v int) { w.Data = binary.AppendUvarint(w.Data, uint64(v)) }
 
+// Bool appends 1 or 0.
+func (w *Writer) Bool(v bool) {
+	if v {
+		w.Int(1)
+	} else {
+		w.Int(0)
+	}
+}
+
 // Signed appends a zigzag varint.
 func (w *Writer) Signed(v int64) { w.Data = binary.AppendVarint(w.Data, v) }
 
@@ -110,6 +119,9 @@ func (r *Reader) Count(what string, limit, itemSize int) int {
 	}
 	return n
 }
+
+// Bool reads what [Writer.Bool] wrote.
+func (r *Reader) Bool() bool { return r.Int("flag", 1) == 1 }
 
 // Signed reads a zigzag varint.
 func (r *Reader) Signed() int64 {

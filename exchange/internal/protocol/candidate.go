@@ -10,6 +10,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"example.com/quasicast/internal/prose"
 )
 
 // A candidacy is the state of a peer while it is a candidate.
@@ -36,10 +38,10 @@ func newCandidacy() *candidacy {
 func (r *candidacy) arrivals(candidate string) string {
 	arrived := slices.AppendSeq([]string{candidate}, maps.Keys(r.arrived))
 	slices.Sort(arrived)
-	text := clip("those that came: "+list(arrived), maxShortText*2/3)
+	text := clip("those that came: "+prose.Names(arrived), maxShortText*2/3)
 	gone := slices.DeleteFunc(arrived, func(name string) bool { return name == candidate || r.followers[name].id != All })
 	if len(gone) > 0 {
-		text += "; gone again: " + list(gone)
+		text += "; gone again: " + prose.Names(gone)
 	}
 	return clip(text, maxShortText)
 }

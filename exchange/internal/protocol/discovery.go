@@ -214,19 +214,6 @@ func (m *Machine) describeWait() string {
 	return strings.Join(parts, "; ")
 }
 
-// list quotes the first few names.
-func list(names []string) string {
-	const most = 20
-	var parts []string
-	for _, name := range names[:min(len(names), most)] {
-		parts = append(parts, fmt.Sprintf("%q", name))
-	}
-	if len(names) > most {
-		parts = append(parts, fmt.Sprintf("and %d more", len(names)-most))
-	}
-	return strings.Join(parts, ", ")
-}
-
 func (m *Machine) receiveInDiscovery(msg Message) {
 	d := &m.discovery
 	switch b := msg.body.(type) {

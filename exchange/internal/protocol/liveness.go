@@ -14,6 +14,8 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+
+	"example.com/quasicast/internal/prose"
 )
 
 // MarkAllAlive counts all monitored members as heard just now. The caller uses it while
@@ -47,7 +49,7 @@ func (m *Machine) checkLiveness() {
 		}
 	}
 	if expired {
-		m.Fail(Timeout, fmt.Sprintf("%d of %d peers went silent for %v: %s", len(silent), len(r.Members), r.Timeout, list(silent)))
+		m.Fail(Timeout, fmt.Sprintf("%d of %d peers went silent for %v: %s", len(silent), len(r.Members), r.Timeout, prose.Names(silent)))
 	}
 }
 

@@ -223,9 +223,9 @@ func BenchmarkLoss(b *testing.B) {
 }
 
 func lossCost(b *testing.B, p *hypergraph.Placement, plan *codec.Plan) (ratio float64) {
-	stats, err := Simulate(b.Context(), p, plan, 16, Options{Loss: 0.1, Seed: 7})
+	senders, _, err := Simulate(b.Context(), p, plan, 16, Options{Loss: 0.1, Seed: 7})
 	require.NoError(b, err)
-	for _, packets := range stats.Senders {
+	for _, packets := range senders {
 		ratio += float64(packets) / float64(plan.Broadcasts())
 	}
 	return ratio

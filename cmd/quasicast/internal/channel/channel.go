@@ -4,6 +4,7 @@
 package channel
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -25,8 +26,6 @@ const (
 	decodersAtOnce = 4
 	// waitingMemory holds a block of 255 packets of 64 KiB.
 	waitingMemory = 17 << 20
-	// patience is how long Run waits for a store's call once its context has ended.
-	patience = 2 * time.Second
 )
 
 // A User is one end of the channel.
@@ -42,34 +41,12 @@ type Options struct {
 	Seed uint64
 	// Progress, if not nil, gets the number of planned packets sent so far.
 	Progress func(done, total int64)
+	// Times, if not nil, has the times of the run added to it.
+	Times *Times
 }
 
-// Stats count what was sent, repair included.
-type Stats struct {
-	Senders []int // packets by user
-	Bytes   int64
-	// Encode and Decode are the times spent, summed over the users.
-	Encode, Decode time.Duration
-	// Users are in the plan's order.
-	Users []Outcome
-}
-
-// An Outcome is how one user has fared.
-type Outcome struct {
-	endpoint.Stats
-	Progress codec.Progress
-	Faults   []*codec.SegmentError
-}
-
-// A FaultError says that the run went to its end, but some users had faults.
-// It names the first. [Stats.Users] has them all.
-type FaultError struct {
-	User string
-	Err  *codec.SegmentError
-}
-
-func (e *FaultError) Error() string { return fmt.Sprintf("user %q: %v", e.User, e.Err) }
-func (e *FaultError) Unwrap() error { return e.Err }
+// Times are those of an exchange in one process. Encode and Decode are sums over the users.
+type Times struct{ Plan, Encode, Decode time.Duration }
 
 type listener struct {
 	*endpoint.User
@@ -88,73 +65,28 @@ type medium struct {
 	data    []byte
 	batch   []sentPacket
 
-	mu             sync.Mutex
-	encode, decode time.Duration
+	mu sync.Mutex // guards Times
 }
 
-// Run gives every user the segments that it wants. The users are in the plan's
-// order. A fault stops nothing but what depends on it, and gives a [*FaultError]
-// at the end. The stats say what was done, also after an error.
-func Run(ctx context.Context, plan *codec.Plan, users []User, opts Options) (Stats, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
+// Run gives every user the segments that it wants. The users and the stats are in the plan's
+// order. A fault stops nothing but what depends on it, and shows only in the stats.
+func Run(ctx context.Context, plan *codec.Plan, users []User, opts Options) ([]endpoint.Stats, error) {
+	opts.Times = cmp.Or(opts.Times, new(Times))
 	c := &medium{Options: opts, plan: plan, members: make([]listener, len(users))}
 	for i, user := range users {
 		m := &c.members[i]
 		m.name, m.random = plan.Users()[i], rand.New(rand.NewPCG(opts.Seed, uint64(i)))
 		var err error
-		m.User, err = endpoint.New(ctx, plan, m.name, user.Store, endpoint.Options{Spill: user.Spill, Memory: waitingMemory, Workers: 1, Inline: true})
-		if err != nil {
-			return Stats{}, err
+		if m.User, err = endpoint.New(ctx, plan, m.name, user.Store, endpoint.Options{Spill: user.Spill, Memory: waitingMemory, Workers: 1}); err != nil {
+			return nil, err
 		}
 	}
-	// The channel owns the packets' memory, so it can leave the whole exchange
-	// behind if a store hangs, and need not pay for a goroutine in each call.
-	done := make(chan error, 1)
-	go func() { done <- c.exchange(ctx) }()
-	var err error
-	select {
-	case err = <-done:
-	case <-ctx.Done():
-		err = ctx.Err()
+	err := c.exchange(ctx)
+	stats := make([]endpoint.Stats, len(users))
+	for i, m := range c.members {
+		stats[i] = m.Stats()
 	}
-	cancel()
-	deadline := time.Now().Add(patience)
-	for i := range c.members {
-		c.members[i].Settle(time.Until(deadline))
-	}
-	stats := c.stats()
-	if err == nil {
-		err = c.judge(stats)
-	}
-	return stats, err
-}
-
-func (c *medium) stats() Stats {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	s := Stats{Encode: c.encode, Decode: c.decode}
-	for i := range c.members {
-		u := c.members[i].User
-		o := Outcome{u.Stats(), u.Progress(), u.Faults()}
-		s.Users, s.Senders, s.Bytes = append(s.Users, o), append(s.Senders, int(o.Packets)), s.Bytes+o.Bytes
-	}
-	return s
-}
-
-// judge returns the error of a run that went to its end.
-func (c *medium) judge(s Stats) error {
-	for user, o := range s.Users {
-		if len(o.Faults) > 0 {
-			return &FaultError{c.members[user].name, o.Faults[0]}
-		}
-	}
-	for user, o := range s.Users {
-		if p := o.Progress; p.Segments < p.Total {
-			return fmt.Errorf("user %q has only %d of %d segments after the last packet", c.members[user].name, p.Segments, p.Total)
-		}
-	}
-	return nil
+	return stats, cmp.Or(ctx.Err(), err)
 }
 
 // exchange sends the planned packets and then repairs. Whole blocks go out
@@ -222,7 +154,7 @@ func (c *medium) repair(ctx context.Context) error {
 
 // send adds to a user's queue what encode emits.
 func (c *medium) send(user int, encode func(emit func(block int, packet []byte) error) error) error {
-	defer c.spend(&c.encode, time.Now())
+	defer c.spend(&c.Times.Encode, time.Now())
 	m := &c.members[user]
 	err := encode(func(block int, packet []byte) error {
 		m.queue = append(m.queue, sentPacket{len(c.data), len(c.data) + len(packet), user, block})
@@ -259,7 +191,7 @@ func (c *medium) deliver() error {
 }
 
 func (c *medium) hear(user int) error {
-	defer c.spend(&c.decode, time.Now())
+	defer c.spend(&c.Times.Decode, time.Now())
 	m := &c.members[user]
 	heard := make([][]byte, 0, len(c.batch))
 	for _, p := range c.batch {

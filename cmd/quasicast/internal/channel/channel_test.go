@@ -55,10 +55,10 @@ func TestTenPercentLossCostsAQuarterAtMost(t *testing.T) {
 			t.Run(fmt.Sprint(kind, "/", planner), func(t *testing.T) {
 				p := placement(t, kind, 4000)
 				plan := makePlan(t, p, planner)
-				stats, err := Simulate(t.Context(), p, plan, 16, Options{Loss: 0.1, Seed: 7})
+				senders, _, err := Simulate(t.Context(), p, plan, 16, Options{Loss: 0.1, Seed: 7})
 				require.NoError(t, err)
 				sent := 0
-				for _, n := range stats.Senders {
+				for _, n := range senders {
 					sent += n
 				}
 				ratio := float64(sent) / float64(plan.Broadcasts())
@@ -74,11 +74,11 @@ func TestLosslessRunSendsThePlan(t *testing.T) {
 	p := placement(t, "replicated4", 300)
 	plan := makePlan(t, p, dbqt.Optimal)
 	var done int64
-	stats, err := Simulate(t.Context(), p, plan, 100, Options{Progress: func(n, _ int64) { done = n }})
+	senders, size, err := Simulate(t.Context(), p, plan, 100, Options{Progress: func(n, _ int64) { done = n }})
 	require.NoError(t, err)
-	require.Equal(t, plan.Senders(), stats.Senders)
+	require.Equal(t, plan.Senders(), senders)
 	require.EqualValues(t, 100, done)
-	require.EqualValues(t, 100*(100+codec.PacketOverhead), stats.Bytes)
+	require.EqualValues(t, 100*(100+codec.PacketOverhead), size)
 }
 
 func TestWrongPlansFail(t *testing.T) {
@@ -86,10 +86,10 @@ func TestWrongPlansFail(t *testing.T) {
 	blocks := makePlan(t, p, dbqt.Optimal).Blocks()
 	short, err := codec.NewPlan(p.Users(), 30, blocks[1:])
 	require.NoError(t, err)
-	_, err = Simulate(t.Context(), p, short, 8, Options{Loss: 0.1})
+	_, _, err = Simulate(t.Context(), p, short, 8, Options{Loss: 0.1})
 	require.ErrorContains(t, err, "segments after the last packet")
 
-	_, err = Simulate(t.Context(), placement(t, "replicated4", 30), makePlan(t, mirrored(t, p), dbqt.Optimal), 8, Options{})
+	_, _, err = Simulate(t.Context(), placement(t, "replicated4", 30), makePlan(t, mirrored(t, p), dbqt.Optimal), 8, Options{})
 	require.ErrorContains(t, err, "does not hold it")
 }
 

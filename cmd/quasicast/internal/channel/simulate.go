@@ -2,6 +2,7 @@ package channel
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -35,12 +36,13 @@ func CheckMemory(p *hypergraph.Placement, segmentSize int, loss float64) error {
 }
 
 // Simulate runs a plan on seeded random segments. It fails unless every user
-// ends with exactly the original bytes of what it wants, and writes nothing else.
-func Simulate(ctx context.Context, p *hypergraph.Placement, plan *codec.Plan, segmentSize int, opts Options) (Stats, error) {
+// ends with exactly the original bytes of what it wants, and writes nothing else. It returns the
+// packets that each user has sent, repair included, and the bytes of them all.
+func Simulate(ctx context.Context, p *hypergraph.Placement, plan *codec.Plan, segmentSize int, opts Options) (sent []int, size int64, err error) {
 	segments := randomSegments(p.NumSegments(), segmentSize, opts.Seed)
-	plan, err := bind(plan, segments)
+	plan, err = bind(plan, segments)
 	if err != nil {
-		return Stats{}, err
+		return nil, 0, err
 	}
 	users := make([]User, len(p.Users()))
 	for user := range users {
@@ -50,7 +52,17 @@ func Simulate(ctx context.Context, p *hypergraph.Placement, plan *codec.Plan, se
 		}
 		users[user].Store = view
 	}
-	return Run(ctx, plan, users, opts)
+	stats, err := Run(ctx, plan, users, opts)
+	var fault, missing error
+	for user, s := range stats {
+		sent, size = append(sent, int(s.Packets)), size+s.Bytes
+		if len(s.Faults) > 0 && fault == nil {
+			fault = fmt.Errorf("user %q: %w", plan.Users()[user], s.Faults[0])
+		} else if s.Missing > 0 && missing == nil {
+			missing = fmt.Errorf("user %q still lacks %d segments after the last packet", plan.Users()[user], s.Missing)
+		}
+	}
+	return sent, size, cmp.Or(err, fault, missing)
 }
 
 func randomSegments(count, size int, seed uint64) [][]byte {

@@ -15,8 +15,7 @@ import (
 	"example.com/quasicast/cmd/quasicast/internal/report"
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
-	"example.com/quasicast/hypergraph"
-	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/replica"
 	"example.com/quasicast/store"
 )
 
@@ -35,11 +34,7 @@ type Job struct {
 
 // Warn logs warnings: all of them, or the first few of each kind.
 func (j *Job) Warn(warnings []store.Warning, all bool) {
-	for _, line := range manifest.WarningLines(warnings, all) {
-		if j.Logger != nil {
-			j.Logger.Warn(line)
-		}
-	}
+	(&replica.WarningLog{Logger: j.Logger, All: all}).Add(warnings)
 }
 
 func (j *Job) stage(name string) func(done, total int64) {
@@ -59,11 +54,6 @@ func (j *Job) planningStage(name string) dbqt.Options {
 }
 
 const boundsStage = "finding the bounds"
-
-// reportOn reports on a plan, and shows the progress of the analysis.
-func (j *Job) reportOn(ctx context.Context, p *hypergraph.Placement, plan *codec.Plan) (*report.Plan, error) {
-	return report.NewWith(ctx, p, plan, j.planningStage(boundsStage))
-}
 
 // PlanPlacement plans for a placement and its wants, and finds the bounds meanwhile.
 func (j *Job) PlanPlacement(ctx context.Context, task dbqt.Job) (*codec.Plan, *report.Plan, error) {
@@ -101,23 +91,23 @@ func (j *Job) Simulate(ctx context.Context, task dbqt.Job, segmentSize int, loss
 	if err != nil {
 		return nil, err
 	}
-	planning := time.Since(start)
-	stats, err := channel.Simulate(ctx, task.Placement, plan, segmentSize, channel.Options{Loss: loss, Seed: seed, Progress: j.stage("exchanging")})
+	times := channel.Times{Plan: time.Since(start)}
+	sent, bytes, err := channel.Simulate(ctx, task.Placement, plan, segmentSize, channel.Options{Loss: loss, Seed: seed, Progress: j.stage("exchanging"), Times: &times})
 	if err != nil {
 		return nil, err
 	}
 	return &report.Simulation{
-		Plan: r, Run: *ran(r, stats, start, planning), SegmentSize: segmentSize, Loss: loss,
-		Traffic: report.Traffic{Bytes: stats.Bytes, UncodedBytes: int64(r.Uncoded) * int64(segmentSize)},
+		Plan: r, Run: *ran(r, sent, start, times), SegmentSize: segmentSize, Loss: loss,
+		Traffic: report.Traffic{Bytes: bytes, UncodedBytes: int64(r.Uncoded) * int64(segmentSize)},
 	}, nil
 }
 
 // ran puts into a plan's report what was really sent, and returns the rest.
-func ran(r *report.Plan, stats channel.Stats, start time.Time, planning time.Duration) *report.Run {
+func ran(r *report.Plan, sent []int, start time.Time, times channel.Times) *report.Run {
 	planned := r.Broadcasts
-	r.SetSent(stats.Senders)
+	r.SetSent(sent)
 	return &report.Run{
 		Repair: r.Broadcasts - planned, Verified: true, Seconds: time.Since(start).Seconds(),
-		PlanSeconds: planning.Seconds(), EncodeSeconds: stats.Encode.Seconds(), DecodeSeconds: stats.Decode.Seconds(),
+		PlanSeconds: times.Plan.Seconds(), EncodeSeconds: times.Encode.Seconds(), DecodeSeconds: times.Decode.Seconds(),
 	}
 }

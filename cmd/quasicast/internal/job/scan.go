@@ -8,22 +8,23 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/quasicast/internal/disk"
-	"example.com/quasicast/store"
+	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/replica"
 )
 
-// scanAll returns the inventories of some users' folders, in no order. Folders on
-// different devices are read at the same time. Those on one device are read in turn,
-// which spares a spinning disk the seeks.
-func (j *Job) scanAll(ctx context.Context, users []string, dirOf map[string]string, opts store.ScanOptions) (all []*store.Inventory, _ error) {
-	for _, wave := range waves(users, func(user string) uint64 { return deviceOf(dirOf[user]) }) {
-		inventories := make([]*store.Inventory, len(wave))
-		follow := sumProgress(len(wave), j.stage("reading "+strings.Join(wave, ", ")))
+// List reads folders on different devices at the same time. Those on one device are read in
+// turn, which spares a spinning disk the seeks.
+func (g *localGroup) List(ctx context.Context, replicas []replica.Replica) (all []*manifest.Inventory, _ error) {
+	for _, batch := range onePerDevice(replicas, func(r replica.Replica) uint64 { return deviceOf(g.dirOf[r.User()]) }) {
+		inventories, users := make([]*manifest.Inventory, len(batch)), make([]string, len(batch))
+		for i, r := range batch {
+			users[i] = r.User()
+		}
+		follow := sumProgress(len(batch), g.stage("reading "+strings.Join(users, ", ")))
 		group, ctx := errgroup.WithContext(ctx)
-		for i, user := range wave {
-			opts := opts
-			opts.Progress = func(done, total int64) { follow(i, done, total) }
+		for i, r := range batch {
 			group.Go(func() (err error) {
-				inventories[i], err = store.ScanWith(ctx, dirOf[user], user, opts)
+				inventories[i], err = r.List(ctx, func(done, total int64) { follow(i, done, total) })
 				return err
 			})
 		}
@@ -35,18 +36,18 @@ func (j *Job) scanAll(ctx context.Context, users []string, dirOf map[string]stri
 	return all, nil
 }
 
-// waves deals users into as few groups as have no device twice.
-func waves(users []string, device func(user string) uint64) (groups [][]string) {
-	turns := make(map[uint64]int)
-	for _, user := range users {
-		d := device(user)
-		if turns[d] == len(groups) {
-			groups = append(groups, nil)
+// onePerDevice divides items into as few batches as have no device twice.
+func onePerDevice[T any](items []T, device func(T) uint64) (batches [][]T) {
+	seen := make(map[uint64]int)
+	for _, item := range items {
+		d := device(item)
+		if seen[d] == len(batches) {
+			batches = append(batches, nil)
 		}
-		groups[turns[d]] = append(groups[turns[d]], user)
-		turns[d]++
+		batches[seen[d]] = append(batches[seen[d]], item)
+		seen[d]++
 	}
-	return groups
+	return batches
 }
 
 // deviceOf returns 0 if it cannot tell. The scan then says what is wrong.

@@ -19,12 +19,8 @@ import (
 	"example.com/quasicast/store"
 )
 
-const (
-	// solversAtOnce bounds the memory of a decode on a machine with many cores.
-	solversAtOnce = 4
-	// patience is how long an interrupted step waits for the disk.
-	patience = 2 * time.Second
-)
+// solversAtOnce bounds the memory of a decode on a machine with many cores.
+const solversAtOnce = 4
 
 // Inventory writes the inventory of a folder to out. If some names cannot be read,
 // it does so all the same, and returns both a report and an error. reference is a path,
@@ -73,20 +69,26 @@ func (j *Job) PlanInventories(ctx context.Context, inventories []*store.Inventor
 	if err != nil {
 		return nil, nil, err
 	}
-	r := &report.Folders{Traffic: traffic(plan), Skipped: make(map[string][]string), SendOnly: len(opts.SendOnly) > 0}
-	r.SetNames(plan.Replacements(), plan.Removals(), plan.Conflicts(), plan.LookAlikes())
-	r.Warnings = plan.Warnings()
-	r.SetProblems(plan.Problems())
+	skipped := make(map[string][]string)
 	for _, inv := range inventories {
 		if paths := inv.Skipped(); paths != nil {
-			r.Skipped[inv.User()] = paths
+			skipped[inv.User()] = paths
 		}
 	}
+	r, err := j.reportOnFolders(ctx, plan, skipped, len(opts.SendOnly) > 0)
+	return plan, r, err
+}
+
+// reportOnFolders reports on a plan, and shows the progress of finding its bounds.
+func (j *Job) reportOnFolders(ctx context.Context, plan *store.Plan, skipped map[string][]string, sendOnly bool) (r *report.Folders, err error) {
+	r = &report.Folders{Traffic: traffic(plan), Skipped: skipped, SendOnly: sendOnly, Warnings: plan.Warnings()}
+	r.SetNames(plan.Replacements(), plan.Removals(), plan.Conflicts(), plan.LookAlikes())
+	r.SetProblems(plan.Problems())
 	r.Files.Files, r.FileBytes = plan.Size()
-	if r.Plan, err = j.reportOn(ctx, plan.Placement(), plan.Code()); err != nil {
-		return nil, nil, err
+	if r.Plan, err = report.NewWith(ctx, plan.Placement(), plan.Code(), j.planningStage(boundsStage)); err != nil {
+		return nil, err
 	}
-	return plan, r, nil
+	return r, nil
 }
 
 // WritePlan writes a plan to out, which must be none of the inventories' files.
@@ -124,22 +126,6 @@ func (j *Job) openStep(ctx context.Context, planPath, dir, name string, opts sto
 	return &step{folder, plan, user}, nil
 }
 
-// drive calls work with the folder's encoder and decoder, and returns when these
-// have let go of the folder.
-func (s *step) drive(ctx context.Context, opts endpoint.Options, work func(*endpoint.User) error) (*endpoint.User, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	opts.Inline = true
-	user, err := endpoint.New(ctx, s.plan.Code(), s.user, s.Folder, opts)
-	if err != nil {
-		return nil, err
-	}
-	err = work(user)
-	cancel()
-	user.Settle(patience)
-	return user, err
-}
-
 // Encode writes the packets that a folder's user sends to out. It writes nothing if
 // a file differs from the user's inventory, unless it is to keep going: then it
 // writes all packets that can still be made, and returns a report and an error.
@@ -165,21 +151,23 @@ func (j *Job) Encode(ctx context.Context, planPath, dir, name, out string, keepG
 	total := code.Senders()[slices.Index(code.Users(), s.user)]
 	r, progress := &report.Encode{User: s.user, Traffic: traffic(s.plan)}, j.stage("encoding")
 	var fault error
-	_, err = s.drive(ctx, endpoint.Options{}, func(user *endpoint.User) error {
-		return j.write(ctx, out, func(w io.Writer) error {
-			err := user.Send(ctx, 0, len(code.Blocks()), func(_ int, packet []byte) error {
-				r.Packets++
-				r.PacketBytes += int64(len(packet))
-				progress(int64(r.Packets), int64(total))
-				_, err := w.Write(packet)
-				return err
-			})
-			if faults := user.Faults(); err == nil && len(faults) > 0 && !keepGoing {
-				fault = faults[0].Err
-				return fault
-			}
+	user, err := endpoint.New(ctx, code, s.user, s.Folder, endpoint.Options{})
+	if err != nil {
+		return nil, err
+	}
+	err = j.write(ctx, out, func(w io.Writer) error {
+		err := user.Send(ctx, 0, len(code.Blocks()), func(_ int, packet []byte) error {
+			r.Packets++
+			r.PacketBytes += int64(len(packet))
+			progress(int64(r.Packets), int64(total))
+			_, err := w.Write(packet)
 			return err
 		})
+		if faults := user.Stats().Faults; err == nil && len(faults) > 0 && !keepGoing {
+			fault = faults[0].Err
+			return fault
+		}
+		return err
 	})
 	if fault != nil {
 		return nil, refuse(fault)
@@ -246,22 +234,17 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 		return nil, err
 	}
 	progress := j.stage("decoding")
-	var need codec.Need
-	user, err := s.drive(ctx, endpoint.Options{
+	user, err := endpoint.New(ctx, s.plan.Code(), s.user, s.Folder, endpoint.Options{
 		Spill: s.Spill(), Workers: min(runtime.GOMAXPROCS(0), solversAtOnce),
 		Progress: func(p codec.Progress) { progress(int64(p.Segments), int64(p.Total)) },
-	}, func(user *endpoint.User) error {
-		for _, batch := range batches {
-			if err := user.ReadPackets(batch...); err != nil {
-				return err
-			}
-		}
-		need = user.Need()
-		return nil
 	})
+	for i := 0; i < len(batches) && err == nil; i++ {
+		err = user.ReadPackets(batches[i]...)
+	}
 	if err != nil {
 		return nil, err
 	}
+	need := user.Need()
 	outcome := s.Finish(ctx)
 	if outcome != nil && !errors.Is(outcome, store.ErrPartial) {
 		return nil, outcome
@@ -299,7 +282,7 @@ func (s *step) decodeReport(user *endpoint.User, need codec.Need, outcome error)
 		return r, errors.Join(errs...)
 	}
 	r.Missing, errs = incomplete.Paths, append(errs, incomplete)
-	if slices.ContainsFunc(user.Faults(), func(e *codec.SegmentError) bool { return errors.Is(e, codec.ErrMismatch) }) {
+	if slices.ContainsFunc(user.Stats().Faults, func(e *codec.SegmentError) bool { return errors.Is(e, codec.ErrMismatch) }) {
 		errs = append(errs, errors.New("some packets gave bytes that do not match the plan, and these were dropped"))
 	}
 	for sender, name := range s.plan.Code().Users() {

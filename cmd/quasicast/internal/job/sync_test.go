@@ -11,10 +11,10 @@ import (
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
-// Coded packets mix the spoilt file with good ones, which must arrive all the same.
+// Coded packets mix the changed file with good ones, which must arrive all the same.
 func TestFileThatChangesDuringSyncCostsOnlyItself(t *testing.T) {
 	const size = 70000
-	for name, spoil := range map[string]func(path string) error{
+	for name, change := range map[string]func(path string) error{
 		"vanishes": os.Remove,
 		"grows":    func(path string) error { return os.Truncate(path, 2*size) },
 		"rots":     func(path string) error { return os.WriteFile(path, []byte(testdir.Random(9, size)), 0o644) },
@@ -35,7 +35,7 @@ func TestFileThatChangesDuringSyncCostsOnlyItself(t *testing.T) {
 				var own testdir.Tree
 				j := Job{Progress: func(stage string, _, _ int64) {
 					if stage == "reading b" && own == nil {
-						require.NoError(t, spoil(filepath.Join(dirs[0], bad)))
+						require.NoError(t, change(filepath.Join(dirs[0], bad)))
 						own = testdir.Read(t, dirs[0])
 					}
 				}}
@@ -57,6 +57,6 @@ func TestFileThatChangesDuringSyncCostsOnlyItself(t *testing.T) {
 }
 
 func TestOnlyDifferentDevicesAreReadTogether(t *testing.T) {
-	got := waves([]string{"a1", "b1", "c2", "d1", "e3", "f2"}, func(user string) uint64 { return uint64(user[1]) })
+	got := onePerDevice([]string{"a1", "b1", "c2", "d1", "e3", "f2"}, func(user string) uint64 { return uint64(user[1]) })
 	require.Equal(t, [][]string{{"a1", "c2", "e3"}, {"b1", "f2"}, {"d1"}}, got)
 }

@@ -1,0 +1,81 @@
+package coordinator
+
+import (
+	"maps"
+
+	"example.com/quasicast/internal/endpoint"
+	"example.com/quasicast/internal/manifest"
+)
+
+// A Result says what a run has done so far.
+type Result struct {
+	// Plan is the first plan that ran, or else the last that was made, or else nil.
+	Plan *manifest.Plan
+	// Conflicts and Problems are what the last plan leaves out. New trouble calls for another
+	// plan, so in the end all users know of all. Conflicts starts with those that stopped the run.
+	Conflicts []manifest.Conflict
+	Problems  []manifest.Problem
+	// Rounds counts the plans that ran.
+	Rounds int
+
+	// The rest concerns the local replicas alone.
+
+	// Skipped has, by user, the paths that take no part, such as special files.
+	Skipped map[string][]string
+	// Senders counts the packets that each user has sent.
+	Senders map[string]int
+	// Counts are sums over users and rounds.
+	endpoint.Counts
+}
+
+// Result may be called at any time, also while [Coordinator.Run] hangs in a store.
+func (c *Coordinator) Result() Result {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	r := c.result
+	r.Senders = make(map[string]int)
+	maps.Copy(r.Senders, c.result.Senders)
+	return r
+}
+
+func (c *Coordinator) record(change func(*Result)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change(&c.result)
+}
+
+func (c *Coordinator) recordListing(inventories []*manifest.Inventory) {
+	if c.result.Skipped != nil {
+		return
+	}
+	skipped := make(map[string][]string)
+	for _, inv := range inventories {
+		if paths := inv.Skipped(); paths != nil {
+			skipped[inv.User] = paths
+		}
+	}
+	c.record(func(r *Result) { r.Skipped = skipped })
+}
+
+func (c *Coordinator) recordPlan(plan *manifest.Plan) {
+	if c.result.Plan == nil { // later plans take the source for a reference, and would word them anew
+		c.options.Warnings.Add(plan.Warnings)
+	}
+	c.record(func(r *Result) {
+		if r.Conflicts, r.Problems = plan.Conflicts, plan.Problems; r.Rounds == 0 {
+			r.Plan = plan
+		}
+	})
+}
+
+func (c *Coordinator) recordTraffic(stats []endpoint.Stats) {
+	c.record(func(r *Result) {
+		if r.Senders == nil {
+			r.Senders = make(map[string]int)
+		}
+		for i, s := range stats {
+			r.Senders[c.replicas[i].User()] += int(s.Packets)
+			r.Counts.Add(s.Counts)
+		}
+	})
+}

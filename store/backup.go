@@ -31,7 +31,7 @@ type backup struct {
 }
 
 // checkBackup fails before the transfer if a backup will be needed and cannot be made.
-func (s *survey) checkBackup() error {
+func (s *preflight) checkBackup() error {
 	for n := 0; n < len(s.names) && s.backup.dir != ""; n++ {
 		if x := &s.names[n]; x.stale != nil && x.stale.found.Kind != manifest.Folder && (x.status == wanted || x.status == extra) {
 			if err := disk.CanBackUp(s.backup.dir, s.backup.user); err != nil {
@@ -103,7 +103,7 @@ func (b *backup) folderFor(folder string) (path string, err error) {
 
 // keep backs up a copy, which is in from. It makes a hard link if that is allowed and
 // can be done, and else a copy. undo takes the backup away again.
-func (b *backup) keep(from *disk.Dir, old *staleCopy, mayLink bool, progress *byteCount) (undo func(), err error) {
+func (b *backup) save(from *disk.Dir, old *staleCopy, mayLink bool, progress *byteCount) (undo func(), err error) {
 	b.mu.Lock()
 	folder, err := b.folderFor(old.folder)
 	first, copied := b.copies[inodeOf(old.info)]
@@ -130,7 +130,7 @@ func (b *backup) keep(from *disk.Dir, old *staleCopy, mayLink bool, progress *by
 		if mayLink && link(from, old.base) == nil || copied && b.tree.in(first[0], func(d *disk.Dir) error { return link(d, first[1]) }) == nil {
 			return to.Sync()
 		}
-		if name, err = copyAside(from, to, old, progress); err == nil && old.info.Links > 1 {
+		if name, err = copyToBackup(from, to, old, progress); err == nil && old.info.Links > 1 {
 			b.mu.Lock()
 			b.copies[inodeOf(old.info)] = [2]string{folder, name}
 			b.mu.Unlock()
@@ -139,9 +139,9 @@ func (b *backup) keep(from *disk.Dir, old *staleCopy, mayLink bool, progress *by
 	})
 }
 
-// copyAside copies a file under a working name, so that no crash leaves a short backup,
+// copyToBackup copies a file under a working name, so that no crash leaves a short backup,
 // and returns the name that it gets.
-func copyAside(from, to *disk.Dir, old *staleCopy, progress *byteCount) (name string, err error) {
+func copyToBackup(from, to *disk.Dir, old *staleCopy, progress *byteCount) (name string, err error) {
 	source, err := from.Open(old.base, false)
 	if err != nil {
 		return "", err

@@ -20,8 +20,8 @@ func (f *Folder) openStaged(n int) (err error) {
 		x.close()
 	}
 	switch {
-	case x.spoilt != nil || x.handle != nil:
-		return x.spoilt
+	case x.closeErr != nil || x.handle != nil:
+		return x.closeErr
 	case x.base != "":
 		x.handle, err = f.tree.openFile(x.folder, x.base, true)
 	default:
@@ -88,11 +88,11 @@ func (f *Folder) removeStaged(n int) {
 // an earlier run wrote.
 func (f *Folder) mustCheck(n int) bool {
 	x := &f.names[n]
-	return x.adopted != nil || f.sum(n) != nil || slices.Contains(x.pieces, local)
+	return x.adopted != nil || f.expectedSHA256(n) != nil || slices.Contains(x.pieces, local)
 }
 
 // complete starts a name that awaits nothing on its way. Its lock is held.
-func (f *Folder) complete(n int) {
+func (f *Folder) startBuild(n int) {
 	x := &f.names[n]
 	x.status = building
 	switch {
@@ -104,7 +104,7 @@ func (f *Folder) complete(n int) {
 		f.syncing.add(n)
 	default:
 		// Small files come by the thousand, and are finished while they are open.
-		if err := f.seal(n); err != nil {
+		if err := f.finalize(n); err != nil {
 			f.discard(n, unwritable(err))
 			return
 		}
@@ -113,10 +113,10 @@ func (f *Folder) complete(n int) {
 	}
 }
 
-// buildLater takes a name from building to whole, and on to its commit.
-func (f *Folder) buildLater(n int) {
+// build takes a name from building to whole, and on to its commit.
+func (f *Folder) build(n int) {
 	x := &f.names[n]
-	err := f.fill(n)
+	err := f.copyAndVerify(n)
 	x.mu.Lock()
 	switch {
 	case x.status != building:
@@ -125,7 +125,7 @@ func (f *Folder) buildLater(n int) {
 	case err != nil:
 		f.discard(n, unwritable(err))
 	default:
-		if err := f.seal(n); err != nil {
+		if err := f.finalize(n); err != nil {
 			f.discard(n, unwritable(err))
 		} else {
 			x.status = whole
@@ -139,19 +139,19 @@ func (f *Folder) buildLater(n int) {
 	case x.stage.volume.bulk:
 		f.addToBatch(n)
 	default:
-		f.commitUnlessLending(n)
+		f.commitOrDefer(n)
 	}
 }
 
 var (
-	errSourceLost = errors.New("a piece is no longer where it was")
-	errTorn       = errors.New("the disk gave back other bytes than it was given")
-	errForged     = errors.New("the bytes that came do not have its SHA-256")
+	errSourceLost  = errors.New("a piece is no longer where it was")
+	errBadWrite    = errors.New("the disk gave back other bytes than it was given")
+	errWrongSHA256 = errors.New("the bytes that came do not have its SHA-256")
 )
 
 // fill copies the local pieces into a staged file, and checks all of it. It holds
 // no lock meanwhile, as nothing else writes to a file that is building.
-func (f *Folder) fill(n int) error {
+func (f *Folder) copyAndVerify(n int) error {
 	x := &f.names[n]
 	x.mu.Lock()
 	if x.status != building || f.plan.Names[n].Kind != manifest.File || !f.mustCheck(n) {
@@ -170,7 +170,7 @@ func (f *Folder) fill(n int) error {
 	}
 	found := manifest.Entry{Size: x.size}
 	if err == nil {
-		err = hasher{sha256: f.sum(n) != nil, progress: f.progress}.hash(f.ctx, to, &found)
+		err = hasher{sha256: f.expectedSHA256(n) != nil, progress: f.progress}.hash(f.ctx, to, &found)
 	}
 	if errors.Is(err, errChanging) { // a source was cut short, and this file had no size yet
 		found.Pieces, err = make([]manifest.Piece, len(pieces)), nil
@@ -178,7 +178,7 @@ func (f *Folder) fill(n int) error {
 	if err = cmp.Or(err, to.Close()); err != nil {
 		return err
 	}
-	return f.judge(n, &found, pieces)
+	return f.verifyStaged(n, &found, pieces)
 }
 
 // longestCopy bounds one call, so that a cancelled run ends soon.
@@ -191,10 +191,10 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 		if err := f.ctx.Err(); err != nil {
 			return err
 		}
-		var first home
+		var first location
 		ok := pieces[i] == local
 		if ok {
-			first, ok = f.home(int(contents[i]))
+			first, ok = f.locate(int(contents[i]))
 		}
 		if !ok || x.adopted != nil && (x.adopted.whole || f.file(first.file) == &x.adopted.file && first.piece == i) {
 			i++ // nothing to copy, or a lost source, which the check finds
@@ -205,9 +205,9 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 		for next := first; ok && next.file == first.file && length < longestCopy; {
 			length += int64(f.plan.Contents[contents[i]].Size)
 			i++
-			following := home{next.file, next.piece + 1}
+			following := location{next.file, next.piece + 1}
 			if ok = i < len(pieces) && pieces[i] == local; ok {
-				next, ok = f.home(int(contents[i]))
+				next, ok = f.locate(int(contents[i]))
 			}
 			ok = ok && next == following && first.file != f.scratch.number
 		}
@@ -229,7 +229,7 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 
 // judge compares a staged file with the plan. A local piece that did not come out
 // right discredits its source, and is awaited again.
-func (f *Folder) judge(n int, found *manifest.Entry, pieces []pieceState) error {
+func (f *Folder) verifyStaged(n int, found *manifest.Entry, pieces []pieceState) error {
 	right := f.plan.Entry(n)
 	var lost []int
 	for i, piece := range found.Pieces {
@@ -237,12 +237,12 @@ func (f *Folder) judge(n int, found *manifest.Entry, pieces []pieceState) error 
 			continue
 		}
 		if pieces[i] != local {
-			return errTorn
+			return errBadWrite
 		}
 		lost = append(lost, i)
 	}
 	for _, i := range lost {
-		f.recheck(int(f.plan.ContentsOf(n)[i]))
+		f.verifyContent(int(f.plan.ContentsOf(n)[i]))
 	}
 	x := &f.names[n]
 	x.mu.Lock()
@@ -251,18 +251,18 @@ func (f *Folder) judge(n int, found *manifest.Entry, pieces []pieceState) error 
 		x.pieces[i] = awaited
 		x.awaited++
 	}
-	switch sum := f.sum(n); {
+	switch sum := f.expectedSHA256(n); {
 	case lost != nil:
 		return errSourceLost
 	case sum != nil && *sum != *found.SHA256:
-		return errForged
+		return errWrongSHA256
 	}
 	return nil
 }
 
 // seal gives a staged file or link its attributes and closes it. Unless its volume
 // is synced in bulk, it also puts it on disk. The name's lock is held.
-func (f *Folder) seal(n int) error {
+func (f *Folder) finalize(n int) error {
 	x, e := &f.names[n], &f.plan.Names[n]
 	isLink := e.Kind == manifest.Link
 	if isLink {
@@ -272,7 +272,7 @@ func (f *Folder) seal(n int) error {
 		}
 		x.folder, x.base = x.stage.path, base
 		if now, err := f.tree.stat(x.folder, base); err == nil && x.stale != nil && (now.Owner != x.stale.info.Owner || now.Group != x.stale.info.Group) {
-			x.losses = []string{fmt.Sprintf("its owner and group %d:%d (a link is made anew)", x.stale.info.Owner, x.stale.info.Group)}
+			x.lostAttributes = []string{fmt.Sprintf("its owner and group %d:%d (a link is made anew)", x.stale.info.Owner, x.stale.info.Group)}
 		}
 	} else if err := f.openStaged(n); err != nil {
 		return err
@@ -292,7 +292,7 @@ func (f *Folder) seal(n int) error {
 		return x.handle.Sync()
 	})
 	x.close()
-	return cmp.Or(err, x.spoilt)
+	return cmp.Or(err, x.closeErr)
 }
 
 // setMode gives a new file the plan's mode, and a healed one all that its stale copy had.
@@ -302,11 +302,11 @@ func (f *Folder) setMode(n int) error {
 	case x.stale != nil && x.stale.found.Kind == manifest.File:
 		var failure error
 		err := f.reading(&x.stale.file, func(old *disk.File) error {
-			x.losses, failure = x.handle.Inherit(old, x.stale.info)
+			x.lostAttributes, failure = x.handle.Inherit(old, x.stale.info)
 			return nil
 		})
 		if err != nil { // most likely it has changed, which the commit finds out
-			x.losses = []string{fmt.Sprintf("its owner and attributes (%v)", err)}
+			x.lostAttributes = []string{fmt.Sprintf("its owner and attributes (%v)", err)}
 			return x.handle.SetMode(x.stale.info.Mode.Perm())
 		}
 		return failure

@@ -31,7 +31,7 @@ const (
 )
 
 // chooseSyncing settles which volumes are synced in bulk.
-func (s *survey) chooseSyncing() error {
+func (s *preflight) chooseSyncing() error {
 	counts := make(map[*volume]int)
 	for n := range s.names {
 		if x := &s.names[n]; x.status == wanted {
@@ -61,7 +61,7 @@ func (f *Folder) openVolume(v *volume) error {
 // A batch is the whole files that wait for their volume's sync. One goroutine at a
 // time commits batches, and only while there are any.
 type batch struct {
-	due chan struct{} // tells it to wait no longer
+	flush chan struct{} // tells it to wait no longer
 
 	mu       sync.Mutex
 	names    []int
@@ -80,13 +80,13 @@ func (f *Folder) addToBatch(n int) {
 		f.work.Go(f.commitBatches)
 	}
 	if b.draining || len(b.names) >= batchFiles || b.bytes >= batchBytes {
-		b.hurry()
+		b.flushNow()
 	}
 }
 
-func (b *batch) hurry() {
+func (b *batch) flushNow() {
 	select {
-	case b.due <- struct{}{}:
+	case b.flush <- struct{}{}:
 	default:
 	}
 }
@@ -101,7 +101,7 @@ func (f *Folder) drain() {
 	}
 	set(true)
 	defer set(false)
-	b.hurry()
+	b.flushNow()
 	f.work.Wait()
 }
 
@@ -109,7 +109,7 @@ func (f *Folder) commitBatches() {
 	b := &f.batch
 	for more := true; more; {
 		select {
-		case <-b.due:
+		case <-b.flush:
 		case <-time.After(batchAge):
 		}
 		b.mu.Lock()
@@ -119,30 +119,30 @@ func (f *Folder) commitBatches() {
 		synced := make(map[*volume]bool)
 		for _, n := range names {
 			v := f.names[n].stage.volume
-			if !synced[v] && v.broken == nil {
-				synced[v], v.broken = true, v.handle.SyncVolume()
+			if !synced[v] && v.syncErr == nil {
+				synced[v], v.syncErr = true, v.handle.SyncVolume()
 			}
-			if x := &f.names[n]; v.broken != nil {
+			if x := &f.names[n]; v.syncErr != nil {
 				x.mu.Lock()
-				f.discard(n, unwritable(v.broken))
+				f.discard(n, unwritable(v.syncErr))
 				x.mu.Unlock()
 			} else {
-				f.commitUnlessLending(n)
+				f.commitOrDefer(n)
 			}
 		}
 		b.mu.Lock()
 		more = len(b.names) > 0
 		if b.running = more; more && b.draining {
-			b.hurry()
+			b.flushNow()
 		}
 		b.mu.Unlock()
 	}
 }
 
-// commitUnlessLending commits a name, unless other files may still need pieces of
+// commitOrDefer commits a name, unless other files may still need pieces of
 // the copy that it would replace. Finish commits those.
-func (f *Folder) commitUnlessLending(n int) {
-	if old := f.names[n].stale; old == nil || old.lent == nil {
+func (f *Folder) commitOrDefer(n int) {
+	if old := f.names[n].stale; old == nil || old.supplies == nil {
 		f.commit(n)
 	}
 }
@@ -152,8 +152,8 @@ func (f *Folder) commit(n int) {
 	if !f.rename(n) {
 		return
 	}
-	for _, t := range f.names[n].twins {
-		f.commitUnlessLending(t)
+	for _, t := range f.names[n].hardLinks {
+		f.commitOrDefer(t)
 	}
 }
 
@@ -171,7 +171,7 @@ func (f *Folder) rename(n int) bool {
 	if x.status != whole {
 		return false
 	}
-	if err := f.stageTwins(n); err != nil {
+	if err := f.stageHardLinks(n); err != nil {
 		x.fail(unwritable(err))
 		return false
 	}
@@ -179,8 +179,8 @@ func (f *Folder) rename(n int) bool {
 		if content < 0 {
 			continue
 		}
-		if h, ok := f.home(int(content)); !ok || h.file >= len(f.names) {
-			f.setHome(int(content), home{n, piece})
+		if h, ok := f.locate(int(content)); !ok || h.file >= len(f.names) {
+			f.setLocation(int(content), location{n, piece})
 		}
 	}
 	if x.adopted != nil {
@@ -213,7 +213,7 @@ func (f *Folder) rename(n int) bool {
 // replace puts a staged file in the place of a stale copy, and warns of what that costs.
 func (f *Folder) replace(n int, folder, base string) error {
 	x := &f.names[n]
-	err := f.displace(n, func() error {
+	err := f.overwriteStale(n, func() error {
 		if err := f.move(x.folder, x.base, folder, base, true); err != nil {
 			return unwritable(err)
 		}
@@ -222,10 +222,10 @@ func (f *Folder) replace(n int, folder, base string) error {
 	if err != nil {
 		return err
 	}
-	for _, loss := range x.losses {
+	for _, loss := range x.lostAttributes {
 		f.warn(n, "it is healed, but has lost "+loss)
 	}
-	if x.stale.info.Links > max(x.stale.names, 1) {
+	if x.stale.info.Links > max(x.stale.healedLinks, 1) {
 		f.warn(n, "it is healed, but is no longer one file with its hard links that are not listed with this content")
 	}
 	return nil

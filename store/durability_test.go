@@ -85,12 +85,12 @@ func failFrom(n int64, fails func(disk.Event) bool, others disk.Hook) (disk.Hook
 }
 
 func TestDiskFillsAtEveryPoint(t *testing.T) {
-	takesRoom := func(e disk.Event) bool { return e.Op != disk.Remove }
+	takesSpace := func(e disk.Event) bool { return e.Op != disk.Remove }
 	for n := int64(1); ; n++ {
 		trees := triangle(0, 0, 70000, 5, 9000, 5, 1, 66000)
 		f := newFixture(t, trees)
 		packets, model := f.packets(dbqt.Options{}), modeldisk.New(f.dir("a"))
-		hook, calls := failFrom(n, takesRoom, model.Watch)
+		hook, calls := failFrom(n, takesSpace, model.Watch)
 		err := f.decode(f.watch("a", hook), packets)
 		f.requireOnlyRightFiles("a", trees["a"])
 		model.Cut(t)
@@ -146,6 +146,6 @@ func TestLastPlaceOfAPieceOutlivesAPowerCut(t *testing.T) {
 		return err
 	}), nil))
 	model.Cut(t)
-	f.remark("a", ended())
+	f.setStageOwner("a", ended())
 	f.requireExchange(f.packets(dbqt.Options{}))
 }

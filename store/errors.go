@@ -116,21 +116,21 @@ func (e *IncompleteError) Error() string {
 func (*IncompleteError) Is(target error) bool { return target == ErrPartial }
 
 // A trouble is why a folder leaves one name out. Its text does not have the name.
-type trouble struct {
+type fault struct {
 	verb  string // what cannot be done
 	cause error
 }
 
-func (t *trouble) Error() string      { return fmt.Sprintf("cannot be %s: %v", t.verb, t.cause) }
-func (t *trouble) Unwrap() error      { return t.cause }
-func (*trouble) Is(target error) bool { return target == ErrPartial }
+func (t *fault) Error() string      { return fmt.Sprintf("cannot be %s: %v", t.verb, t.cause) }
+func (t *fault) Unwrap() error      { return t.cause }
+func (*fault) Is(target error) bool { return target == ErrPartial }
 
-func unreadable(cause error) error { return &trouble{"read", cause} }
-func unwritable(cause error) error { return &trouble{"written", cause} }
+func unreadable(cause error) error { return &fault{"read", cause} }
+func unwritable(cause error) error { return &fault{"written", cause} }
 
 // atPath adds the name to a cause. For a trouble, the result holds an [*fs.PathError].
 func atPath(path string, cause error) error {
-	if t, ok := errors.AsType[*trouble](cause); ok {
+	if t, ok := errors.AsType[*fault](cause); ok {
 		return &pathTrouble{t, path}
 	}
 	return &keptError{path, cause}
@@ -156,11 +156,11 @@ func (c causeList) add(path string, cause error) {
 }
 
 type pathTrouble struct {
-	*trouble
+	*fault
 	path string
 }
 
-func (p *pathTrouble) Error() string { return fmt.Sprintf("%q %v", p.path, p.trouble) }
+func (p *pathTrouble) Error() string { return fmt.Sprintf("%q %v", p.path, p.fault) }
 
 func (p *pathTrouble) Unwrap() error {
 	op := "write"

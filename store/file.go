@@ -19,7 +19,7 @@ type file struct {
 	// prefix says that the file on disk is longer than size.
 	prefix bool
 	// lost says that the file gives no more pieces.
-	lost atomic.Bool
+	retired atomic.Bool
 
 	mu sync.RWMutex
 	// folder and base say where the file is now. base is empty while there is none.
@@ -27,9 +27,9 @@ type file struct {
 	handle       *disk.File
 	// written says that handle is open for writing, and spoilt that closing such a
 	// handle has failed, so that writes may be lost.
-	written bool
-	spoilt  error
-	kept    bool // it is among the open files
+	written  bool
+	closeErr error
+	cached   bool // it is among the open files
 }
 
 var errRetired = errors.New("the file is no longer in use")
@@ -44,7 +44,7 @@ func (f *Folder) reading(x *file, read func(*disk.File) error) error {
 	x.mu.RUnlock()
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if x.lost.Load() {
+	if x.retired.Load() {
 		return errRetired
 	}
 	if x.handle == nil {
@@ -58,7 +58,7 @@ func (f *Folder) reading(x *file, read func(*disk.File) error) error {
 			return cmp.Or(err, errChanged)
 		}
 	}
-	defer f.handles.keep(x)
+	defer f.handles.add(x)
 	return read(x.handle)
 }
 
@@ -68,54 +68,54 @@ func (x *file) close() {
 		return
 	}
 	if err := x.handle.Close(); err != nil && x.written {
-		x.spoilt = err
+		x.closeErr = err
 	}
 	x.handle, x.written = nil, false
 }
 
 // retire stops using a file that is about to go or to move. x.mu is held.
 func (x *file) retire() {
-	x.lost.Store(true)
+	x.retired.Store(true)
 	x.close()
 }
 
-// keptFiles bounds the files that a folder keeps open for later pieces.
-const keptFiles = 32
+// maxOpenFiles bounds the files that a folder keeps open for later pieces.
+const maxOpenFiles = 32
 
-// openFiles are the files that have been used last, oldest first.
-type openFiles struct {
+// fileCache are the files that have been used last, oldest first.
+type fileCache struct {
 	mu    sync.Mutex
 	files []*file
 }
 
 // keep leaves a file open if it has more pieces than one, and closes an older
 // one in its stead. x.mu is held.
-func (o *openFiles) keep(x *file) {
+func (o *fileCache) add(x *file) {
 	if manifest.CountPieces(x.size) < 2 {
 		x.close()
 	}
-	if x.handle == nil || x.kept {
+	if x.handle == nil || x.cached {
 		return
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	// Waiting for another file's lock could deadlock, so a busy one stays open.
-	for i := 0; i < len(o.files) && len(o.files) >= keptFiles; i++ {
+	for i := 0; i < len(o.files) && len(o.files) >= maxOpenFiles; i++ {
 		if old := o.files[i]; old.mu.TryLock() {
 			old.close()
-			old.kept = false
+			old.cached = false
 			old.mu.Unlock()
 			o.files = append(o.files[:i], o.files[i+1:]...)
 		}
 	}
-	x.kept, o.files = true, append(o.files, x)
+	x.cached, o.files = true, append(o.files, x)
 }
 
 // close closes all files. Nothing else may use them meanwhile.
-func (o *openFiles) close() {
+func (o *fileCache) close() {
 	for _, x := range o.files {
 		x.close()
-		x.kept = false
+		x.cached = false
 	}
 	o.files = nil
 }

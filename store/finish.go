@@ -27,9 +27,9 @@ func (f *Folder) Finish(ctx context.Context) error {
 		return err
 	}
 	defer f.end()
-	finish := f.write
+	finish := f.finishWrites
 	if f.sendOnly() {
-		finish = f.lookAgain
+		finish = f.recheckNames
 	}
 	if err := finish(ctx); err != nil {
 		return err
@@ -48,8 +48,8 @@ func (f *Folder) Finish(ctx context.Context) error {
 }
 
 // write does all that is left to write.
-func (f *Folder) write(ctx context.Context) error {
-	if err := f.stages.claim(); err != nil {
+func (f *Folder) finishWrites(ctx context.Context) error {
+	if err := f.stages.ensureLocked(); err != nil {
 		return inFolder(f.dir, err)
 	}
 	defer context.AfterFunc(ctx, f.cancel)()
@@ -62,7 +62,7 @@ func (f *Folder) write(ctx context.Context) error {
 		}
 		x.mu.Lock()
 		if x.status == wanted && x.awaited == 0 {
-			f.complete(n)
+			f.startBuild(n)
 		}
 		x.mu.Unlock()
 	}
@@ -70,18 +70,18 @@ func (f *Folder) write(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if err := f.commitLenders(ctx); err != nil {
+	if err := f.commitDeferred(ctx); err != nil {
 		return inFolder(f.dir, err)
 	}
-	f.failTwins()
-	f.warnOfParting()
+	f.failHardLinks()
+	f.warnOfSplitLinks()
 	// All that has arrived is on disk before anything is removed.
-	for _, step := range []func(context.Context) error{f.settle, f.lookAgain, f.removeExtras, f.settle} {
+	for _, step := range []func(context.Context) error{f.flushFolders, f.recheckNames, f.removeExtras, f.flushFolders} {
 		if err := step(ctx); err != nil {
 			return cmp.Or(ctx.Err(), inFolder(f.dir, err))
 		}
 	}
-	f.clearLeftovers(f.paths(func(n int) bool { return f.missing(n) || f.changed(n) }))
+	f.clearPartials(f.paths(func(n int) bool { return f.missing(n) || f.changed(n) }))
 	return nil
 }
 
@@ -117,7 +117,7 @@ func (f *Folder) causes() (errs []error) {
 // settle gives the folders that this run has made their own modes and times, and
 // puts all names on disk. That includes those which it found there, since an
 // earlier run may have been killed before it synced them.
-func (f *Folder) settle(ctx context.Context) error {
+func (f *Folder) flushFolders(ctx context.Context) error {
 	if f.synced && !f.unsynced.Load() {
 		return nil
 	}
@@ -135,7 +135,7 @@ func (f *Folder) settle(ctx context.Context) error {
 			}
 			return setFolderMode(d, fs.FileMode(e.Mode), e.Sticky)
 		})
-		if err != nil && !outOfReach(err) {
+		if err != nil && !inaccessible(err) {
 			f.names[n].fail(unwritable(err))
 		}
 	}
@@ -147,8 +147,8 @@ func (f *Folder) settle(ctx context.Context) error {
 	return nil
 }
 
-// outOfReach reports whether an error says that a folder is no longer ours to look after.
-func outOfReach(err error) bool { return vanished(err) || errors.Is(err, fs.ErrPermission) }
+// inaccessible reports whether an error says that a folder is no longer ours to look after.
+func inaccessible(err error) bool { return vanished(err) || errors.Is(err, fs.ErrPermission) }
 
 // foldersByVolume returns the paths of the top folder, and of the plan's folders that exist.
 func (f *Folder) foldersByVolume() map[*volume][]string {
@@ -186,7 +186,7 @@ func (f *Folder) syncFoldersOn(ctx context.Context, v *volume, paths []string) e
 	}
 	return inParallel(ctx, len(paths), syncsAtOnce, func(_ context.Context, i int) error {
 		f.progress.add(0)
-		if err := f.tree.in(paths[i], (*disk.Dir).Sync); !outOfReach(err) {
+		if err := f.tree.in(paths[i], (*disk.Dir).Sync); !inaccessible(err) {
 			return err
 		}
 		return nil
@@ -212,7 +212,7 @@ func (f *Folder) Close() error {
 	f.handles.close()
 	var err error
 	if f.unsynced.Load() {
-		err = f.settle(context.Background())
+		err = f.flushFolders(context.Background())
 	}
 	for n := range f.names {
 		if x := &f.names[n]; x.base != "" && f.isStaged(n) && !f.resumable(n) {
@@ -234,5 +234,5 @@ func (f *Folder) isStaged(n int) bool {
 // in any case, since the plan counts on its pieces, and so does the last copy of any.
 func (f *Folder) resumable(n int) bool {
 	x := &f.names[n]
-	return !x.lost.Load() && (x.lastCopy || f.options.Resume && (x.status != failed || x.adopted != nil))
+	return !x.retired.Load() && (x.lastCopy || f.options.Resume && (x.status != failed || x.adopted != nil))
 }

@@ -149,7 +149,7 @@ func (f *fixture) stages(user string) (paths []string) {
 }
 
 // remark gives a user's stages the mark of another process.
-func (f *fixture) remark(user string, p process) {
+func (f *fixture) setStageOwner(user string, p process) {
 	for _, path := range f.stages(user) {
 		require.NoError(f, os.Rename(path, filepath.Join(filepath.Dir(path), newStageName(p))))
 	}

@@ -37,21 +37,21 @@ import (
 // [codec.Store]. Has, Read, Write and the spill are safe for concurrent use.
 // No other call may overlap with any, except Close, which waits for those under way.
 type Folder struct {
-	dir      string
-	user     int
-	plan     *manifest.Plan
-	options  OpenOptions
-	unlisted manifest.Exclusion // the patterns of the user's reference
-	tree     *tree
-	progress *byteCount
+	dir               string
+	user              int
+	plan              *manifest.Plan
+	options           OpenOptions
+	referenceExcludes manifest.Exclusion // the patterns of the user's reference
+	tree              *tree
+	progress          *byteCount
 
 	names []name
 	// others are the files that only have pieces to give: stale copies, what
 	// earlier runs left, and the scratch file. They are numbered after the names.
-	others  []*file
-	homes   []atomic.Uint64 // by content: a home, or 0
-	handles openFiles
-	rotted  atomic.Bool // a file had other bytes, at its right size
+	others        []*file
+	locations     []atomic.Uint64 // by content: a home, or 0
+	handles       fileCache
+	sawCorruption atomic.Bool // a file had other bytes, at its right size
 
 	volumeOf    map[int32]*volume // by folder that has been seen or made, -1 being the top
 	stages      stages
@@ -99,7 +99,7 @@ const (
 	whole
 	present
 	failed
-	twin // it waits for another name, of which it is a hard link (hardlink.go)
+	linking // it waits for another name, of which it is a hard link (hardlink.go)
 	extra
 	removed
 )
@@ -116,15 +116,15 @@ type name struct {
 	stamp uint64
 
 	// The rest is for names that the folder takes.
-	stage   *stage
-	pieces  []pieceState
-	awaited int32 // how many of the pieces are
-	made    bool  // a folder that this run has created
-	stale   *staleCopy
-	resume  *leftover // an unfinished file that can become the staged one
-	adopted *leftover // and has
-	twins   []int
-	losses  []string // the attributes of the stale copy that the staged file lacks
+	stage          *stage
+	pieces         []pieceState
+	awaited        int32 // how many of the pieces are
+	made           bool  // a folder that this run has created
+	stale          *staleCopy
+	resume         *partialFile // an unfinished file that can become the staged one
+	adopted        *partialFile // and has
+	hardLinks      []int
+	lostAttributes []string // the attributes of the stale copy that the staged file lacks
 	// postponed says why Finish has left the stale copy for now. Another round may do it.
 	postponed error
 	// lastCopy says that the staged file has pieces of a copy that is gone.
@@ -150,7 +150,7 @@ func (f *Folder) file(number int) *file {
 func (f *Folder) Has(segment int) bool {
 	first, end := f.plan.Segment(segment)
 	for content := first; content < end; content++ {
-		if _, ok := f.home(content); !ok {
+		if _, ok := f.locate(content); !ok {
 			return false
 		}
 	}
@@ -197,20 +197,20 @@ func (f *Folder) Write(segment int, data []byte) error {
 		return err
 	}
 	defer f.end()
-	if err := f.stages.claim(); err != nil {
+	if err := f.stages.ensureLocked(); err != nil {
 		return inFolder(f.dir, err)
 	}
 	first, end := f.plan.Segment(segment)
 	for content := first; content < end; content++ {
 		piece := data[:f.plan.Contents[content].Size]
 		data = data[len(piece):]
-		_, had := f.home(content)
-		spurned := false
+		_, had := f.locate(content)
+		writeFailed := false
 		for _, place := range f.plan.Places(content) {
-			spurned = f.put(place, content, piece, had) || spurned
+			writeFailed = f.put(place, content, piece, had) || writeFailed
 		}
-		if _, ok := f.home(content); !ok {
-			f.keepAside(content, piece, spurned)
+		if _, ok := f.locate(content); !ok {
+			f.writeScratch(content, piece, writeFailed)
 		}
 	}
 	return nil
@@ -218,7 +218,7 @@ func (f *Folder) Write(segment int, data []byte) error {
 
 // put writes a piece to one of its places, if that needs it, and completes the
 // file if it was the last. It reports whether the file cannot be written.
-func (f *Folder) put(place manifest.Place, content int, piece []byte, had bool) (spurned bool) {
+func (f *Folder) put(place manifest.Place, content int, piece []byte, had bool) (writeFailed bool) {
 	n := int(place.Name)
 	x := &f.names[n]
 	x.mu.Lock()
@@ -238,14 +238,14 @@ func (f *Folder) put(place manifest.Place, content int, piece []byte, had bool) 
 		f.discard(n, unwritable(err))
 		return true
 	}
-	f.offerHome(content, home{n, int(place.Piece)})
+	f.offerLocation(content, location{n, int(place.Piece)})
 	if *state == awaited {
 		x.awaited--
 	}
 	if *state = placed; x.awaited == 0 {
-		f.complete(n)
+		f.startBuild(n)
 	} else {
-		f.handles.keep(&x.file)
+		f.handles.add(&x.file)
 	}
 	return false
 }

@@ -66,7 +66,7 @@ func TestNameTakenAfterPlanningIsNotOverwritten(t *testing.T) {
 
 func TestChangedFileIsNamedAndNeverCoded(t *testing.T) {
 	for name, change := range map[string]func(path string) error{
-		"rotted":  func(path string) error { return os.WriteFile(path, []byte("rotten"), 0o644) },
+		"damaged": func(path string) error { return os.WriteFile(path, []byte("rotten"), 0o644) },
 		"longer":  func(path string) error { return os.WriteFile(path, []byte("secret+"), 0o644) },
 		"shorter": func(path string) error { return os.Truncate(path, 2) },
 		"gone":    os.Remove,

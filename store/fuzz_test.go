@@ -82,7 +82,7 @@ func FuzzFolders(f *testing.F) {
 					model.Cut(t)
 					checkSound(user)
 				}
-				f.remark(user, ended())
+				f.setStageOwner(user, ended())
 			}
 		}
 

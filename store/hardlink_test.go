@@ -45,7 +45,7 @@ func TestNamesThatWereOneFileStayOne(t *testing.T) {
 	testdir.Equal(t, testdir.Tree{"b/x": spell("aX"), "b/d/y": spell("aX"), "b/z": spell("aX")}, f.opening.Backup)
 }
 
-func TestNamesThatMustDifferArePartedWithAWarning(t *testing.T) {
+func TestNamesThatMustDifferAreUnlinkedWithAWarning(t *testing.T) {
 	for _, z := range []string{spell("aX"), spell("aY")} {
 		f := linkedTrio(t, z)
 		require.Contains(t, fmt.Sprint(f.heal("b")), "no longer one file")
@@ -54,7 +54,7 @@ func TestNamesThatMustDifferArePartedWithAWarning(t *testing.T) {
 	}
 }
 
-func TestNameThatFailsIsPartedWithAWarning(t *testing.T) {
+func TestNameThatFailsIsUnlinkedWithAWarning(t *testing.T) {
 	f := linkedTrio(t, spell("ab"))
 	packets := f.packets(dbqt.Options{})
 	folder := f.watch("b", func(e disk.Event) error {
@@ -91,7 +91,7 @@ func TestNamesAreOneFileAgainAfterAKillBetweenThem(t *testing.T) {
 			}
 			return nil
 		}), packets))
-		f.remark("b", ended())
+		f.setStageOwner("b", ended())
 		f.heal("b")
 		testdir.Equal(t, f.union, f.dir("b"))
 		require.True(t, f.oneFile("b", "x", "d/y") && f.oneFile("b", "x", "z"), "after %d renames", renames)

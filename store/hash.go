@@ -17,8 +17,8 @@ import (
 const (
 	// readSize is as many pieces as are hashed side by side.
 	readSize = 8 * manifest.LargestPiece
-	// stretchSize is the part of a large file that one goroutine hashes.
-	stretchSize = 64 * readSize
+	// rangeSize is the part of a large file that one goroutine hashes.
+	rangeSize = 64 * readSize
 )
 
 var readBuffers = sync.Pool{New: func() any { return new([readSize]byte) }}
@@ -31,7 +31,7 @@ type hasher struct {
 	progress *byteCount
 	// patient goes on after an I/O error, such as a bad sector or a checksum of the
 	// file system gives, and marks the pieces that have it.
-	patient bool
+	skipBadSectors bool
 }
 
 // entryOf returns what a name's description says of it.
@@ -132,20 +132,20 @@ func (h hasher) hash(ctx context.Context, file *disk.File, e *manifest.Entry) er
 	}
 	if h.sha256 {
 		sum := sha256.New()
-		err := h.hashStretch(ctx, file, sparse, e, 0, e.Size, sum)
-		if _, troubled := e.Trouble(); !troubled {
+		err := h.hashRange(ctx, file, sparse, e, 0, e.Size, sum)
+		if _, faulty := e.Fault(); !faulty {
 			e.SHA256 = (*[sha256.Size]byte)(sum.Sum(nil))
 		}
 		return err
 	}
-	return inParallel(ctx, int((e.Size+stretchSize-1)/stretchSize), readers(), func(ctx context.Context, i int) error {
-		start := int64(i) * stretchSize
-		return h.hashStretch(ctx, file, sparse, e, start, min(start+stretchSize, e.Size), nil)
+	return inParallel(ctx, int((e.Size+rangeSize-1)/rangeSize), readers(), func(ctx context.Context, i int) error {
+		start := int64(i) * rangeSize
+		return h.hashRange(ctx, file, sparse, e, start, min(start+rangeSize, e.Size), nil)
 	})
 }
 
-// hashStretch hashes the pieces from start to end, and adds them to sum if there is one.
-func (h hasher) hashStretch(ctx context.Context, file *disk.File, sparse bool, e *manifest.Entry, start, end int64, sum hash.Hash) error {
+// hashRange hashes the pieces from start to end, and adds them to sum if there is one.
+func (h hasher) hashRange(ctx context.Context, file *disk.File, sparse bool, e *manifest.Entry, start, end int64, sum hash.Hash) error {
 	buf := readBuffers.Get().(*[readSize]byte)
 	defer readBuffers.Put(buf)
 	for ; start < end; start += readSize {
@@ -176,7 +176,7 @@ func (h hasher) hashRun(file *disk.File, start int64, data []byte, pieces []mani
 	if err == nil {
 		manifest.HashPieces(pieces, data, true)
 	}
-	if !h.patient || !errors.Is(err, syscall.EIO) {
+	if !h.skipBadSectors || !errors.Is(err, syscall.EIO) {
 		return err
 	}
 	for i := range manifest.CountPieces(int64(len(data))) {
@@ -207,5 +207,5 @@ func hashTail(t *tree, name string, size int64) ([]manifest.Piece, error) {
 	defer readBuffers.Put(buf)
 	length := size % manifest.LargestPiece
 	pieces := make([]manifest.Piece, manifest.CountPieces(length))
-	return pieces, hasher{patient: true}.hashRun(file, size-length, buf[:length], pieces)
+	return pieces, hasher{skipBadSectors: true}.hashRun(file, size-length, buf[:length], pieces)
 }

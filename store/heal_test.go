@@ -206,7 +206,7 @@ func TestFileWithoutItsSHA256GetsNoName(t *testing.T) {
 			f.opening.Reference = own
 		}
 		packets := f.packets(dbqt.Options{})
-		require.ErrorIs(t, f.decode(f.open("b"), packets), errForged)
+		require.ErrorIs(t, f.decode(f.open("b"), packets), errWrongSHA256)
 		testdir.Equal(t, testdir.Tree{"healed": spell("aX"), "good": "fine"}, f.dir("b"))
 	}
 }

@@ -36,7 +36,7 @@ func (inv *Inventory) Skipped() []string { return inv.list().Skipped() }
 func (inv *Inventory) Problems() []Problem {
 	var problems []Problem
 	for i := range inv.list().Entries {
-		if cause, troubled := inv.list().Entries[i].Trouble(); troubled {
+		if cause, faulty := inv.list().Entries[i].Fault(); faulty {
 			problems = append(problems, Problem{User: inv.list().User, Path: inv.list().Entries[i].Path, Cause: cause})
 		}
 	}
@@ -46,7 +46,7 @@ func (inv *Inventory) Problems() []Problem {
 // MarshalBinary returns the inventory in the format that [ParseInventory] reads.
 func (inv *Inventory) MarshalBinary() ([]byte, error) {
 	data, err := inv.list().MarshalBinary()
-	return data, ours(err)
+	return data, withPrefix(err)
 }
 
 // ParseInventory reads what [Inventory.MarshalBinary] wrote, in this or an earlier
@@ -63,7 +63,7 @@ func ParseInventoryWithin(data []byte, budget int64) (*Inventory, error) {
 		err = errObjects
 	}
 	if err != nil {
-		return nil, ours(err)
+		return nil, withPrefix(err)
 	}
 	list.Origin = &manifest.Entry{Size: int64(len(data)), Pieces: make([]manifest.Piece, manifest.CountPieces(int64(len(data))))}
 	manifest.HashPieces(list.Origin.Pieces, data, true)
@@ -73,7 +73,7 @@ func ParseInventoryWithin(data []byte, budget int64) (*Inventory, error) {
 var errObjects = errors.New("this describes named objects, not folders")
 
 // ours gives an error from below the name of this package.
-func ours(err error) error {
+func withPrefix(err error) error {
 	if err == nil {
 		return nil
 	}

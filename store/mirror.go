@@ -17,16 +17,16 @@ import (
 var errNotRemoved = errors.New(manifest.NotRemoved)
 
 // checkRemovals gives up the extra names that cannot be removed, or may not be this user's.
-func (s *survey) checkRemovals() {
-	foreign, writable := map[int32]error{-1: nil}, make(map[int32]error) // by folder
-	var foreignAt func(folder int32) error
-	foreignAt = func(folder int32) error {
-		err, known := foreign[folder]
+func (s *preflight) checkRemovals() {
+	protected, writable := map[int32]error{-1: nil}, make(map[int32]error) // by folder
+	var protectedAt func(folder int32) error
+	protectedAt = func(folder int32) error {
+		err, known := protected[folder]
 		if !known {
-			if err = foreignAt(s.names[folder].parent); err == nil {
-				err = s.checkOurs(folder)
+			if err = protectedAt(s.names[folder].parent); err == nil {
+				err = s.checkRemovable(folder)
 			}
-			foreign[folder] = err
+			protected[folder] = err
 		}
 		return err
 	}
@@ -42,21 +42,21 @@ func (s *survey) checkRemovals() {
 		if _, known := writable[x.parent]; !known {
 			writable[x.parent] = s.writable(x.parent)
 		}
-		switch err := foreignAt(folder); {
-		case foreignAt(x.parent) != nil && s.isAbsent(int(x.parent)):
+		switch err := protectedAt(folder); {
+		case protectedAt(x.parent) != nil && s.isAbsent(int(x.parent)):
 			x.status = ignored // its folder is named
 		case err != nil:
 			x.fail(err)
 		case writable[x.parent] != nil:
-			x.fail(&trouble{"removed", writable[x.parent]})
+			x.fail(&fault{"removed", writable[x.parent]})
 		}
 	}
 }
 
-// checkOurs returns why nothing in a folder may be removed, or nil. A mount point where the
+// checkRemovable returns why nothing in a folder may be removed, or nil. A mount point where the
 // source has nothing may be a disk that only this user has mounted. One on the volume of
 // its parent is a bind mount, so its files may have other paths, even the source's.
-func (s *survey) checkOurs(folder int32) error {
+func (s *preflight) checkRemovable(folder int32) error {
 	path := s.pathOf(folder)
 	switch mounted, sameVolume := s.mountAt(folder); {
 	case mounted && len(s.children[folder]) == 0:
@@ -71,7 +71,7 @@ func (s *survey) checkOurs(folder int32) error {
 	return lock.Close()
 }
 
-func (s *survey) mountAt(folder int32) (mounted, sameVolume bool) {
+func (s *preflight) mountAt(folder int32) (mounted, sameVolume bool) {
 	parent, parentErr := s.tree.stat(s.pathOf(s.names[folder].parent), ".")
 	_ = s.tree.in(s.pathOf(folder), func(d *disk.Dir) error { // if it cannot be entered, nothing in it can go
 		own, err := d.Stat(".")
@@ -93,13 +93,13 @@ func (f *Folder) removeExtras(ctx context.Context) error {
 		case x.status != extra:
 		case !complete:
 			x.postponed = errNotRemoved
-		case f.mayGoNow(n):
+		case f.mayOverwriteNow(n):
 			f.remove(n)
 			tried = true
 		}
 	}
 	if tried {
-		return f.lookAgain(ctx) // a mount can make an extra name and a wanted one the same
+		return f.recheckNames(ctx) // a mount can make an extra name and a wanted one the same
 	}
 	return nil
 }
@@ -110,12 +110,12 @@ func (f *Folder) remove(n int) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	old := x.stale
-	err := f.displace(n, func() error {
+	err := f.overwriteStale(n, func() error {
 		if old.found.Kind == manifest.Folder {
 			f.tree.forget()
 		}
 		if err := f.tree.change(old.folder, func(d *disk.Dir) error { return d.Remove(old.base) }); err != nil {
-			return &trouble{"removed", err}
+			return &fault{"removed", err}
 		}
 		return nil
 	})

@@ -79,7 +79,7 @@ func OpenWith(ctx context.Context, dir, user string, p *Plan, opts OpenOptions) 
 		return nil, inFolder(dir, errors.New("the lock has been closed, or is another folder's"))
 	}
 	if err := disk.CheckBackup(opts.Backup, user, dir); err != nil {
-		return nil, ours(err)
+		return nil, withPrefix(err)
 	}
 	t, err := openTree(dir)
 	if err != nil {
@@ -88,19 +88,19 @@ func OpenWith(ctx context.Context, dir, user string, p *Plan, opts OpenOptions) 
 	f := &Folder{
 		dir: dir, user: index, plan: plan, options: opts, tree: t,
 		volumeOf: make(map[int32]*volume),
-		names:    make([]name, len(plan.Names)), homes: make([]atomic.Uint64, len(plan.Contents)),
+		names:    make([]name, len(plan.Names)), locations: make([]atomic.Uint64, len(plan.Contents)),
 		stages: stages{dir: dir, tree: t, volumes: make(map[uint64]*volume), lock: opts.Lock},
 	}
 	if opts.Progress != nil {
 		f.progress = &byteCount{report: func(done, _ int64) { opts.Progress(done) }}
 	}
 	f.ctx, f.cancel = context.WithCancel(context.Background())
-	f.copying.work, f.copying.limit, f.copying.done = f.buildLater, readers(), &f.work
-	f.syncing.work, f.syncing.limit, f.syncing.done = f.buildLater, syncsAtOnce, &f.work
-	f.batch.due = make(chan struct{}, 1)
+	f.copying.work, f.copying.limit, f.copying.done = f.build, readers(), &f.work
+	f.syncing.work, f.syncing.limit, f.syncing.done = f.build, syncsAtOnce, &f.work
+	f.batch.flush = make(chan struct{}, 1)
 	f.backup = backup{dir: opts.Backup, user: user}
-	f.prepareWorkFiles()
-	if err := (&survey{Folder: f}).run(ctx); err != nil {
+	f.initWorkFiles()
+	if err := (&preflight{Folder: f}).run(ctx); err != nil {
 		f.cancel()
 		_ = f.stages.close()
 		t.close()

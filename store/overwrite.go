@@ -17,15 +17,15 @@ type staleCopy struct {
 	found manifest.Entry
 	info  disk.Info // from before it was read
 	// overwrite is what the survey has learnt for the rule.
-	overwrite manifest.Overwrite
+	facts manifest.Overwrite
 	// lent are the contents that it is the home of, and that its right content lacks.
-	lent []int32
+	supplies []int32
 	// tail is the same file as if it ended where the right content does, if it is longer.
 	// Pieces are cut by a file's size, so only this has the right content's last ones.
 	tail       *file
 	tailPieces []manifest.Piece
 	// names counts the plan's names that are hard links of it and are healed as one.
-	names uint64
+	healedLinks uint64
 }
 
 // release stops reading a copy that has gone. Its lock is held.
@@ -38,9 +38,9 @@ func (old *staleCopy) release() {
 	}
 }
 
-// overwriteOf returns what the user's settings and a reading of the copy say of
+// overwriteFacts returns what the user's settings and a reading of the copy say of
 // overwriting it. The plan is only a request: consent comes from here.
-func (f *Folder) overwriteOf(n int, found *manifest.Entry) manifest.Overwrite {
+func (f *Folder) overwriteFacts(n int, found *manifest.Entry) manifest.Overwrite {
 	fingerprint, _ := f.plan.Stale(f.user, n)
 	o := manifest.Overwrite{Right: &f.plan.Names[n], Changed: found.Fingerprint() != fingerprint, Input: f.reference().ParsedFrom(found)}
 	if o.Right.Kind == manifest.Absent {
@@ -48,7 +48,7 @@ func (f *Folder) overwriteOf(n int, found *manifest.Entry) manifest.Overwrite {
 		return o
 	}
 	o.Named = f.options.Replace && (f.reference() == nil || f.referenced(n) != nil) && (found.Kind != manifest.Link || f.options.Links)
-	if _, o.Damaged = found.Trouble(); o.Damaged {
+	if _, o.Damaged = found.Fault(); o.Damaged {
 		o.Listed, o.Right = new(*found), new(f.plan.Entry(n))
 	}
 	return o
@@ -60,9 +60,9 @@ func (f *Folder) overwriteOf(n int, found *manifest.Entry) manifest.Overwrite {
 // The plan has kept the copies for the files that nobody gets. That leaves those which
 // are on their way: to this folder, or to others while no user has them whole.
 func (f *Folder) lastCopyOf(n int) string {
-	for _, content := range f.names[n].stale.lent {
+	for _, content := range f.names[n].stale.supplies {
 		places := f.plan.Places(int(content))
-		if slices.ContainsFunc(places, func(p manifest.Place) bool { return f.keepsSafe(int(p.Name)) }) {
+		if slices.ContainsFunc(places, func(p manifest.Place) bool { return f.hasWhole(int(p.Name)) }) {
 			continue
 		}
 		for _, place := range places {
@@ -75,43 +75,43 @@ func (f *Folder) lastCopyOf(n int) string {
 	return ""
 }
 
-// keepsSafe reports whether the folder has a name's right content on disk, under that
+// hasWhole reports whether the folder has a name's right content on disk, under that
 // name or staged.
-func (f *Folder) keepsSafe(n int) bool {
-	f.readIfTouched(context.Background(), n)
+func (f *Folder) hasWhole(n int) bool {
+	f.verifyIfTouched(context.Background(), n)
 	return f.names[n].status == whole || f.names[n].status == present
 }
 
-// passOn makes other files the homes of what a stale copy has lent, before that goes.
+// relocateSupplied makes other files the homes of what a stale copy has lent, before that goes.
 // A staged one is then the last copy, and must outlast the run even if it gets no name.
-func (f *Folder) passOn(old *staleCopy) {
-	for _, content := range old.lent {
+func (f *Folder) relocateSupplied(old *staleCopy) {
+	for _, content := range old.supplies {
 		places := f.plan.Places(int(content))
 		if slices.ContainsFunc(places, func(p manifest.Place) bool { return f.names[p.Name].status == present }) {
 			continue
 		}
 		if i := slices.IndexFunc(places, func(p manifest.Place) bool { return f.names[p.Name].status == whole }); i >= 0 {
 			f.names[places[i].Name].lastCopy = true
-			f.setHome(int(content), home{int(places[i].Name), int(places[i].Piece)})
+			f.setLocation(int(content), location{int(places[i].Name), int(places[i].Piece)})
 		}
 	}
 }
 
-// mayGoNow asks the rule about a copy that may have lent pieces. If it must wait for
+// mayOverwriteNow asks the rule about a copy that may have lent pieces. If it must wait for
 // another name, that is noted as the reason.
-func (f *Folder) mayGoNow(n int) bool {
+func (f *Folder) mayOverwriteNow(n int) bool {
 	x := &f.names[n]
-	o := x.stale.overwrite
+	o := x.stale.facts
 	o.LastCopyOf = f.lastCopyOf(n)
 	if x.postponed = o.Check(); x.postponed == nil {
-		f.passOn(x.stale)
+		f.relocateSupplied(x.stale)
 	}
 	return x.postponed == nil
 }
 
 // displace calls act to replace or remove a name's stale copy, if that shows no sign of
 // a change since it was read, and after backing it up. The name's lock is held.
-func (f *Folder) displace(n int, act func() error) error {
+func (f *Folder) overwriteStale(n int, act func() error) error {
 	if lock := f.options.Lock; lock != nil && lock.shared {
 		return errShared
 	}
@@ -124,7 +124,7 @@ func (f *Folder) displace(n int, act func() error) error {
 		if err != nil && !vanished(err) {
 			return unwritable(err)
 		}
-		o := old.overwrite
+		o := old.facts
 		if o.Changed = err != nil || !was.Unchanged(now); old.found.Kind == manifest.Folder {
 			o.Changed = err != nil || !now.Mode.IsDir() // its times change as it is emptied
 		}
@@ -136,13 +136,13 @@ func (f *Folder) displace(n int, act func() error) error {
 	}
 	if f.backup.dir != "" && old.found.Kind != manifest.Folder {
 		// A hard link is no backup of a file that can still be written under another name.
-		mayLink := was.Links <= max(old.names, 1)
+		mayLink := was.Links <= max(old.healedLinks, 1)
 		err := f.tree.in(old.folder, func(d *disk.Dir) (err error) {
-			undo, err = f.backup.keep(d, old, mayLink, f.progress)
+			undo, err = f.backup.save(d, old, mayLink, f.progress)
 			return err
 		})
 		if err != nil {
-			return &trouble{"backed up", err}
+			return &fault{"backed up", err}
 		}
 		if now, err := f.tree.stat(old.folder, old.base); err == nil && now.Links > was.Links {
 			was.Links = now.Links // the backup is a link, and has moved the change time
@@ -163,16 +163,16 @@ func (f *Folder) displace(n int, act func() error) error {
 	return nil
 }
 
-// commitLenders replaces the stale copies that had pieces for other files. Such a copy
+// commitDeferred replaces the stale copies that had pieces for other files. Such a copy
 // may be the last place of a piece, so the files that have taken it over go to disk first.
-func (f *Folder) commitLenders(ctx context.Context) error {
-	var lenders []int
+func (f *Folder) commitDeferred(ctx context.Context) error {
+	var deferred []int
 	for n := range f.names {
 		if f.names[n].status == whole {
-			lenders = append(lenders, n)
+			deferred = append(deferred, n)
 		}
 	}
-	if lenders == nil {
+	if deferred == nil {
 		return nil
 	}
 	folders := f.foldersByVolume()
@@ -184,8 +184,8 @@ func (f *Folder) commitLenders(ctx context.Context) error {
 	if err := f.syncFolders(ctx, folders); err != nil {
 		return err
 	}
-	for _, n := range lenders {
-		if f.mayGoNow(n) {
+	for _, n := range deferred {
+		if f.mayOverwriteNow(n) {
 			f.commit(n)
 		}
 	}

@@ -136,7 +136,7 @@ func TestStagedFileThatTheDiskTearsGetsNoName(t *testing.T) {
 		}
 		return nil
 	}))
-	require.ErrorIs(t, f.decode(f.open("b"), packets), errTorn)
+	require.ErrorIs(t, f.decode(f.open("b"), packets), errBadWrite)
 	testdir.Equal(t, testdir.Tree{"x": spell("aX"), "new": "n"}, f.dir("b"))
 }
 

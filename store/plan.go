@@ -66,7 +66,7 @@ func NewPlanWith(ctx context.Context, inventories []*Inventory, opts PlanOptions
 	if conflicts, ok := errors.AsType[*manifest.ConflictError](err); ok {
 		return nil, &ConflictsError{conflicts.Conflicts}
 	} else if err != nil {
-		return nil, cmp.Or(ctx.Err(), ours(err))
+		return nil, cmp.Or(ctx.Err(), withPrefix(err))
 	}
 	return opaque.Wrap[Plan](plan), nil
 }
@@ -124,7 +124,7 @@ func (p *Plan) LookAlikes() [][]string {
 // MarshalBinary returns the plan in the format that [ParsePlan] reads.
 func (p *Plan) MarshalBinary() ([]byte, error) {
 	data, err := p.plan().MarshalBinary()
-	return data, ours(err)
+	return data, withPrefix(err)
 }
 
 // ParsePlan reads what [Plan.MarshalBinary] wrote, in this or an earlier release.
@@ -138,7 +138,7 @@ func ParsePlanWithin(data []byte, budget int64) (*Plan, error) {
 		err = errObjects
 	}
 	if err != nil {
-		return nil, ours(err)
+		return nil, withPrefix(err)
 	}
 	return opaque.Wrap[Plan](plan), nil
 }

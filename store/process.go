@@ -44,8 +44,8 @@ func newStageName(p process) string {
 	return fmt.Sprintf("%s%s.%x.%d.%d", stagePrefix, rand.Text()[:16], p.host, p.id, p.start)
 }
 
-// markOf returns the mark in the name of a stage, if it has one.
-func markOf(stage string) (p process, ok bool) {
+// ownerOf returns the mark in the name of a stage, if it has one.
+func ownerOf(stage string) (p process, ok bool) {
 	_, err := fmt.Sscanf(stageName.FindStringSubmatch(stage)[1], ".%x.%d.%d", &p.host, &p.id, &p.start)
 	return p, err == nil
 }

@@ -39,16 +39,16 @@ func (f *Folder) readContents(first, end int, buf []byte) (failure error) {
 		for i, content := range contents {
 			pieces[i], buf = buf[:content.Size], buf[content.Size:]
 			var err error
-			if files[i], err = f.readHome(first+i, pieces[i]); err != nil {
+			if files[i], err = f.readContent(first+i, pieces[i]); err != nil {
 				failure, files[i] = err, -1
 			}
 		}
 		xxh.SumEach(sums[:len(contents)], pieces[:len(contents)])
 		for i, content := range contents {
 			if files[i] >= 0 && sums[i] != content.Hash {
-				f.rotted.Store(true)
-				f.homes[first+i].Store(0)
-				failure = f.distrust(files[i], errChanged)
+				f.sawCorruption.Store(true)
+				f.locations[first+i].Store(0)
+				failure = f.markCorrupt(files[i], errChanged)
 			}
 		}
 	}
@@ -56,20 +56,20 @@ func (f *Folder) readContents(first, end int, buf []byte) (failure error) {
 }
 
 // recheck reads a content for the sake of what that finds out about its home.
-func (f *Folder) recheck(content int) {
+func (f *Folder) verifyContent(content int) {
 	buf := readBuffers.Get().(*[readSize]byte)
 	defer readBuffers.Put(buf)
 	_ = f.readContents(content, content+1, buf[:])
 }
 
-// readHome reads a content from its home, and returns that file's number.
-func (f *Folder) readHome(content int, buf []byte) (int, error) {
+// readContent reads a content from its home, and returns that file's number.
+func (f *Folder) readContent(content int, buf []byte) (int, error) {
 	for {
-		h, ok := f.home(content)
+		h, ok := f.locate(content)
 		if !ok {
 			// A commit gives contents their new homes before it retires the old.
-			if h, ok = f.home(content); !ok {
-				return 0, f.homeless(content)
+			if h, ok = f.locate(content); !ok {
+				return 0, f.notHeld(content)
 			}
 		}
 		x := f.file(h.file)
@@ -88,14 +88,14 @@ func (f *Folder) readHome(content int, buf []byte) (int, error) {
 		default:
 			err = unreadable(err)
 		}
-		f.homes[content].Store(0)
-		return 0, f.distrust(h.file, err)
+		f.locations[content].Store(0)
+		return 0, f.markCorrupt(h.file, err)
 	}
 }
 
 // homeless returns the error for a content that the folder does not have. It
 // names a file of the user's that should have had it, if there is one.
-func (f *Folder) homeless(content int) error {
+func (f *Folder) notHeld(content int) error {
 	places := f.plan.Places(content)
 	for _, place := range places {
 		if n := int(place.Name); f.listed(n) {
@@ -115,10 +115,10 @@ func (f *Folder) listed(n int) bool {
 
 // distrust stops using a file that did not give what it should, and returns the
 // error for that.
-func (f *Folder) distrust(number int, cause error) error {
+func (f *Folder) markCorrupt(number int, cause error) error {
 	x := f.file(number)
 	if !f.salvages(number) {
-		x.lost.Store(true)
+		x.retired.Store(true)
 	}
 	if x.name < 0 {
 		return inFolder(f.dir, fmt.Errorf("a working file: %w", cause))

@@ -12,23 +12,23 @@ import (
 // that others need. So before it claims that the folder is whole, it looks at every name
 // again. That costs one stat for each; only a file that has been touched is read.
 
-// lookAgain gives up the names that are no longer right. The folder's work has drained.
-func (f *Folder) lookAgain(ctx context.Context) error {
+// recheckNames gives up the names that are no longer right. The folder's work has drained.
+func (f *Folder) recheckNames(ctx context.Context) error {
 	f.tree.forget() // an open folder may have been moved away
 	const namesPerTask = 256
 	return inParallel(ctx, (len(f.names)+namesPerTask-1)/namesPerTask, readers(), func(ctx context.Context, task int) error {
 		f.progress.add(0)
 		for n := task * namesPerTask; n < min((task+1)*namesPerTask, len(f.names)); n++ {
-			f.readIfTouched(ctx, n)
+			f.verifyIfTouched(ctx, n)
 		}
 		return ctx.Err()
 	})
 }
 
-// readIfTouched reads a present name again if it shows a sign of a change.
-func (f *Folder) readIfTouched(ctx context.Context, n int) {
+// verifyIfTouched reads a present name again if it shows a sign of a change.
+func (f *Folder) verifyIfTouched(ctx context.Context, n int) {
 	if f.names[n].status == present && !f.untouched(n) {
-		f.readAgain(ctx, n, hasher{progress: f.progress})
+		f.verifyName(ctx, n, hasher{progress: f.progress})
 	}
 }
 
@@ -44,14 +44,14 @@ func (f *Folder) untouched(n int) bool {
 	return info.Stamp() == f.names[n].stamp
 }
 
-// readAgain reads a present name, and gives it up if it is not right.
-func (f *Folder) readAgain(ctx context.Context, n int, h hasher) {
+// verifyName reads a present name, and gives it up if it is not right.
+func (f *Folder) verifyName(ctx context.Context, n int, h hasher) {
 	switch found, _, err := h.describe(ctx, f.tree, f.plan.Names[n].Path); {
 	case ctx.Err() != nil:
 	case err != nil && !vanished(err) && !errors.Is(err, errChanging):
-		_ = f.distrust(n, unreadable(err))
+		_ = f.markCorrupt(n, unreadable(err))
 	case err != nil || !f.isRight(n, &found):
-		_ = f.distrust(n, errChanged)
+		_ = f.markCorrupt(n, errChanged)
 	default:
 		f.names[n].stamp = found.Stamp
 	}

@@ -31,14 +31,14 @@ func (f *Folder) Verify(ctx context.Context, progress func(done, total int64)) e
 	}
 	err := inParallel(ctx, len(f.names), readers(), func(ctx context.Context, n int) error {
 		if own(n) && f.names[n].status == present {
-			f.readAgain(ctx, n, h)
+			f.verifyName(ctx, n, h)
 		}
 		return ctx.Err()
 	})
 	if err != nil {
 		return err
 	}
-	f.findHomes()
+	f.findLocations()
 	f.countAwaited()
 	var changed []string
 	var errs []error
@@ -125,7 +125,7 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 	if f.options.Inventory == nil {
 		return nil, errors.New("store: Rescan needs the option Inventory")
 	}
-	if f.rotted.Swap(false) { // more may be, and each would cost a round
+	if f.sawCorruption.Swap(false) { // more may be, and each would cost a round
 		if err := f.Verify(ctx, func(_, _ int64) { f.progress.add(0) }); err != nil && !errors.Is(err, ErrPartial) {
 			return nil, err
 		}
@@ -139,7 +139,7 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 		x, name := &f.names[n], f.plan.Names[n].Path
 		switch cause := f.cause(n); {
 		case cause != "":
-			if gone[name] = true; errors.As(x.err, new(*trouble)) {
+			if gone[name] = true; errors.As(x.err, new(*fault)) {
 				causes.add(name, x.err)
 			}
 			next.Entries = append(next.Entries, manifest.Entry{Path: name, Kind: manifest.Barred, Text: cause})
@@ -194,8 +194,8 @@ func (f *Folder) loosePieces() (pieces []manifest.Piece) {
 			}
 		}
 	}
-	for content := 0; content < len(f.homes) && len(lasting) > 0; content++ {
-		if h, ok := f.home(content); ok && lasting[f.file(h.file)] {
+	for content := 0; content < len(f.locations) && len(lasting) > 0; content++ {
+		if h, ok := f.locate(content); ok && lasting[f.file(h.file)] {
 			pieces = append(pieces, f.plan.Contents[content].Piece)
 		}
 	}

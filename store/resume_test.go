@@ -26,18 +26,18 @@ func interrupted(t *testing.T) (f *fixture, unfinished string, packets []byte) {
 }
 
 func TestUnfinishedFileCountsAsHeld(t *testing.T) {
-	for name, mark := range map[string]process{"closed": {}, "killed": ended()} {
+	for name, owner := range map[string]process{"closed": {}, "killed": ended()} {
 		t.Run(name, func(t *testing.T) {
 			f, unfinished, _ := interrupted(t)
 			before, err := os.Stat(unfinished)
 			require.NoError(t, err)
-			f.remark("b", mark)
+			f.setStageOwner("b", owner)
 			packets := f.packets(dbqt.Options{})
 			require.Equal(t, 3, piecesIn(packets))
 			f.requireExchange(packets)
 			after, err := os.Stat(filepath.Join(f.dir("b"), "x"))
 			require.NoError(t, err)
-			require.True(t, os.SameFile(before, after), "it is finished in place, in no more room")
+			require.True(t, os.SameFile(before, after), "it is finished in place, in no more space")
 		})
 	}
 }
@@ -120,7 +120,7 @@ func TestSecondWriterSparesTheFirstOnesFiles(t *testing.T) {
 
 func TestStageOfAnotherHostStaysForADay(t *testing.T) {
 	f, _, packets := interrupted(t)
-	f.remark("b", process{host: thisProcess().host + 2, id: 1})
+	f.setStageOwner("b", process{host: thisProcess().host + 2, id: 1})
 	require.NoError(t, f.decode(f.unlockable("b"), packets))
 	require.Len(t, f.stages("b"), 1)
 

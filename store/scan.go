@@ -34,7 +34,7 @@ type ScanOptions struct {
 // Validate checks the patterns, so that a mistake can be reported early.
 func (o ScanOptions) Validate() error {
 	_, err := manifest.NewExclusion(o.Exclude)
-	return ours(err)
+	return withPrefix(err)
 }
 
 // Scan reads every file under dir and returns the inventory of the named user.
@@ -63,22 +63,22 @@ type scanner struct {
 	volume    disk.Volume // of the top
 	mounts    atomic.Bool // some folder is on another device
 
-	mu       sync.Mutex
-	listings map[string][]manifest.Entry // by folder, each sorted
-	count    int                         // of their entries
-	staged   []string                    // the paths of unfinished files
-	untidy   bool                        // there are stages
-	causes   causeList                   // of the barred entries
+	mu        sync.Mutex
+	listings  map[string][]manifest.Entry // by folder, each sorted
+	count     int                         // of their entries
+	staged    []string                    // the paths of unfinished files
+	hasStages bool                        // there are stages
+	causes    causeList                   // of the barred entries
 }
 
 func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err error) {
 	s.causes = make(causeList)
 	list := &manifest.Inventory{User: user, Exclude: slices.Clone(s.Exclude)}
 	if err := list.Check(); err != nil {
-		return nil, ours(err)
+		return nil, withPrefix(err)
 	}
 	if s.exclusion, err = manifest.NewExclusion(s.Exclude); err != nil {
-		return nil, ours(err)
+		return nil, withPrefix(err)
 	}
 	if s.tree, err = openTree(dir); err != nil {
 		return nil, err
@@ -99,12 +99,12 @@ func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err
 		return nil, inFolder(dir, err)
 	}
 	list.Causes = slices.Collect(maps.Values(s.causes))
-	list.Tidy = !s.untidy && !s.mounts.Load()
+	list.NoStagesOrMounts = !s.hasStages && !s.mounts.Load()
 	return opaque.Wrap[Inventory](list), nil
 }
 
 // bar turns an entry into one that could not be read.
-func (s *scanner) bar(e *manifest.Entry, cause error) error {
+func (s *scanner) markUnreadable(e *manifest.Entry, cause error) error {
 	if s.strict || e.Path == "." {
 		return atPath(e.Path, unreadable(cause))
 	}
@@ -127,7 +127,7 @@ func (s *scanner) enter(ctx context.Context, folder *manifest.Entry) (below []*m
 		return err
 	})
 	if err != nil {
-		return nil, cmp.Or(ctx.Err(), s.bar(folder, err))
+		return nil, cmp.Or(ctx.Err(), s.markUnreadable(folder, err))
 	}
 	for i := range slices.Backward(entries) {
 		if entries[i].Kind == manifest.Folder {
@@ -199,7 +199,7 @@ func (s *scanner) listFolder(ctx context.Context, d *disk.Dir, folder *manifest.
 			e.Text, err = d.Readlink(base)
 		}
 		if err != nil {
-			if err := s.bar(&e, err); err != nil {
+			if err := s.markUnreadable(&e, err); err != nil {
 				return nil, err
 			}
 		}
@@ -242,5 +242,5 @@ func (s *scanner) noteStage(stage string) {
 	files := stagedFiles(s.tree, stage)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.staged, s.untidy = append(s.staged, files...), true
+	s.staged, s.hasStages = append(s.staged, files...), true
 }

@@ -13,12 +13,12 @@ import (
 
 // read fills in the hashes.
 func (s *scanner) read(ctx context.Context, list *manifest.Inventory) error {
-	h := hasher{sha256: s.SHA256, progress: &byteCount{report: s.Progress}, patient: !s.strict}
+	h := hasher{sha256: s.SHA256, progress: &byteCount{report: s.Progress}, skipBadSectors: !s.strict}
 	_, h.progress.total = list.Size()
-	shifts := shiftsOf(list.Entries)
-	err := inParallel(ctx, len(shifts), readers(), func(ctx context.Context, i int) error {
-		for k := range shifts[i] {
-			if err := cmp.Or(ctx.Err(), s.readEntry(ctx, h, &shifts[i][k])); err != nil {
+	batches := readBatches(list.Entries)
+	err := inParallel(ctx, len(batches), readers(), func(ctx context.Context, i int) error {
+		for k := range batches[i] {
+			if err := cmp.Or(ctx.Err(), s.readEntry(ctx, h, &batches[i][k])); err != nil {
 				return err
 			}
 		}
@@ -47,7 +47,7 @@ func (s *scanner) readTail(list *manifest.Inventory, e *manifest.Entry) {
 	if s.Reference == nil {
 		return
 	}
-	if right := s.Reference.list().Vouches(e.Path); right != nil && right.Kind == manifest.File && e.Size > right.Size {
+	if right := s.Reference.list().KnownEntry(e.Path); right != nil && right.Kind == manifest.File && e.Size > right.Size {
 		pieces, _ := hashTail(s.tree, e.Path, right.Size) // those that could not be read match nothing
 		for i, piece := range pieces {
 			if piece.Agrees(right.Pieces[len(right.Pieces)-len(pieces)+i]) {
@@ -57,17 +57,17 @@ func (s *scanner) readTail(list *manifest.Inventory, e *manifest.Entry) {
 	}
 }
 
-// shiftsOf cuts a list into the runs that one goroutine reads. Goroutines that take
+// readBatches cuts a list into the runs that one goroutine reads. Goroutines that take
 // turns within a folder would mostly wait for each other in the kernel.
-func shiftsOf(entries []manifest.Entry) (shifts [][]manifest.Entry) {
+func readBatches(entries []manifest.Entry) (batches [][]manifest.Entry) {
 	const mostNames, mostBytes = 256, 4 << 20
 	start, bytes := 0, int64(0)
 	for i := range entries {
 		if bytes += entries[i].Size; i+1-start == mostNames || bytes >= mostBytes || i+1 == len(entries) {
-			shifts, start, bytes = append(shifts, entries[start:i+1]), i+1, 0
+			batches, start, bytes = append(batches, entries[start:i+1]), i+1, 0
 		}
 	}
-	return shifts
+	return batches
 }
 
 func (s *scanner) readEntry(ctx context.Context, h hasher, e *manifest.Entry) error {
@@ -78,16 +78,16 @@ func (s *scanner) readEntry(ctx context.Context, h hasher, e *manifest.Entry) er
 	err := s.tree.in(folder, func(d *disk.Dir) error { return h.hashNamed(ctx, d, e) })
 	if errors.Is(err, errChanging) { // perhaps only between the listing and now
 		var now manifest.Entry
-		if now, _, err = (hasher{sha256: s.SHA256, patient: h.patient}).describe(ctx, s.tree, e.Path); err == nil && now.Kind != manifest.File {
+		if now, _, err = (hasher{sha256: s.SHA256, skipBadSectors: h.skipBadSectors}).describe(ctx, s.tree, e.Path); err == nil && now.Kind != manifest.File {
 			err = errChanging
 		}
 		now.Path, now.Modeless = e.Path, e.Modeless
 		*e = now
 	}
 	if err != nil {
-		return cmp.Or(ctx.Err(), s.bar(e, err))
+		return cmp.Or(ctx.Err(), s.markUnreadable(e, err))
 	}
-	if _, troubled := e.Trouble(); troubled {
+	if _, faulty := e.Fault(); faulty {
 		s.noteCause(e.Path, syscall.EIO)
 	}
 	return nil

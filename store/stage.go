@@ -18,8 +18,8 @@ import (
 // its parent in these ways, as a mount point does, anchors a stage of its own.
 // Most runs have one stage, in the top folder.
 type stage struct {
-	owner  *stages
-	anchor string // the folder that it is in
+	run    *stages
+	parent string // the folder that it is in
 	volume *volume
 
 	mu   sync.Mutex
@@ -36,7 +36,7 @@ type volume struct {
 	bulk   bool
 	handle *disk.Dir
 	// broken is the first failed sync. No file that is staged here can be trusted after it.
-	broken error
+	syncErr error
 }
 
 // stages are a run's stages, and its claim to the folder.
@@ -53,7 +53,7 @@ type stages struct {
 
 // claim locks the folder, unless that has been done. Where the lock is shared or does
 // nothing, two runs go on side by side, each in its own stages.
-func (s *stages) claim() (err error) {
+func (s *stages) ensureLocked() (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.lock == nil {
@@ -63,8 +63,8 @@ func (s *stages) claim() (err error) {
 	return err
 }
 
-func (s *stages) add(anchor string, v *volume) *stage {
-	s.all = append(s.all, &stage{owner: s, anchor: anchor, volume: v})
+func (s *stages) add(parent string, v *volume) *stage {
+	s.all = append(s.all, &stage{run: s, parent: parent, volume: v})
 	return s.all[len(s.all)-1]
 }
 
@@ -78,21 +78,21 @@ func (s *stage) make() (string, error) {
 	if s.path != "" {
 		return s.path, nil
 	}
-	if err := s.owner.claim(); err != nil {
+	if err := s.run.ensureLocked(); err != nil {
 		return "", err
 	}
-	path, err := makeStage(s.owner.tree, s.anchor)
+	path, err := makeStage(s.run.tree, s.parent)
 	s.path = path
 	return path, err
 }
 
 // makeStage makes a working folder that bears this process's mark.
-func makeStage(t *tree, anchor string) (string, error) {
+func makeStage(t *tree, parent string) (string, error) {
 	base := newStageName(thisProcess())
-	if err := t.change(anchor, func(d *disk.Dir) error { return d.Mkdir(base, 0o700) }); err != nil {
+	if err := t.change(parent, func(d *disk.Dir) error { return d.Mkdir(base, 0o700) }); err != nil {
 		return "", err
 	}
-	return join(anchor, base), nil
+	return join(parent, base), nil
 }
 
 func (s *stage) in(work func(*disk.Dir) error) error {
@@ -100,15 +100,15 @@ func (s *stage) in(work func(*disk.Dir) error) error {
 	if err != nil {
 		return err
 	}
-	return s.owner.tree.in(path, work)
+	return s.run.tree.in(path, work)
 }
 
-// leaveStage removes a stage if it is empty, and otherwise marks it as one that
+// releaseStage removes a stage if it is empty, and otherwise marks it as one that
 // no process works in.
-func leaveStage(t *tree, path string) error {
+func releaseStage(t *tree, path string) error {
 	t.forget()
-	anchor, base := manifest.Split(path)
-	return t.change(anchor, func(d *disk.Dir) error {
+	parent, base := manifest.Split(path)
+	return t.change(parent, func(d *disk.Dir) error {
 		if err := d.Remove(base); !errors.Is(err, fs.ErrExist) { // which is also "not empty"
 			return err
 		}
@@ -120,7 +120,7 @@ func leaveStage(t *tree, path string) error {
 func (s *stages) close() (err error) {
 	for _, stage := range s.all {
 		if stage.path != "" {
-			err = errors.Join(err, leaveStage(s.tree, stage.path))
+			err = errors.Join(err, releaseStage(s.tree, stage.path))
 		}
 	}
 	for _, v := range s.volumes {

@@ -12,8 +12,8 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// keptFolders bounds the folders that a tree keeps open between uses.
-const keptFolders = 32
+// maxOpenFolders bounds the folders that a tree keeps open between uses.
+const maxOpenFolders = 32
 
 // A tree reaches the folders below a top by their paths. It opens each from its
 // parent and never through a link, so it cannot leave the top. Names come mostly
@@ -25,7 +25,7 @@ type tree struct {
 	open map[string]*openFolder
 
 	// unsealing is held while a read-only folder has a mode that is not its own.
-	unsealing sync.Mutex
+	chmodMu sync.Mutex
 }
 
 type openFolder struct {
@@ -36,7 +36,7 @@ type openFolder struct {
 func openTree(dir string) (*tree, error) {
 	top, err := disk.Open(dir)
 	if err != nil {
-		return nil, ours(&fs.PathError{Op: "open", Path: dir, Err: err})
+		return nil, withPrefix(&fs.PathError{Op: "open", Path: dir, Err: err})
 	}
 	return &tree{top: top, open: make(map[string]*openFolder)}, nil
 }
@@ -90,8 +90,8 @@ func (t *tree) use(folder string, opened *disk.Dir) *openFolder {
 	case d == nil && opened == nil:
 		return nil
 	case d == nil:
-		if len(t.open) >= keptFolders {
-			t.closeIdle(func(other string) bool { return len(t.open) <= keptFolders && above(other, folder) })
+		if len(t.open) >= maxOpenFolders {
+			t.closeIdle(func(other string) bool { return len(t.open) <= maxOpenFolders && above(other, folder) })
 		}
 		d = &openFolder{Dir: opened}
 		t.open[folder] = d
@@ -137,8 +137,8 @@ func (t *tree) change(folder string, work func(*disk.Dir) error) error {
 		if !errors.Is(err, fs.ErrPermission) {
 			return err
 		}
-		t.unsealing.Lock()
-		defer t.unsealing.Unlock()
+		t.chmodMu.Lock()
+		defer t.chmodMu.Unlock()
 		info, statErr := d.Stat(".")
 		if statErr != nil || info.Mode&0o300 == 0o300 || d.SetMode(info.Mode|0o300) != nil {
 			return err

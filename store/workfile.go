@@ -79,32 +79,32 @@ type scratch struct {
 	number int
 	slots  int // guarded by asFile.mu
 	// chained says for each segment whether it is in more blocks than one.
-	chained func() []bool
+	inSeveralBlocks func() []bool
 }
 
-func (f *Folder) prepareWorkFiles() {
+func (f *Folder) initWorkFiles() {
 	s := &f.scratch
 	f.spill.folder, f.spill.base = f, spillName
 	s.folder, s.base = f, scratchName
 	s.asFile.size, s.asFile.name = MaxBytes, -1
 	s.number = f.addOther(&s.asFile)
-	s.chained = sync.OnceValue(func() []bool {
-		seen, chained := make([]bool, f.plan.Code.NumSegments()), make([]bool, f.plan.Code.NumSegments())
+	s.inSeveralBlocks = sync.OnceValue(func() []bool {
+		seen, inSeveralBlocks := make([]bool, f.plan.Code.NumSegments()), make([]bool, f.plan.Code.NumSegments())
 		for _, block := range f.plan.Code.Blocks() {
 			for _, segment := range block.Segments {
-				chained[segment], seen[segment] = seen[segment], true
+				inSeveralBlocks[segment], seen[segment] = seen[segment], true
 			}
 		}
-		return chained
+		return inSeveralBlocks
 	})
 }
 
-// keepAside puts a piece into the scratch file. If the piece's own file cannot be
+// writeScratch puts a piece into the scratch file. If the piece's own file cannot be
 // written, perhaps for lack of room, that is done only for the sake of another
 // block. A piece that is not kept costs at most those blocks.
-func (f *Folder) keepAside(content int, piece []byte, spurned bool) {
+func (f *Folder) writeScratch(content int, piece []byte, writeFailed bool) {
 	s := &f.scratch
-	if spurned && !s.chained()[f.plan.Contents[content].Segment] {
+	if writeFailed && !s.inSeveralBlocks()[f.plan.Contents[content].Segment] {
 		return
 	}
 	handle, err := s.open()
@@ -114,9 +114,9 @@ func (f *Folder) keepAside(content int, piece []byte, spurned bool) {
 	s.asFile.mu.Lock()
 	defer s.asFile.mu.Unlock()
 	// The handle is never among the open files, so it stays until Close.
-	s.asFile.handle, s.asFile.kept = handle, true
+	s.asFile.handle, s.asFile.cached = handle, true
 	if _, err := handle.WriteAt(piece, int64(s.slots)*manifest.LargestPiece); err == nil {
-		f.setHome(content, home{s.number, s.slots})
+		f.setLocation(content, location{s.number, s.slots})
 		s.slots++
 	}
 }

@@ -144,7 +144,7 @@ func (d dirHandle) MountPoint() bool {
 // Heritage returns a text, empty if unknown, that is equal for two folders only if a
 // file made in one can move to the other, and has the group and ACL that it would
 // have got there.
-func (d dirHandle) Heritage() string {
+func (d dirHandle) InheritanceKey() string {
 	var st unix.Statx_t
 	err := unix.Statx(d.fd, "", unix.AT_EMPTY_PATH, unix.STATX_BASIC_STATS|unix.STATX_MNT_ID, &st)
 	if err != nil || st.Mask&unix.STATX_MNT_ID == 0 || !d.Volume().Native {

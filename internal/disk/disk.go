@@ -79,7 +79,7 @@ var unknownVolume = Volume{Free: math.MaxInt64, FreeFiles: math.MaxInt64, Block:
 // folder itself.
 type Dir struct {
 	dirHandle
-	place
+	watcher
 	listed atomic.Bool
 }
 
@@ -92,7 +92,7 @@ func Open(name string) (*Dir, error) {
 	if err != nil {
 		return nil, Cause(err)
 	}
-	return &Dir{dirHandle: h, place: topPlace(name)}, nil
+	return &Dir{dirHandle: h, watcher: topWatcher(name)}, nil
 }
 
 // Dir opens a folder in d.
@@ -101,7 +101,7 @@ func (d *Dir) Dir(name string) (*Dir, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Dir{dirHandle: h, place: d.at(name)}, nil
+	return &Dir{dirHandle: h, watcher: d.at(name)}, nil
 }
 
 // Open opens a file in d for reading, and for writing too if write is set. It
@@ -116,7 +116,7 @@ func (d *Dir) Open(name string, write bool) (*File, error) {
 
 // Peek reads the start of a file in d with one call, which may give less than there is.
 func (d *Dir) Peek(name string, buf []byte) (int, error) {
-	if err := d.at(name).tellRead(0, int64(len(buf))); err != nil {
+	if err := d.at(name).notifyRead(0, int64(len(buf))); err != nil {
 		return 0, err
 	}
 	h, err := d.openFile(name, os.O_RDONLY, 0)
@@ -129,7 +129,7 @@ func (d *Dir) Peek(name string, buf []byte) (int, error) {
 
 // Create makes a file that did not exist, with perm less the umask.
 func (d *Dir) Create(name string, perm fs.FileMode) (*File, error) {
-	if err := d.at(name).tell(Create); err != nil {
+	if err := d.at(name).notify(Create); err != nil {
 		return nil, err
 	}
 	return d.file(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, perm)
@@ -145,7 +145,7 @@ func (d *Dir) file(name string, flag int, perm fs.FileMode) (*File, error) {
 
 // Mkdir makes a folder, with perm less the umask.
 func (d *Dir) Mkdir(name string, perm fs.FileMode) error {
-	if err := d.at(name).tell(Create); err != nil {
+	if err := d.at(name).notify(Create); err != nil {
 		return err
 	}
 	return d.mkdir(name, perm)
@@ -153,7 +153,7 @@ func (d *Dir) Mkdir(name string, perm fs.FileMode) error {
 
 // Symlink makes a link.
 func (d *Dir) Symlink(name, target string) error {
-	if err := d.at(name).tell(Create); err != nil {
+	if err := d.at(name).notify(Create); err != nil {
 		return err
 	}
 	return d.symlink(name, target)
@@ -161,7 +161,7 @@ func (d *Dir) Symlink(name, target string) error {
 
 // Link gives a name's file a further name, which must be free.
 func (d *Dir) Link(name string, to *Dir, newName string) error {
-	if err := to.at(newName).tell(Create); err != nil {
+	if err := to.at(newName).notify(Create); err != nil {
 		return err
 	}
 	return d.link(name, to.dirHandle, newName)
@@ -169,7 +169,7 @@ func (d *Dir) Link(name string, to *Dir, newName string) error {
 
 // Remove removes a file, a link or an empty folder.
 func (d *Dir) Remove(name string) error {
-	if err := d.at(name).tell(Remove); err != nil {
+	if err := d.at(name).notify(Remove); err != nil {
 		return err
 	}
 	return d.remove(name)
@@ -178,7 +178,7 @@ func (d *Dir) Remove(name string) error {
 // Move gives a name's file another name, in one step. Unless replace is set, it
 // fails with [fs.ErrExist] if that is taken.
 func (d *Dir) Move(name string, to *Dir, newName string, replace bool) error {
-	if err := d.at(name).tellOf(Event{Op: Move, To: to.at(newName).path}); err != nil {
+	if err := d.at(name).notifyEvent(Event{Op: Move, To: to.at(newName).path}); err != nil {
 		return err
 	}
 	if !replace {
@@ -201,7 +201,7 @@ func (d *Dir) Move(name string, to *Dir, newName string, replace bool) error {
 
 // Sync puts the folder's names on disk, where folders can be synced.
 func (d *Dir) Sync() error {
-	if err := d.tell(Sync); err != nil {
+	if err := d.notify(Sync); err != nil {
 		return err
 	}
 	if err := d.sync(); !unsupported(err) && !errors.Is(err, syscall.EROFS) {
@@ -213,7 +213,7 @@ func (d *Dir) Sync() error {
 // SyncVolume puts all of a [Volume.Native] file system on disk. It reports any
 // write there that has failed since d was opened.
 func (d *Dir) SyncVolume() error {
-	if err := d.tell(SyncVolume); err != nil {
+	if err := d.notify(SyncVolume); err != nil {
 		return err
 	}
 	return d.syncVolume()
@@ -221,7 +221,7 @@ func (d *Dir) SyncVolume() error {
 
 // SetMode sets the folder's own mode.
 func (d *Dir) SetMode(mode fs.FileMode) error {
-	if err := d.tell(SetMode); err != nil {
+	if err := d.notify(SetMode); err != nil {
 		return err
 	}
 	return d.chmod(mode)
@@ -229,7 +229,7 @@ func (d *Dir) SetMode(mode fs.FileMode) error {
 
 // SetTime sets the time of modification of a name.
 func (d *Dir) SetTime(name string, seconds int64, nanos int32) error {
-	if err := d.at(name).tell(SetTime); err != nil {
+	if err := d.at(name).notify(SetTime); err != nil {
 		return err
 	}
 	return d.setTime(name, seconds, nanos)
@@ -238,12 +238,12 @@ func (d *Dir) SetTime(name string, seconds int64, nanos int32) error {
 // A File is an open file. It is safe for concurrent use until it is closed.
 type File struct {
 	fileHandle
-	place
+	watcher
 }
 
 // ReadAt implements [io.ReaderAt].
 func (f *File) ReadAt(buf []byte, offset int64) (int, error) {
-	if err := f.tellRead(offset, int64(len(buf))); err != nil {
+	if err := f.notifyRead(offset, int64(len(buf))); err != nil {
 		return 0, err
 	}
 	return f.readAt(buf, offset)
@@ -251,7 +251,7 @@ func (f *File) ReadAt(buf []byte, offset int64) (int, error) {
 
 // WriteAt implements [io.WriterAt].
 func (f *File) WriteAt(data []byte, offset int64) (int, error) {
-	if err := f.tell(Write); err != nil {
+	if err := f.notify(Write); err != nil {
 		return 0, err
 	}
 	return f.writeAt(data, offset)
@@ -259,7 +259,7 @@ func (f *File) WriteAt(data []byte, offset int64) (int, error) {
 
 // SetSize extends a file by a hole, or cuts it.
 func (f *File) SetSize(size int64) error {
-	if err := f.tell(Write); err != nil {
+	if err := f.notify(Write); err != nil {
 		return err
 	}
 	return f.truncate(size)
@@ -267,7 +267,7 @@ func (f *File) SetSize(size int64) error {
 
 // SetMode sets the file's mode.
 func (f *File) SetMode(mode fs.FileMode) error {
-	if err := f.tell(SetMode); err != nil {
+	if err := f.notify(SetMode); err != nil {
 		return err
 	}
 	return f.chmod(mode)
@@ -275,7 +275,7 @@ func (f *File) SetMode(mode fs.FileMode) error {
 
 // Sync puts the file on disk.
 func (f *File) Sync() error {
-	if err := f.tell(Sync); err != nil {
+	if err := f.notify(Sync); err != nil {
 		return err
 	}
 	return f.sync()
@@ -286,10 +286,10 @@ var copyBuffers = sync.Pool{New: func() any { return new([256 << 10]byte) }}
 // CopyFrom copies n bytes of another file, or fewer if that ends. The system
 // does it where it can, and then shares the blocks where it can.
 func (f *File) CopyFrom(offset int64, from *File, fromOffset, n int64) error {
-	if err := f.tell(Write); err != nil {
+	if err := f.notify(Write); err != nil {
 		return err
 	}
-	if err := from.tellRead(fromOffset, n); err != nil {
+	if err := from.notifyRead(fromOffset, n); err != nil {
 		return err
 	}
 	done := f.copyRange(offset, from.fileHandle, fromOffset, n)

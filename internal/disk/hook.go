@@ -44,31 +44,31 @@ func Watch(top string, hook Hook) (stop func()) {
 }
 
 // A place is where a folder or a file is, for the hook.
-type place struct {
+type watcher struct {
 	hook Hook
 	path string
 }
 
-func topPlace(top string) place {
+func topWatcher(top string) watcher {
 	found, _ := hooks.Load(top)
 	hook, _ := found.(Hook)
-	return place{hook, "."}
+	return watcher{hook, "."}
 }
 
-func (p place) at(name string) place {
+func (p watcher) at(name string) watcher {
 	if p.hook == nil {
-		return place{}
+		return watcher{}
 	}
-	return place{p.hook, path.Join(p.path, name)}
+	return watcher{p.hook, path.Join(p.path, name)}
 }
 
-func (p place) tell(op Op) error { return p.tellOf(Event{Op: op}) }
+func (p watcher) notify(op Op) error { return p.notifyEvent(Event{Op: op}) }
 
-func (p place) tellRead(offset, n int64) error {
-	return p.tellOf(Event{Op: Read, Start: offset, End: offset + n})
+func (p watcher) notifyRead(offset, n int64) error {
+	return p.notifyEvent(Event{Op: Read, Start: offset, End: offset + n})
 }
 
-func (p place) tellOf(e Event) error {
+func (p watcher) notifyEvent(e Event) error {
 	if p.hook == nil {
 		return nil
 	}

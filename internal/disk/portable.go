@@ -108,7 +108,7 @@ func (dirHandle) Writable() error { return nil }
 func (dirHandle) MountPoint() bool { return false }
 
 // Heritage returns an empty text: what a folder hands down is unknown.
-func (dirHandle) Heritage() string { return "" }
+func (dirHandle) InheritanceKey() string { return "" }
 
 // Volume describes the folder's file system.
 func (d dirHandle) Volume() Volume { return volumeOf(d.root) }

@@ -19,7 +19,7 @@ const (
 )
 
 // sized makes a call that tells the size of its result when it is given no buffer.
-func sized(call func(buf []byte) (int, error)) ([]byte, error) {
+func withBuffer(call func(buf []byte) (int, error)) ([]byte, error) {
 	size, err := call(nil)
 	if err != nil || size == 0 {
 		return nil, err
@@ -32,12 +32,12 @@ func sized(call func(buf []byte) (int, error)) ([]byte, error) {
 }
 
 func getXattr(fd int, name string) ([]byte, error) {
-	return sized(func(buf []byte) (int, error) { return unix.Fgetxattr(fd, name, buf) })
+	return withBuffer(func(buf []byte) (int, error) { return unix.Fgetxattr(fd, name, buf) })
 }
 
 // copyXattrs gives a file all extended attributes of another, and calls lose for those that it cannot.
 func copyXattrs(to, from int, lose func(what string, why error)) {
-	list, err := sized(func(buf []byte) (int, error) { return unix.Flistxattr(from, buf) })
+	list, err := withBuffer(func(buf []byte) (int, error) { return unix.Flistxattr(from, buf) })
 	if err != nil && !errors.Is(err, errors.ErrUnsupported) {
 		lose("any extended attributes", err)
 	}

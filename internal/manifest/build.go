@@ -59,7 +59,7 @@ func NewPlan(ctx context.Context, inventories []*Inventory, opts Options) (*Plan
 	}
 	p.orderContents(best.segments)
 	p.Placement, p.Code = best.placement, best.code
-	return p.seal(), nil
+	return p.withIndexes(), nil
 }
 
 // newMerger checks the options against the inventories, and numbers the users.
@@ -93,8 +93,8 @@ func newMerger(inventories []*Inventory, opts Options) (*merger, error) {
 	users = empty.Users()
 	m := &merger{
 		plan: &Plan{Users: users, Objects: objects, KeepGoing: opts.KeepGoing}, authority: referenceUser,
-		folders: make(map[string]int32), copies: make([][]outdatedEntry, len(users)),
-		authorityList: cmp.Or(opts.Reference, named[opts.Source]), looseKeys: make([]map[uint64]Key, len(users)),
+		folders: make(map[string]int32), stale: make([][]staleEntry, len(users)),
+		authorityInventory: cmp.Or(opts.Reference, named[opts.Source]), looseKeys: make([]map[uint64]Key, len(users)),
 	}
 	if m.exclusion, err = NewExclusion(patterns...); err != nil {
 		return nil, err
@@ -128,15 +128,15 @@ func newMerger(inventories []*Inventory, opts Options) (*merger, error) {
 // would be removed.
 func (m *merger) prepareMirror() (err error) {
 	switch {
-	case m.authorityList == nil:
+	case m.authorityInventory == nil:
 		return errors.New("a mirror needs a source or a reference")
 	case m.plan.Objects:
 		return errors.New("a mirror is for folders only")
-	case !slices.ContainsFunc(m.authorityList.Entries, func(e Entry) bool { return replaceable(e.Kind) && !m.excluded(&e, m.authorityList) }):
+	case !slices.ContainsFunc(m.authorityInventory.Entries, func(e Entry) bool { return replaceable(e.Kind) && !m.excluded(&e, m.authorityInventory) }):
 		return errors.New("the source or reference lists no file, so a mirror of it would remove everything")
 	}
 	m.mirror = true
-	m.unlisted, err = NewExclusion(m.authorityList.Exclude)
+	m.referenceExcludes, err = NewExclusion(m.authorityInventory.Exclude)
 	return err
 }
 
@@ -158,7 +158,7 @@ func (p *Plan) namesOfContents() []int32 {
 }
 
 // orderContents numbers the contents as they stand in the segments.
-func (p *Plan) orderContents(segments []packed) {
+func (p *Plan) orderContents(segments []packedSegment) {
 	ordered, number := make([]Content, 0, len(p.Contents)), make([]int32, len(p.Contents))
 	p.firstContent = make([]int32, 1, len(segments)+1)
 	for s, segment := range segments {
@@ -177,7 +177,7 @@ func (p *Plan) orderContents(segments []packed) {
 }
 
 // job returns what the planner needs to know of some segments.
-func (k *packer) job(users []string, segments []packed) (job dbqt.Job, err error) {
+func (k *packer) job(users []string, segments []packedSegment) (job dbqt.Job, err error) {
 	holders := make([][]int, len(segments))
 	job.Sizes = make([]int, len(segments))
 	for s, segment := range segments {
@@ -199,12 +199,12 @@ func (k *packer) job(users []string, segments []packed) (job dbqt.Job, err error
 
 // A layout is one way to pack the contents, with its broadcasts.
 type layout struct {
-	segments  []packed
+	segments  []packedSegment
 	placement *hypergraph.Placement
 	code      *codec.Plan
 }
 
-func (k *packer) layOut(ctx context.Context, users []string, segments []packed) (*layout, error) {
+func (k *packer) layOut(ctx context.Context, users []string, segments []packedSegment) (*layout, error) {
 	job, err := k.job(users, segments)
 	if err != nil {
 		return nil, err

@@ -40,11 +40,11 @@ type Problem struct {
 }
 
 // newConflict describes the holdings of one name.
-func newConflict(holdings []holding, users []string) Conflict {
-	c := Conflict{Path: holdings[0].Path}
+func newConflict(entries []userEntry, users []string) Conflict {
+	c := Conflict{Path: entries[0].Path}
 	var versions []*Entry
 	var owners [][]string // as c.Holders, but quoted, and with the reference
-	for _, h := range holdings {
+	for _, h := range entries {
 		v := slices.IndexFunc(versions, h.SameContent)
 		if v < 0 {
 			v, versions, owners, c.Holders = len(versions), append(versions, h.Entry), append(owners, nil), append(c.Holders, nil)

@@ -86,7 +86,7 @@ func (b *Base) compare(inv *Inventory, baseGoesFirst bool) (kept []bool, listed 
 		for j >= 0 && base[j].Path > e.Path {
 			j--
 		}
-		if j >= 0 && !onTheWay[e.Path] && base[j].standsFor(&e, baseGoesFirst) {
+		if j >= 0 && !onTheWay[e.Path] && base[j].equivalent(&e, baseGoesFirst) {
 			kept[j] = true
 			continue
 		}
@@ -98,8 +98,8 @@ func (b *Base) compare(inv *Inventory, baseGoesFirst bool) (kept []bool, listed 
 	return kept, listed
 }
 
-// standsFor reports whether a plan comes out the same with e in the place of o.
-func (e *Entry) standsFor(o *Entry, goesFirst bool) bool {
+// equivalent reports whether a plan comes out the same with e in the place of o.
+func (e *Entry) equivalent(o *Entry, goesFirst bool) bool {
 	if e.Path != o.Path || !e.SameContent(o) || (e.SHA256 == nil) != (o.SHA256 == nil) || !slices.Equal(e.Pieces, o.Pieces) {
 		return false
 	}

@@ -83,16 +83,16 @@ func (e *Entry) SameContent(o *Entry) bool {
 }
 
 // Trouble says why its user cannot give an entry, if it is barred or has a [BadPiece].
-func (e *Entry) Trouble() (cause string, troubled bool) {
+func (e *Entry) Fault() (cause string, faulty bool) {
 	if slices.Contains(e.Pieces, BadPiece) {
 		return "cannot be read in full: input/output error", true
 	}
 	return e.Text, e.Kind == Barred
 }
 
-func (e *Entry) troubled() bool {
-	_, troubled := e.Trouble()
-	return troubled
+func (e *Entry) faulty() bool {
+	_, faulty := e.Fault()
+	return faulty
 }
 
 // Fingerprint returns a key for an entry's content, from what every version of

@@ -32,7 +32,7 @@ func (m *merger) findGroups() []group {
 	p := m.plan
 	holderSets, holdersOf := m.findHolders()
 	m.markLost(func(content int32) bool { return holdersOf[content] == 0 })
-	m.keepWhatIsNeeded()
+	m.cancelUnsafeOverwrites()
 	members := make(map[int32][]int)
 	for _, set := range holdersOf {
 		if _, ok := members[set]; !ok {
@@ -61,7 +61,7 @@ func (m *merger) findGroups() []group {
 func (m *merger) findHolders() (setTrie, []int32) {
 	p := m.plan
 	whole := make([][]int32, len(p.Users))
-	for name, c := range p.claims {
+	for name, c := range p.roles {
 		for _, user := range p.sets[c.holders] {
 			whole[user] = append(whole[user], int32(name))
 		}
@@ -76,7 +76,7 @@ func (m *merger) findHolders() (setTrie, []int32) {
 				}
 			}
 		}
-		for _, stale := range m.copies[user] {
+		for _, stale := range m.stale[user] {
 			p.Match(stale.name, stale.Entry, func(_, content int) { hold(content) })
 		}
 		for _, piece := range inv.Loose {
@@ -112,7 +112,7 @@ func (m *merger) markLost(lost func(content int32) bool) {
 			everyone = m.sets.number(new(group).wanters(len(p.Users)))
 			p.sets = m.sets.sets
 		}
-		p.claims[name].refusers = everyone
+		p.roles[name].refusers = everyone
 		p.Problems = append(p.Problems, Problem{Path: p.Names[name].Path, Cause: lostCause(runs), Lost: runs})
 	}
 }
@@ -122,7 +122,7 @@ func (m *merger) markLost(lost func(content int32) bool) {
 func (p *Plan) findIdle(holds func(content, user int) bool) (setTrie, []int32) {
 	refuses := make([]bool, len(p.Users))
 	seen := make([]bool, len(p.sets))
-	for _, c := range p.claims {
+	for _, c := range p.roles {
 		if !seen[c.refusers] {
 			seen[c.refusers] = true
 			for _, user := range p.sets[c.refusers] {

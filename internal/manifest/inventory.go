@@ -38,7 +38,7 @@ type Inventory struct {
 	Causes []error
 	// Tidy says that a scan in this process made the inventory, and met no working folder
 	// and no second device.
-	Tidy bool
+	NoStagesOrMounts bool
 }
 
 // Unwrap returns the inventory inside one of package store, which sets this function.
@@ -54,12 +54,12 @@ func (inv *Inventory) ParsedFrom(file *Entry) bool {
 
 // Vouches returns the entry for a name, if the inventory knows its content, and
 // otherwise nil. inv may be nil.
-func (inv *Inventory) Vouches(name string) *Entry {
+func (inv *Inventory) KnownEntry(name string) *Entry {
 	if inv == nil {
 		return nil
 	}
 	i, ok := Find(inv.Entries, name)
-	if !ok || inv.Entries[i].Kind == Skipped || inv.Entries[i].troubled() {
+	if !ok || inv.Entries[i].Kind == Skipped || inv.Entries[i].faulty() {
 		return nil
 	}
 	return &inv.Entries[i]

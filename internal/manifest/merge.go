@@ -9,7 +9,7 @@ import (
 )
 
 // A holding is one user's entry for a name.
-type holding struct {
+type userEntry struct {
 	*Entry
 	user int
 }
@@ -24,19 +24,19 @@ const referenceUser = -1
 // agree. It is never the majority's. If the authority could not read a name, the right
 // content is unknown, and the name is left out with all below it.
 type merger struct {
-	plan          *Plan
-	inventories   []*Inventory // by user
-	authority     int          // the source's number, or else referenceUser
-	authorityList *Inventory   // nil if there is no authority
-	mirror        bool
-	exclusion     Exclusion
+	plan               *Plan
+	inventories        []*Inventory // by user
+	authority          int          // the source's number, or else referenceUser
+	authorityInventory *Inventory   // nil if there is no authority
+	mirror             bool
+	exclusion          Exclusion
 	// unlisted covers what a mirror's reference has excluded, and so says nothing of.
-	unlisted  Exclusion
-	selective []int
-	sets      setTable
-	folders   map[string]int32 // the names so far that have others below them
+	referenceExcludes Exclusion
+	selective         []int
+	sets              setTable
+	folders           map[string]int32 // the names so far that have others below them
 	// copies has, by user, the entries that are not right, whether or not they may go.
-	copies [][]outdatedEntry
+	stale [][]staleEntry
 	// unheld has the authority's files of which no user has a whole copy.
 	unheld []*Entry
 	// looseKeys has, by user, the keys of the loose pieces by their hashes, once needed.
@@ -45,21 +45,21 @@ type merger struct {
 	holders, refusers []int // scratch
 }
 
-type outdatedEntry struct {
+type staleEntry struct {
 	name int
 	*Entry
 }
 
 func (m *merger) merge() error {
 	all := interleave(m.inventories, 0)
-	if m.authority == referenceUser && m.authorityList != nil {
-		all = mergeSorted(interleave([]*Inventory{m.authorityList}, referenceUser), all)
+	if m.authority == referenceUser && m.authorityInventory != nil {
+		all = mergeSorted(interleave([]*Inventory{m.authorityInventory}, referenceUser), all)
 	}
 	most := 0
 	for _, inv := range m.inventories {
 		most = max(most, len(inv.Entries))
 	}
-	m.plan.Names, m.plan.claims = make([]Entry, 0, most), make([]claim, 0, most)
+	m.plan.Names, m.plan.roles = make([]Entry, 0, most), make([]roles, 0, most)
 	for len(all) > 0 {
 		n := 1
 		for n < len(all) && all[n].Path == all[0].Path {
@@ -89,21 +89,21 @@ func (m *merger) merge() error {
 }
 
 // interleave returns the holdings of the users from first on, by path and then by user.
-func interleave(inventories []*Inventory, first int) []holding {
+func interleave(inventories []*Inventory, first int) []userEntry {
 	if half := len(inventories) / 2; half > 0 {
 		return mergeSorted(interleave(inventories[:half], first), interleave(inventories[half:], first+half))
 	}
-	entries := inventories[0].Entries
-	holdings := make([]holding, len(entries))
-	for i := range entries {
-		holdings[i] = holding{&entries[i], first}
+	own := inventories[0].Entries
+	entries := make([]userEntry, len(own))
+	for i := range own {
+		entries[i] = userEntry{&own[i], first}
 	}
-	return holdings
+	return entries
 }
 
 // mergeSorted merges two lists by path. Where paths are equal, a's comes first.
-func mergeSorted(a, b []holding) []holding {
-	both := make([]holding, 0, len(a)+len(b))
+func mergeSorted(a, b []userEntry) []userEntry {
+	both := make([]userEntry, 0, len(a)+len(b))
 	for len(a) > 0 && len(b) > 0 {
 		if a[0].Path <= b[0].Path {
 			both, a = append(both, a[0]), a[1:]
@@ -115,39 +115,39 @@ func mergeSorted(a, b []holding) []holding {
 }
 
 // mergePath adds a name to the plan, or a conflict, or nothing. It overwrites holdings.
-func (m *merger) mergePath(holdings []holding) {
-	p, name := m.plan, holdings[0].Path
-	var stated *Entry // what the authority has
-	if i := slices.IndexFunc(holdings, func(h holding) bool { return h.user == m.authority }); i >= 0 {
-		stated = holdings[i].Entry
-		m.noteIfUnheld(stated, holdings)
+func (m *merger) mergePath(entries []userEntry) {
+	p, name := m.plan, entries[0].Path
+	var authoritative *Entry // what the authority has
+	if i := slices.IndexFunc(entries, func(h userEntry) bool { return h.user == m.authority }); i >= 0 {
+		authoritative = entries[i].Entry
+		m.noteIfUnheld(authoritative, entries)
 	}
 	problems := len(p.Problems)
-	holdings = m.takingPart(holdings)
-	right, named := m.chooseRight(name, stated, holdings)
-	holdings = m.dropUnhealable(holdings, right, named)
+	entries = m.participants(entries)
+	right, named := m.chooseRight(name, authoritative, entries)
+	entries = m.dropUnhealable(entries, right, named)
 	if dir, _ := Split(name); p.Objects || dir == "." {
 		m.refusers = append(m.refusers, p.SendOnly...)
 	} else if parent, ok := m.folders[dir]; ok {
-		m.refusers = append(m.refusers, m.sets.sets[p.claims[parent].refusers]...)
+		m.refusers = append(m.refusers, m.sets.sets[p.roles[parent].refusers]...)
 	} else {
 		return // its folder is left out
 	}
 	switch {
-	case len(holdings) == 0:
+	case len(entries) == 0:
 	case right == nil:
-		harmless := stated != nil && stated.Kind == Barred && m.alikeEverywhere(name)
+		harmless := authoritative != nil && authoritative.Kind == Barred && m.alikeEverywhere(name)
 		if len(p.Problems) == problems && !harmless { // else a user's own trouble tells of it
 			p.Problems = append(p.Problems, Problem{Path: name, Cause: "the reference could not read it, so its right content is not known"})
 		}
 	case right.Kind == Absent:
-		m.addAbsent(*right, holdings)
-	case m.mirror && stated == nil: // the reference has excluded it
-	case slices.ContainsFunc(holdings, func(h holding) bool { return m.inConflict(h, right, named) }):
-		p.Conflicts = append(p.Conflicts, newConflict(holdings, p.Users))
+		m.addAbsent(*right, entries)
+	case m.mirror && authoritative == nil: // the reference has excluded it
+	case slices.ContainsFunc(entries, func(h userEntry) bool { return m.inConflict(h, right, named) }):
+		p.Conflicts = append(p.Conflicts, newConflict(entries, p.Users))
 	case right.Kind == Skipped, m.mirror && !named:
 	default:
-		m.addName(*right, holdings, named)
+		m.addName(*right, entries, named)
 	}
 }
 
@@ -163,14 +163,14 @@ func (m *merger) alikeEverywhere(name string) bool {
 	}
 	model := subtree(m.inventories[0])
 	return !slices.ContainsFunc(m.inventories, func(inv *Inventory) bool {
-		return !slices.EqualFunc(model, subtree(inv), func(a, b Entry) bool { return a.Path == b.Path && a.SameContent(&b) && !b.troubled() })
+		return !slices.EqualFunc(model, subtree(inv), func(a, b Entry) bool { return a.Path == b.Path && a.SameContent(&b) && !b.faulty() })
 	})
 }
 
-func (m *merger) noteIfUnheld(stated *Entry, holdings []holding) {
-	whole := func(h holding) bool { return h.user != referenceUser && !h.troubled() && h.SameContent(stated) }
-	if stated.Kind == File && !slices.ContainsFunc(holdings, whole) {
-		m.unheld = append(m.unheld, stated)
+func (m *merger) noteIfUnheld(authoritative *Entry, entries []userEntry) {
+	whole := func(h userEntry) bool { return h.user != referenceUser && !h.faulty() && h.SameContent(authoritative) }
+	if authoritative.Kind == File && !slices.ContainsFunc(entries, whole) {
+		m.unheld = append(m.unheld, authoritative)
 	}
 }
 
@@ -187,18 +187,18 @@ func (m *merger) excluded(e *Entry, inv *Inventory) bool {
 	return err == nil && !own.Covers(e.Path, true)
 }
 
-// takingPart returns those holdings of one path that have a say in it, and sets
+// participants returns those holdings of one path that have a say in it, and sets
 // m.refusers to the users of the others.
-func (m *merger) takingPart(holdings []holding) []holding {
+func (m *merger) participants(entries []userEntry) []userEntry {
 	m.refusers = m.refusers[:0]
-	carried := slices.ContainsFunc(holdings, func(h holding) bool { return h.Kind == Link })
-	return slices.DeleteFunc(holdings, func(h holding) bool {
+	carried := slices.ContainsFunc(entries, func(h userEntry) bool { return h.Kind == Link })
+	return slices.DeleteFunc(entries, func(h userEntry) bool {
 		switch {
 		case h.user == referenceUser:
-			return m.excluded(h.Entry, m.authorityList) || h.troubled() || h.Kind == Skipped
+			return m.excluded(h.Entry, m.authorityInventory) || h.faulty() || h.Kind == Skipped
 		case m.excluded(h.Entry, m.inventories[h.user]):
 		case h.Kind == Barred:
-			m.noteTrouble(h)
+			m.reportFault(h)
 		case h.Kind == Skipped && carried: // a link, as far as we know, at a user who carries none
 		default:
 			return false
@@ -208,51 +208,51 @@ func (m *merger) takingPart(holdings []holding) []holding {
 	})
 }
 
-func (m *merger) noteTrouble(h holding) {
-	cause, _ := h.Trouble()
+func (m *merger) reportFault(h userEntry) {
+	cause, _ := h.Fault()
 	m.plan.Problems = append(m.plan.Problems, Problem{User: m.plan.Users[h.user], Path: h.Path, Cause: cause})
 }
 
 // chooseRight returns what a name is to be, or nil if that is not known, and whether
 // the authority says so. stated is the authority's entry, if it has one.
-func (m *merger) chooseRight(name string, stated *Entry, holdings []holding) (right *Entry, named bool) {
+func (m *merger) chooseRight(name string, authoritative *Entry, entries []userEntry) (right *Entry, named bool) {
 	switch {
-	case stated == nil && m.mirror:
-		if !slices.ContainsFunc(holdings, func(h holding) bool { return m.unlisted.Covers(name, h.Kind == Folder) }) {
+	case authoritative == nil && m.mirror:
+		if !slices.ContainsFunc(entries, func(h userEntry) bool { return m.referenceExcludes.Covers(name, h.Kind == Folder) }) {
 			return &Entry{Path: name, Kind: Absent}, true
 		}
-	case stated == nil:
-	case stated.troubled():
+	case authoritative == nil:
+	case authoritative.faulty():
 		return nil, false
-	case slices.ContainsFunc(holdings, func(h holding) bool { return h.Entry == stated }):
-		return stated, true
+	case slices.ContainsFunc(entries, func(h userEntry) bool { return h.Entry == authoritative }):
+		return authoritative, true
 	}
-	if i := slices.IndexFunc(holdings, func(h holding) bool { return !h.troubled() }); i >= 0 {
-		return holdings[i].Entry, false
+	if i := slices.IndexFunc(entries, func(h userEntry) bool { return !h.faulty() }); i >= 0 {
+		return entries[i].Entry, false
 	}
 	return nil, false
 }
 
 // overwrite returns what the inventories say of putting right in the place of a copy.
-func (m *merger) overwrite(h holding, right *Entry, named bool) Overwrite {
-	return Overwrite{Right: right, Named: named, Damaged: h.troubled(), Listed: h.Entry, Input: m.authorityList.ParsedFrom(h.Entry)}
+func (m *merger) overwrite(h userEntry, right *Entry, named bool) Overwrite {
+	return Overwrite{Right: right, Named: named, Damaged: h.faulty(), Listed: h.Entry, Input: m.authorityInventory.ParsedFrom(h.Entry)}
 }
 
 // dropUnhealable leaves out the copies with bad pieces that cannot be replaced. What
 // such a copy was is not known, so it is a problem and never one side of a conflict.
-func (m *merger) dropUnhealable(holdings []holding, right *Entry, named bool) []holding {
-	return slices.DeleteFunc(holdings, func(h holding) bool {
-		if !h.troubled() || m.overwrite(h, right, named).Check() == nil && (right.Kind == File || right.Kind == Absent) {
+func (m *merger) dropUnhealable(entries []userEntry, right *Entry, named bool) []userEntry {
+	return slices.DeleteFunc(entries, func(h userEntry) bool {
+		if !h.faulty() || m.overwrite(h, right, named).Check() == nil && (right.Kind == File || right.Kind == Absent) {
 			return false
 		}
-		m.noteTrouble(h)
+		m.reportFault(h)
 		m.refusers = append(m.refusers, h.user)
 		return true
 	})
 }
 
 // inConflict reports whether a copy differs from the right content, and nothing settles that.
-func (m *merger) inConflict(h holding, right *Entry, named bool) bool {
+func (m *merger) inConflict(h userEntry, right *Entry, named bool) bool {
 	if h.SameContent(right) {
 		return false
 	}
@@ -263,9 +263,9 @@ func (m *merger) inConflict(h holding, right *Entry, named bool) bool {
 func replaceable(k Kind) bool { return k == File || k == Link }
 
 // addStale notes that a copy of the next name is not right, and returns why it must stay, if so.
-func (m *merger) addStale(c *claim, h holding, right *Entry, named bool) error {
-	c.stale = append(c.stale, staleMark{h.user, h.Fingerprint()})
-	m.copies[h.user] = append(m.copies[h.user], outdatedEntry{len(m.plan.Names), h.Entry})
+func (m *merger) addStale(c *roles, h userEntry, right *Entry, named bool) error {
+	c.stale = append(c.stale, staleCopy{h.user, h.Fingerprint()})
+	m.stale[h.user] = append(m.stale[h.user], staleEntry{len(m.plan.Names), h.Entry})
 	err := m.overwrite(h, right, named).Check()
 	if err == nil || slices.Contains(m.refusers, h.user) {
 		return nil
@@ -275,10 +275,10 @@ func (m *merger) addStale(c *claim, h holding, right *Entry, named bool) error {
 }
 
 // addAbsent appends a name that a mirror's authority lacks. What a user has skipped stays.
-func (m *merger) addAbsent(right Entry, holdings []holding) {
+func (m *merger) addAbsent(right Entry, entries []userEntry) {
 	p := m.plan
-	var c claim
-	for _, h := range holdings {
+	var c roles
+	for _, h := range entries {
 		if h.Kind == Skipped {
 			continue
 		}
@@ -289,21 +289,21 @@ func (m *merger) addAbsent(right Entry, holdings []holding) {
 	}
 	if c.stale != nil {
 		m.holders = m.holders[:0]
-		m.appendName(right, c, slices.ContainsFunc(holdings, func(h holding) bool { return h.Kind == Folder }))
+		m.appendName(right, c, slices.ContainsFunc(entries, func(h userEntry) bool { return h.Kind == Folder }))
 	}
 }
 
 // addName appends the entry that is right. What that entry does not know of its
 // content, its holders may: real permission bits, a SHA-256, and keys.
-func (m *merger) addName(right Entry, holdings []holding, named bool) {
+func (m *merger) addName(right Entry, entries []userEntry, named bool) {
 	p := m.plan
-	var c claim
+	var c roles
 	m.holders = m.holders[:0]
 	keyless := slices.ContainsFunc(right.Pieces, func(piece Piece) bool { return !piece.keyed() }) && !p.Objects
 	if keyless {
 		right.Pieces = slices.Clone(right.Pieces)
 	}
-	for _, h := range holdings {
+	for _, h := range entries {
 		if h.user == referenceUser {
 			continue
 		}
@@ -324,7 +324,7 @@ func (m *merger) addName(right Entry, holdings []holding, named bool) {
 			}
 		}
 		if keyless && h.Size > right.Size {
-			m.keyTail(&right, h.user)
+			m.addTailKeys(&right, h.user)
 		}
 	}
 	for _, user := range m.selective {
@@ -335,9 +335,9 @@ func (m *merger) addName(right Entry, holdings []holding, named bool) {
 	m.appendName(right, c, right.Kind == Folder)
 }
 
-// keyTail gives the last pieces of a file the keys that a user has found in a longer
+// addTailKeys gives the last pieces of a file the keys that a user has found in a longer
 // copy of it. They are among its loose pieces.
-func (m *merger) keyTail(right *Entry, user int) {
+func (m *merger) addTailKeys(right *Entry, user int) {
 	if m.looseKeys[user] == nil {
 		m.looseKeys[user] = make(map[uint64]Key)
 		for _, piece := range m.inventories[user].Loose {
@@ -350,14 +350,14 @@ func (m *merger) keyTail(right *Entry, user int) {
 }
 
 // appendName completes a claim with m.holders and m.refusers, and adds its name to the plan.
-func (m *merger) appendName(e Entry, c claim, hasChildren bool) {
+func (m *merger) appendName(e Entry, c roles, hasChildren bool) {
 	p := m.plan
 	slices.Sort(m.refusers)
 	c.holders, c.refusers = m.sets.number(m.holders), m.sets.number(slices.Compact(m.refusers))
 	if hasChildren {
 		m.folders[e.Path] = int32(len(p.Names))
 	}
-	p.Names, p.claims = append(p.Names, e), append(p.claims, c)
+	p.Names, p.roles = append(p.Names, e), append(p.roles, c)
 }
 
 // samePlace reports whether piece i is the same run in files of two sizes.

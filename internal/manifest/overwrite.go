@@ -51,7 +51,7 @@ func (o Overwrite) Check() error {
 		return ErrChanged
 	case o.Right == nil:
 		return ErrUnknown
-	case !o.Named && (!o.Damaged || !mayHaveBeen(o.Listed, o.Right)):
+	case !o.Named && (!o.Damaged || !consistentWith(o.Listed, o.Right)):
 		return ErrNoConsent
 	case o.Unverified:
 		return errors.New("it is kept, since it may have changed")
@@ -63,10 +63,10 @@ func (o Overwrite) Check() error {
 	return nil
 }
 
-// mayHaveBeen reports whether a damaged copy agrees with a content in all that is
+// consistentWith reports whether a damaged copy agrees with a content in all that is
 // known of it. If not, it is another content that has been damaged, and its good
 // bytes are nobody's to throw away.
-func mayHaveBeen(damaged, right *Entry) bool {
+func consistentWith(damaged, right *Entry) bool {
 	if right.Kind != File || damaged == nil {
 		return right.Kind == File
 	}

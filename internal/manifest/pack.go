@@ -16,20 +16,20 @@ import (
 const (
 	smallestSegment = 256
 	largestSegment  = 256 << 10 // in a folder's plan
-	// roomyCount is the number of segments above which they are made larger
+	// manySegments is the number of segments above which they are made larger
 	// rather than more, to keep the plan small.
-	roomyCount = 1 << 17
+	manySegments = 1 << 17
 	// exactCount is a number of segments that an exact plan surely takes.
 	exactCount = 4096
 )
 
 // A packed segment is some contents of one group.
-type packed struct {
+type packedSegment struct {
 	contents []int32
 	group    int32
 	size     int32
 	// tier is alike for segments that are long enough to be coded together.
-	tier int32
+	sizeClass int32
 }
 
 type packer struct {
@@ -50,7 +50,7 @@ func (k *packer) keepsSizesTogether() bool {
 // Large segments are cheap to plan, but each group ends in one that is partly
 // filled. So pack tries each power of two as the size, and takes a smaller one
 // only if that would clearly put fewer bytes on the channel.
-func (k *packer) pack() []packed {
+func (k *packer) pack() []packedSegment {
 	var total int64
 	lists := make([][]int32, len(k.groups))
 	for g := range k.groups {
@@ -64,12 +64,12 @@ func (k *packer) pack() []packed {
 		}
 	}
 	size := LargestPiece
-	for size < largestSegment && total/int64(size) > roomyCount {
+	for size < largestSegment && total/int64(size) > manySegments {
 		size *= 2
 	}
 	best := k.packAt(lists, size)
 	least := k.cost(best)
-	most := max(len(best), roomyCount)
+	most := max(len(best), manySegments)
 	if k.options.Exact {
 		most = max(len(best), exactCount)
 	}
@@ -78,7 +78,7 @@ func (k *packer) pack() []packed {
 	for size /= 2; coded && size >= smallestSegment; size /= 2 {
 		segments := k.packAt(lists, size)
 		margin := least / 50
-		if mixed(segments) {
+		if mixedSizes(segments) {
 			if k.keepsSizesTogether() {
 				break
 			}
@@ -94,20 +94,20 @@ func (k *packer) pack() []packed {
 	return inOrder(best)
 }
 
-func mixed(segments []packed) bool {
-	return slices.ContainsFunc(segments, func(s packed) bool { return s.tier != segments[0].tier })
+func mixedSizes(segments []packedSegment) bool {
+	return slices.ContainsFunc(segments, func(s packedSegment) bool { return s.sizeClass != segments[0].sizeClass })
 }
 
 // inOrder sorts segments by their files. They are then read in sequence, and
 // files are completed all through an exchange rather than at its end.
-func inOrder(segments []packed) []packed {
-	slices.SortFunc(segments, func(a, b packed) int { return int(a.contents[0] - b.contents[0]) })
+func inOrder(segments []packedSegment) []packedSegment {
+	slices.SortFunc(segments, func(a, b packedSegment) int { return int(a.contents[0] - b.contents[0]) })
 	return segments
 }
 
 // packAt fills segments of up to size bytes. A larger piece is a segment alone.
-func (k *packer) packAt(lists [][]int32, size int) []packed {
-	var segments []packed
+func (k *packer) packAt(lists [][]int32, size int) []packedSegment {
+	var segments []packedSegment
 	for g, list := range lists {
 		for len(list) > 0 {
 			n, filled := 0, 0
@@ -118,7 +118,7 @@ func (k *packer) packAt(lists [][]int32, size int) []packed {
 				}
 				filled += length
 			}
-			segments = append(segments, packed{list[:n:n], int32(g), int32(filled), int32(bits.Len(uint(max(filled, size) - 1)))})
+			segments = append(segments, packedSegment{list[:n:n], int32(g), int32(filled), int32(bits.Len(uint(max(filled, size) - 1)))})
 			list = list[n:]
 		}
 	}
@@ -126,19 +126,19 @@ func (k *packer) packAt(lists [][]int32, size int) []packed {
 }
 
 // cost is the estimate with headers, and with what the segments add to the plan.
-func (k *packer) cost(segments []packed) int64 {
+func (k *packer) cost(segments []packedSegment) int64 {
 	const planBytes = 8
 	return k.estimate(segments, codec.PacketOverhead) + int64(planBytes*len(segments))
 }
 
 // estimate returns about how many bytes the segments would take to exchange, in
 // packets with so much overhead.
-func (k *packer) estimate(segments []packed, overhead int32) int64 {
-	type tier struct {
+func (k *packer) estimate(segments []packedSegment, overhead int32) int64 {
+	type sizeClass struct {
 		counts map[int32]int64 // segments by group
 		size   int32
 	}
-	tiers := make(map[int32]*tier)
+	classes := make(map[int32]*sizeClass)
 	var bytes int64
 	for _, s := range segments {
 		switch g := &k.groups[s.group]; {
@@ -146,15 +146,15 @@ func (k *packer) estimate(segments []packed, overhead int32) int64 {
 		case len(g.holders) == 1: // sent plain
 			bytes += int64(s.size + overhead)
 		default:
-			if tiers[s.tier] == nil {
-				tiers[s.tier] = &tier{counts: make(map[int32]int64)}
+			if classes[s.sizeClass] == nil {
+				classes[s.sizeClass] = &sizeClass{counts: make(map[int32]int64)}
 			}
-			t := tiers[s.tier]
+			t := classes[s.sizeClass]
 			t.counts[s.group]++
 			t.size = max(t.size, s.size)
 		}
 	}
-	for _, t := range tiers {
+	for _, t := range classes {
 		spared := make([]int64, k.users) // the segments that each user does without
 		var count, lacked int64
 		for number, n := range t.counts {

@@ -17,7 +17,7 @@ func CutBytes(largest int64) int64 { return max(64<<20, 256*largest) }
 // layOutObjects keeps the objects whole, unless cutting them is allowed and sends
 // clearly less. nameOf has the object of each content.
 func (k *packer) layOutObjects(ctx context.Context, users []string, nameOf []int32) (*layout, error) {
-	var segments []packed
+	var segments []packedSegment
 	var sent, largest int64
 	for g := range k.groups {
 		for list := k.groups[g].contents; len(list) > 0; {
@@ -27,14 +27,14 @@ func (k *packer) layOutObjects(ctx context.Context, users []string, nameOf []int
 			}
 			// A tier is an eighth of an octave: the highest four bits of the size.
 			shift := max(bits.Len32(uint32(size-1))-4, 0)
-			segments, list = append(segments, packed{list[:n:n], int32(g), size, int32(shift)<<4 | (size-1)>>shift}), list[n:]
+			segments, list = append(segments, packedSegment{list[:n:n], int32(g), size, int32(shift)<<4 | (size-1)>>shift}), list[n:]
 			if k.groups[g].sent(k.users) {
 				sent, largest = sent+int64(size), max(largest, int64(size))
 			}
 		}
 	}
 	whole, err := k.layOut(ctx, users, inOrder(segments))
-	if err != nil || !mixed(segments) || k.keepsSizesTogether() || sent == 0 || sent > CutBytes(largest) {
+	if err != nil || !mixedSizes(segments) || k.keepsSizesTogether() || sent == 0 || sent > CutBytes(largest) {
 		return whole, err
 	}
 	cut, err := k.layOut(ctx, users, k.pack())

@@ -30,8 +30,8 @@ type Plan struct {
 	Problems  []Problem
 	Warnings  []Warning
 
-	claims []claim // by name
-	sets   [][]int
+	roles []roles // by name
+	sets  [][]int
 	// The pieces of name n have the contents contentOf[firstPiece[n]:firstPiece[n+1]].
 	firstPiece, contentOf []int32
 	// Segment s is Contents[firstContent[s]:firstContent[s+1]].
@@ -41,42 +41,42 @@ type Plan struct {
 }
 
 // A claim says how the users stand to a name.
-type claim struct {
+type roles struct {
 	// These number sets of users: who has the name with its right content, and to
 	// whom it must not be written.
 	holders, refusers int32
-	stale             []staleMark // ascending
+	stale             []staleCopy // ascending
 }
 
-// A staleMark says that a user has another content under the name.
-type staleMark struct {
+// A staleCopy says that a user has another content under the name.
+type staleCopy struct {
 	user        int
 	fingerprint Key
 }
 
 // seal makes the indexes that are built on first use.
-func (p *Plan) seal() *Plan {
+func (p *Plan) withIndexes() *Plan {
 	p.places, p.byKey = sync.OnceValue(p.indexPlaces), sync.OnceValue(p.indexKeys)
 	return p
 }
 
 // Holds reports whether a user's inventory has a name with its right content.
-func (p *Plan) Holds(user, name int) bool { return has(p.sets[p.claims[name].holders], user) }
+func (p *Plan) Holds(user, name int) bool { return has(p.sets[p.roles[name].holders], user) }
 
 // Takes reports whether a name is to be written at a user, anew or in place of
 // a stale copy.
 func (p *Plan) Takes(user, name int) bool {
-	return p.Names[name].Kind != Absent && !p.Holds(user, name) && !has(p.sets[p.claims[name].refusers], user)
+	return p.Names[name].Kind != Absent && !p.Holds(user, name) && !has(p.sets[p.roles[name].refusers], user)
 }
 
 // Removes reports whether a user's copy of a name is to be removed.
 func (p *Plan) Removes(user, name int) bool {
 	_, stale := p.Stale(user, name)
-	return stale && p.Names[name].Kind == Absent && !has(p.sets[p.claims[name].refusers], user)
+	return stale && p.Names[name].Kind == Absent && !has(p.sets[p.roles[name].refusers], user)
 }
 
 // Held reports whether any user's inventory has a name with its right content.
-func (p *Plan) Held(name int) bool { return len(p.sets[p.claims[name].holders]) > 0 }
+func (p *Plan) Held(name int) bool { return len(p.sets[p.roles[name].holders]) > 0 }
 
 // Taken reports whether any user takes a name.
 func (p *Plan) Taken(name int) bool {
@@ -91,8 +91,8 @@ func (p *Plan) Taken(name int) bool {
 // Stale returns the [Entry.Fingerprint] of a user's copy of a name, if its
 // inventory has one that is not right.
 func (p *Plan) Stale(user, name int) (fingerprint Key, ok bool) {
-	marks := p.claims[name].stale
-	i, ok := slices.BinarySearchFunc(marks, user, func(m staleMark, user int) int { return m.user - user })
+	marks := p.roles[name].stale
+	i, ok := slices.BinarySearchFunc(marks, user, func(m staleCopy, user int) int { return m.user - user })
 	if !ok {
 		return Key{}, false
 	}
@@ -110,7 +110,7 @@ var folderFingerprint = (&Entry{Kind: Folder}).Fingerprint()
 
 func (p *Plan) staleCopies(match func(user, name int) bool) map[string][]string {
 	paths := make(map[string][]string)
-	for name, c := range p.claims {
+	for name, c := range p.roles {
 		for _, mark := range c.stale {
 			if !match(mark.user, name) {
 				continue

@@ -32,7 +32,7 @@ func (p *Plan) MarshalBinary() ([]byte, error) {
 	var sets setTable
 	sets.write(&w, p.SendOnly)
 	writeEntries(&w, p.Names)
-	for _, c := range p.claims {
+	for _, c := range p.roles {
 		sets.write(&w, p.sets[c.holders])
 		sets.write(&w, p.sets[c.refusers])
 		w.Int(len(c.stale))
@@ -86,7 +86,7 @@ func ParsePlan(data []byte, budget int64) (*Plan, error) {
 	if err := pr.read(); err != nil {
 		return nil, fmt.Errorf("invalid plan: %w", err)
 	}
-	return pr.plan.seal(), nil
+	return pr.plan.withIndexes(), nil
 }
 
 type planReader struct {
@@ -133,12 +133,12 @@ func (r *planReader) readVersion2() {
 		p.SendOnly = r.sets.sets[set]
 	}
 	r.readNames()
-	for i := range p.claims {
-		c := &p.claims[i]
+	for i := range p.roles {
+		c := &p.roles[i]
 		c.holders, c.refusers = r.readSet(), r.readSet()
 		last := -1
-		c.stale = readList(r.Reader, "stale copies", len(p.Users), func() staleMark {
-			mark := staleMark{r.Int("user", len(p.Users)-1), readKey(r.Reader)}
+		c.stale = readList(r.Reader, "stale copies", len(p.Users), func() staleCopy {
+			mark := staleCopy{r.Int("user", len(p.Users)-1), readKey(r.Reader)}
 			if mark.user <= last || p.Names[i].Kind == Folder {
 				r.Fail(fmt.Errorf("the stale copies of %q are out of order, or of a folder", p.Names[i].Path))
 			}
@@ -174,8 +174,8 @@ func (r *planReader) readNames() {
 			r.Fail(fmt.Errorf("%q is neither a file nor a folder", e.Path))
 		}
 	}
-	if r.Charge("names", len(p.Names), int(unsafe.Sizeof(claim{}))) {
-		p.claims = make([]claim, len(p.Names))
+	if r.Charge("names", len(p.Names), int(unsafe.Sizeof(roles{}))) {
+		p.roles = make([]roles, len(p.Names))
 	}
 }
 
@@ -243,7 +243,7 @@ func (r *planReader) readPlaces() {
 			_, length := PieceAt(e.Size, i)
 			switch {
 			case content == Zeros && !p.Objects:
-			case content == Lost && len(r.sets.sets[p.claims[name].refusers]) == len(p.Users):
+			case content == Lost && len(r.sets.sets[p.roles[name].refusers]) == len(p.Users):
 			case content < 0 || content >= int64(len(p.Contents)) || int(p.Contents[content].Size) != length:
 				r.Fail(fmt.Errorf("piece %d of %q does not fit its content", i, e.Path))
 			default:

@@ -26,8 +26,8 @@ func (r *planReader) readVersion1() {
 	}
 	nobody := r.sets.number(nil)
 	r.readNames()
-	for i := range p.claims {
-		p.claims[i] = claim{holders: int32(r.Int("group", groups-1)), refusers: nobody}
+	for i := range p.roles {
+		p.roles[i] = roles{holders: int32(r.Int("group", groups-1)), refusers: nobody}
 	}
 	if r.takeContents(); !r.Charge("pieces", len(p.Contents), 4) {
 		return
@@ -45,11 +45,11 @@ func (r *planReader) readVersion1() {
 			return
 		}
 		if c == int(p.firstContent[content.Segment]) {
-			holders = p.claims[name].holders
+			holders = p.roles[name].holders
 			r.holders = append(r.holders, r.sets.sets[holders])
 		}
 		at := int64(p.firstPiece[name]) + piece
-		if _, length := PieceAt(p.Names[name].Size, int(piece)); placed[at] || length != int(content.Size) || p.claims[name].holders != holders {
+		if _, length := PieceAt(p.Names[name].Size, int(piece)); placed[at] || length != int(content.Size) || p.roles[name].holders != holders {
 			r.Fail(fmt.Errorf("piece %d of %q does not fit segment %d", piece, p.Names[name].Path, content.Segment))
 			return
 		}

@@ -64,17 +64,17 @@ func (m *merger) findWarnings() {
 		recent bool // one of them is at least as new as the right content
 	}
 	versions := make(map[version]tally)
-	versionOf := func(user int, c outdatedEntry) version {
+	versionOf := func(user int, c staleEntry) version {
 		fingerprint, _ := p.Stale(user, c.name)
 		return version{c.name, fingerprint}
 	}
-	for user, copies := range m.copies {
+	for user, copies := range m.stale {
 		for _, c := range copies {
 			t := versions[versionOf(user, c)]
 			versions[versionOf(user, c)] = tally{t.copies + 1, t.recent || !p.Names[c.name].newerThan(c.Entry)}
 		}
 	}
-	for user, copies := range m.copies {
+	for user, copies := range m.stale {
 		for _, c := range copies {
 			right, t := &p.Names[c.name], versions[versionOf(user, c)]
 			switch {
@@ -82,7 +82,7 @@ func (m *merger) findWarnings() {
 			case has(p.SendOnly, user):
 				warn(p.Users[user], c.name, SendOnlyDamaged)
 			case !p.Takes(user, c.name):
-			case m.authorityList.Vouches(c.Path) == nil:
+			case m.authorityInventory.KnownEntry(c.Path) == nil:
 				warn(p.Users[user], c.name, "the disk cannot read all of it, so it is healed from the other copies")
 			case c.newerThan(right) && mostlyDiffers(c.Entry, new(p.Entry(c.name))):
 				warn(p.Users[user], c.name, "it is to be replaced, though it is newer than in "+authority+" and mostly different")
@@ -91,14 +91,14 @@ func (m *merger) findWarnings() {
 			}
 		}
 	}
-	for name := 0; name < len(p.Names) && m.authorityList != nil; name++ {
+	for name := 0; name < len(p.Names) && m.authorityInventory != nil; name++ {
 		switch e := &p.Names[name]; {
 		case e.Kind == Folder:
 		case m.authority != referenceUser:
 			if p.Takes(m.authority, name) {
 				warn(p.Users[m.authority], name, "the source lacks it, and gains it from the others")
 			}
-		case p.Taken(name) && m.authorityList.Vouches(e.Path) == nil:
+		case p.Taken(name) && m.authorityInventory.KnownEntry(e.Path) == nil:
 			warn("", name, "the reference does not list it, and it is spread")
 		}
 	}

@@ -18,7 +18,7 @@ import (
 
 func TestScanListsInTheOrderOfPaths(t *testing.T) {
 	tree := testdir.Tree{"a/b": "", "a.b/c": "", "a.b-/c/": "", "a.b.c": "", "a!": "", "a0": "", "a/b.c/d": "", "a/b0": "", "b/": ""}
-	for deep := "z"; len(deep) < 4*keptFolders; deep += "/z" {
+	for deep := "z"; len(deep) < 4*maxOpenFolders; deep += "/z" {
 		tree[deep+"/file"] = deep
 	}
 	f := newFixture(t, map[string]testdir.Tree{"a": tree, "b": {}})
@@ -93,7 +93,7 @@ func TestNameTooLongIsFoundBeforeTheTransfer(t *testing.T) {
 	require.Empty(t, testdir.Read(t, f.dir("b")))
 }
 
-func TestRescanBarsWhatMadeTrouble(t *testing.T) {
+func TestRescanExcludesNamesThatFailed(t *testing.T) {
 	f := newFixture(t, map[string]testdir.Tree{"a": {"bad/x": "1", "good": "2"}, "b": {"own": "3"}})
 	packets := f.packets(dbqt.Options{})
 	f.opening.Inventory = f.scan("b")

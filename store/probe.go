@@ -21,11 +21,11 @@ import (
 // they are to go. All others are taken on trust.
 
 // checkNames finds the wanted names that the file system cannot hold.
-func (s *survey) checkNames() {
-	trials := make(map[int32][][]int) // sets of names, by the nearest folder that exists
+func (s *preflight) checkNames() {
+	probes := make(map[int32][][]int) // sets of names, by the nearest folder that exists
 	for _, set := range s.plan.LookAlikes(func(n int) bool { return s.names[n].status == wanted }) {
 		if set = slices.DeleteFunc(set, func(n int) bool { return s.names[n].status == ignored }); len(set) > 1 {
-			trials[s.nearestFolder(set[0])] = append(trials[s.nearestFolder(set[0])], set)
+			probes[s.nearestFolder(set[0])] = append(probes[s.nearestFolder(set[0])], set)
 		}
 	}
 	for n := range s.names {
@@ -38,12 +38,12 @@ func (s *survey) checkNames() {
 		case runtime.GOOS == "windows" && (windowsRefuses(base) || !filepath.IsLocal(base)):
 			// Trying would not do: a colon, say, makes a stream within another file.
 			s.conflict(n, fmt.Sprintf("%q cannot hold this name: Windows refuses it", s.dir))
-		case len(base) > 255, !s.volumeOf[folder].Native && (doubtfulName(base) || s.plan.Names[n].Kind == manifest.Link):
-			trials[folder] = append(trials[folder], []int{n})
+		case len(base) > 255, !s.volumeOf[folder].Native && (mayBeRefused(base) || s.plan.Names[n].Kind == manifest.Link):
+			probes[folder] = append(probes[folder], []int{n})
 		}
 	}
-	for folder, sets := range trials {
-		s.try(s.pathOf(folder), sets)
+	for folder, sets := range probes {
+		s.probe(s.pathOf(folder), sets)
 	}
 }
 
@@ -61,7 +61,7 @@ func windowsRefuses(base string) bool {
 		strings.HasSuffix(base, ".") || strings.HasSuffix(base, " ")
 }
 
-func doubtfulName(base string) bool {
+func mayBeRefused(base string) bool {
 	const shortestLimit = 143 // that of eCryptfs
 	stem, _, _ := strings.Cut(strings.ToUpper(base), ".")
 	return windowsRefuses(base) || len(base) > shortestLimit ||
@@ -71,7 +71,7 @@ func doubtfulName(base string) bool {
 
 // try makes each set of names in a working folder. If that cannot be made, the
 // names will fail for the same reason, and are reported then.
-func (s *survey) try(folder string, sets [][]int) {
+func (s *preflight) probe(folder string, sets [][]int) {
 	before, err := s.tree.stat(folder, ".")
 	if err != nil {
 		return
@@ -82,16 +82,16 @@ func (s *survey) try(folder string, sets [][]int) {
 	}
 	_ = s.tree.in(stage, func(d *disk.Dir) error {
 		for _, set := range sets {
-			s.trySet(d, set)
+			s.probeSet(d, set)
 		}
 		return nil
 	})
-	if leaveStage(s.tree, stage) == nil {
+	if releaseStage(s.tree, stage) == nil {
 		_ = s.tree.in(folder, func(d *disk.Dir) error { return d.SetTime(".", before.Seconds, before.Nanos) })
 	}
 }
 
-func (s *survey) trySet(d *disk.Dir, set []int) {
+func (s *preflight) probeSet(d *disk.Dir, set []int) {
 	var made []int
 	baseOf := func(n int) string {
 		_, base := manifest.Split(s.plan.Names[n].Path)

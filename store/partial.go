@@ -17,11 +17,11 @@ import (
 // removes such a file only when the other run has surely ended.
 
 // A leftover is a file in another run's stage.
-type leftover struct {
+type partialFile struct {
 	file
 	stage *otherStage
 	// lent are the contents that it is the home of.
-	lent []int
+	supplies []int
 	// whole says that it has all of the right content of the name that it was staged for.
 	whole bool
 }
@@ -30,9 +30,9 @@ type leftover struct {
 type otherStage struct {
 	path   string
 	volume *volume
-	files  []*leftover
+	files  []*partialFile
 
-	judged    sync.Once
+	checked   sync.Once
 	abandoned bool
 }
 
@@ -59,8 +59,8 @@ func (h hasher) describeStaged(ctx context.Context, t *tree, paths []string) ([]
 	})
 }
 
-// useLeftovers makes homes of the pieces that other runs have staged.
-func (f *Folder) useLeftovers(ctx context.Context) error {
+// locateInPartials makes homes of the pieces that other runs have staged.
+func (f *Folder) locateInPartials(ctx context.Context) error {
 	var wantedAs map[string]int
 	for _, stage := range f.otherStages {
 		paths := stagedFiles(f.tree, stage.path)
@@ -77,7 +77,7 @@ func (f *Folder) useLeftovers(ctx context.Context) error {
 			}
 		}
 		for i := range entries {
-			l := &leftover{stage: stage}
+			l := &partialFile{stage: stage}
 			l.size, l.name = entries[i].Size, -1
 			l.folder, l.base = manifest.Split(paths[i])
 			n, ok := wantedAs[l.base]
@@ -85,7 +85,7 @@ func (f *Folder) useLeftovers(ctx context.Context) error {
 				n = -1
 			}
 			stage.files = append(stage.files, l)
-			if f.useLeftover(l, n, &entries[i]) && f.options.Resume {
+			if f.locateInPartial(l, n, &entries[i]) && f.options.Resume {
 				f.names[n].resume = l
 			}
 		}
@@ -93,16 +93,16 @@ func (f *Folder) useLeftovers(ctx context.Context) error {
 	return nil
 }
 
-// useLeftover makes homes of a leftover's pieces, and reports whether it can be
+// locateInPartial makes homes of a leftover's pieces, and reports whether it can be
 // finished in place as name n: if that overwrites no home, and leaves only zeros
 // where the holes belong.
-func (f *Folder) useLeftover(l *leftover, n int, found *manifest.Entry) (fits bool) {
+func (f *Folder) locateInPartial(l *partialFile, n int, found *manifest.Entry) (fits bool) {
 	number := f.addOther(&l.file)
 	fits = n >= 0 && found.Kind == manifest.File && found.Size == f.plan.Names[n].Size && found.Size > 0
 	f.plan.Match(n, found, func(piece, content int) {
-		if _, ok := f.home(content); !ok {
-			f.setHome(content, home{number, piece})
-			l.lent, fits = append(l.lent, content), fits && int(f.plan.ContentsOf(n)[piece]) == content
+		if _, ok := f.locate(content); !ok {
+			f.setLocation(content, location{number, piece})
+			l.supplies, fits = append(l.supplies, content), fits && int(f.plan.ContentsOf(n)[piece]) == content
 		}
 	})
 	l.whole = fits && f.isRight(n, found)
@@ -133,7 +133,7 @@ func (f *Folder) adopt(n int, stage, base string) {
 		handle.Close()
 		return
 	}
-	if anchor, _ := manifest.Split(l.folder); anchor != x.stage.anchor || f.move(l.folder, l.base, stage, base, false) != nil {
+	if parent, _ := manifest.Split(l.folder); parent != x.stage.parent || f.move(l.folder, l.base, stage, base, false) != nil {
 		handle.Close()
 		return
 	}
@@ -146,14 +146,14 @@ const abandonedAfter = 24 * time.Hour
 
 // abandoned reports whether the run that made a stage has ended. The folder is claimed.
 func (f *Folder) abandoned(s *otherStage) bool {
-	s.judged.Do(func() {
+	s.checked.Do(func() {
 		_, base := manifest.Split(s.path)
 		locked := f.stages.lock.exclusive()
-		switch mark, ok := markOf(base); {
-		case ok && mark == process{}:
+		switch owner, ok := ownerOf(base); {
+		case ok && owner == process{}:
 			s.abandoned = true
-		case ok && mark.host == thisProcess().host:
-			s.abandoned = !mark.alive()
+		case ok && owner.host == thisProcess().host:
+			s.abandoned = !owner.alive()
 		case locked && (!ok || s.volume.Native):
 			s.abandoned = true
 		default:
@@ -167,10 +167,10 @@ func (f *Folder) abandoned(s *otherStage) bool {
 	return s.abandoned
 }
 
-// clearLeftovers removes what ended runs have left, except what a later run can
+// clearPartials removes what ended runs have left, except what a later run can
 // use: the unfinished files of names that are left out or still missing, and
 // those that have a piece of a name which is missing here or whole nowhere.
-func (f *Folder) clearLeftovers(missing []string) {
+func (f *Folder) clearPartials(missing []string) {
 	if len(f.otherStages) == 0 {
 		return
 	}
@@ -200,7 +200,7 @@ func (f *Folder) clearLeftovers(missing []string) {
 		kept := make(map[string]bool)
 		for _, l := range s.files {
 			l.mu.Lock()
-			if l.folder == s.path && (keep[l.base] && !l.lost.Load() || slices.ContainsFunc(l.lent, needed)) {
+			if l.folder == s.path && (keep[l.base] && !l.retired.Load() || slices.ContainsFunc(l.supplies, needed)) {
 				kept[l.base] = true
 			} else if l.folder == s.path {
 				l.retire()
@@ -215,7 +215,7 @@ func (f *Folder) clearLeftovers(missing []string) {
 			}
 		}
 		if len(kept) == 0 {
-			_ = leaveStage(f.tree, s.path)
+			_ = releaseStage(f.tree, s.path)
 		}
 		return len(kept) == 0
 	})

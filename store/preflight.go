@@ -14,23 +14,23 @@ import (
 )
 
 // A survey compares a folder with a plan.
-type survey struct {
+type preflight struct {
 	*Folder
 	children map[int32][]int32 // by folder, -1 being the top; without the absent names
 
 	mu        sync.Mutex
-	doubtful  []int // names that exist, with a content that must be read
+	toRead    []int // names that exist, with a content that must be read
 	conflicts []Conflict
 }
 
-func (s *survey) run(ctx context.Context) error {
-	s.linkNames()
+func (s *preflight) run(ctx context.Context) error {
+	s.buildHierarchy()
 	if err := s.checkReference(); err != nil {
 		return err
 	}
 	// Level by level, so that no name is looked for in what is no folder.
 	for level := []int32{-1}; len(level) > 0; {
-		err := inParallel(ctx, len(level), readers(), func(_ context.Context, i int) error { return s.lookInto(level[i]) })
+		err := inParallel(ctx, len(level), readers(), func(_ context.Context, i int) error { return s.classifyFolder(level[i]) })
 		if err != nil {
 			return inFolder(s.dir, err)
 		}
@@ -46,19 +46,19 @@ func (s *survey) run(ctx context.Context) error {
 	}
 	for n := range s.names {
 		if s.isAbsent(n) && s.listed(n) {
-			s.doubtful = append(s.doubtful, n)
+			s.toRead = append(s.toRead, n)
 		}
 	}
-	err := inParallel(ctx, len(s.doubtful), readers(), func(ctx context.Context, i int) error {
-		s.examine(ctx, s.doubtful[i])
+	err := inParallel(ctx, len(s.toRead), readers(), func(ctx context.Context, i int) error {
+		s.classifyByContent(ctx, s.toRead[i])
 		return ctx.Err()
 	})
 	if err != nil {
 		return err
 	}
 	s.checkRemovals()
-	s.findHomes()
-	if err := s.useLeftovers(ctx); err != nil {
+	s.findLocations()
+	if err := s.locateInPartials(ctx); err != nil {
 		return err
 	}
 	s.countAwaited()
@@ -70,13 +70,13 @@ func (s *survey) run(ctx context.Context) error {
 	}
 	s.passFailuresDown()
 	s.chooseStages()
-	s.findTwins()
-	s.checkRoom()
-	s.failTwins()
+	s.groupHardLinks()
+	s.checkSpace()
+	s.failHardLinks()
 	return cmp.Or(s.checkBackup(), inFolder(s.dir, s.chooseSyncing()))
 }
 
-func (s *survey) linkNames() {
+func (s *preflight) buildHierarchy() {
 	s.children = make(map[int32][]int32)
 	last, parent := ".", -1
 	for n := range s.names {
@@ -101,14 +101,14 @@ func (f *Folder) pathOf(folder int32) string {
 	return f.plan.Names[folder].Path
 }
 
-// lookInto settles what it can of the names in one folder from its listing.
-func (s *survey) lookInto(folder int32) error {
-	if s.settled(folder) && s.names[folder].status == present {
+// classifyFolder settles what it can of the names in one folder from its listing.
+func (s *preflight) classifyFolder(folder int32) error {
+	if s.coveredByScan(folder) && s.names[folder].status == present {
 		s.mu.Lock()
 		s.volumeOf[folder] = s.volumeOf[-1]
 		s.mu.Unlock()
 		for _, n := range s.children[folder] {
-			s.lookAt(int(n), true)
+			s.classify(int(n), true)
 		}
 		return nil
 	}
@@ -134,21 +134,21 @@ func (s *survey) lookInto(folder int32) error {
 		}
 		_, base := manifest.Split(s.plan.Names[n].Path)
 		_, exists := slices.BinarySearch(listing, base)
-		s.lookAt(int(n), exists)
+		s.classify(int(n), exists)
 	}
 	return nil
 }
 
 // settled reports whether a look at a folder could tell nothing new: the scan has just
 // seen it with all its names, on the top's volume and without a stage.
-func (s *survey) settled(folder int32) bool {
+func (s *preflight) coveredByScan(folder int32) bool {
 	inv := s.options.Inventory
-	return inv != nil && inv.list().Tidy && folder >= 0 && s.plan.Holds(s.user, int(folder)) &&
+	return inv != nil && inv.list().NoStagesOrMounts && folder >= 0 && s.plan.Holds(s.user, int(folder)) &&
 		!slices.ContainsFunc(s.children[folder], func(n int32) bool { return !s.plan.Holds(s.user, int(n)) })
 }
 
 // enter lists a folder, and notes its volume and the stages in it.
-func (s *survey) enter(folder int32, d *disk.Dir) ([]string, error) {
+func (s *preflight) enter(folder int32, d *disk.Dir) ([]string, error) {
 	info, err := d.Stat(".")
 	if err != nil {
 		return nil, err
@@ -177,7 +177,7 @@ func (f *Folder) takes(n int) bool {
 	return f.plan.Takes(f.user, n) && !f.sendOnly() && (f.options.Links || f.plan.Names[n].Kind != manifest.Link)
 }
 
-func (s *survey) lookAt(n int, exists bool) {
+func (s *preflight) classify(n int, exists bool) {
 	s.progress.add(0)
 	x, e := &s.names[n], &s.plan.Names[n]
 	holds := s.plan.Holds(s.user, n)
@@ -196,7 +196,7 @@ func (s *survey) lookAt(n int, exists bool) {
 	case holds && e.Kind != manifest.Folder && (e.Kind == manifest.Link || s.options.Inventory != nil):
 		s.setPresent(n, s.listedStamp(n))
 		return
-	case e.Kind == manifest.Folder && s.settled(int32(n)):
+	case e.Kind == manifest.Folder && s.coveredByScan(int32(n)):
 		s.setPresent(n, 0)
 		return
 	}
@@ -209,17 +209,17 @@ func (s *survey) lookAt(n int, exists bool) {
 			return
 		default:
 			s.setPresent(n, found.Stamp)
-			_ = s.distrust(n, errChanged)
+			_ = s.markCorrupt(n, errChanged)
 			return
 		}
 	}
 	if e.Kind == manifest.Folder { // the names below wait for the verdict
-		s.examine(context.Background(), n)
+		s.classifyByContent(context.Background(), n)
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.doubtful = append(s.doubtful, n)
+	s.toRead = append(s.toRead, n)
 }
 
 // listedStamp returns the stamp that the user's inventory has for a name. Without one,
@@ -243,7 +243,7 @@ func (f *Folder) setPresent(n int, stamp uint64) {
 
 // examine reads what stands under a name. That may be right by now, or the stale
 // copy that the inventory had, or something else.
-func (s *survey) examine(ctx context.Context, n int) {
+func (s *preflight) classifyByContent(ctx context.Context, n int) {
 	x := &s.names[n]
 	_, stale := s.plan.Stale(s.user, n)
 	removes := s.plan.Removes(s.user, n) && !s.sendOnly()
@@ -271,8 +271,8 @@ func (s *survey) examine(ctx context.Context, n int) {
 	if !s.takes(n) && !removes {
 		return
 	}
-	x.stale.overwrite = s.overwriteOf(n, &found)
-	switch err := x.stale.overwrite.Check(); {
+	x.stale.facts = s.overwriteFacts(n, &found)
+	switch err := x.stale.facts.Check(); {
 	case removes && !s.options.Mirror:
 		s.warn(n, "it is not removed, since that needs the user's consent")
 	case err == nil && removes:
@@ -288,7 +288,7 @@ func (s *survey) examine(ctx context.Context, n int) {
 	}
 }
 
-func (s *survey) noteStale(n int, found manifest.Entry, info disk.Info) {
+func (s *preflight) noteStale(n int, found manifest.Entry, info disk.Info) {
 	old, right := &staleCopy{found: found, info: info}, &s.plan.Names[n]
 	old.size, old.name = found.Size, n
 	old.folder, old.base = manifest.Split(found.Path)
@@ -309,7 +309,7 @@ func (f *Folder) describe(ctx context.Context, n int, always bool) (manifest.Ent
 	if err != nil || found.Kind == manifest.File && !could && !always {
 		return found, info, err
 	}
-	return hasher{sha256: could && f.sum(n) != nil, progress: f.progress, patient: always}.describe(ctx, f.tree, e.Path)
+	return hasher{sha256: could && f.expectedSHA256(n) != nil, progress: f.progress, skipBadSectors: always}.describe(ctx, f.tree, e.Path)
 }
 
 // isRight reports whether an entry has a name's right content.
@@ -318,7 +318,7 @@ func (f *Folder) isRight(n int, found *manifest.Entry) bool {
 		return false
 	}
 	right := f.plan.Entry(n)
-	right.SHA256 = f.sum(n)
+	right.SHA256 = f.expectedSHA256(n)
 	return found.SameContent(&right)
 }
 
@@ -334,7 +334,7 @@ func (f *Folder) difference(n int, found *manifest.Entry) string {
 	return fmt.Sprintf("%q and the plan have different contents (%d and %d bytes)", f.dir, found.Size, e.Size)
 }
 
-func (s *survey) conflict(n int, detail string) {
+func (s *preflight) conflict(n int, detail string) {
 	path := s.plan.Names[n].Path
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -14,7 +14,7 @@ func (f *Folder) reference() *manifest.Inventory {
 
 // referenced returns the entry that the user's own reference has for a name, or nil.
 func (f *Folder) referenced(n int) *manifest.Entry {
-	return f.reference().Vouches(f.plan.Names[n].Path)
+	return f.reference().KnownEntry(f.plan.Names[n].Path)
 }
 
 // referenceLacks reports whether the user's own reference, if it has one, shows that a
@@ -29,7 +29,7 @@ func (f *Folder) referenceLacks(found *manifest.Entry) bool {
 			return false
 		}
 	}
-	return !f.unlisted.Covers(found.Path, found.Kind == manifest.Folder)
+	return !f.referenceExcludes.Covers(found.Path, found.Kind == manifest.Folder)
 }
 
 // checkReference refuses a plan that says otherwise than the user's reference.
@@ -37,8 +37,8 @@ func (f *Folder) checkReference() (err error) {
 	if f.reference() == nil {
 		return nil
 	}
-	if f.unlisted, err = manifest.NewExclusion(f.reference().Exclude); err != nil {
-		return ours(err)
+	if f.referenceExcludes, err = manifest.NewExclusion(f.reference().Exclude); err != nil {
+		return withPrefix(err)
 	}
 	for n := range f.names {
 		right := f.referenced(n)
@@ -53,7 +53,7 @@ func (f *Folder) checkReference() (err error) {
 }
 
 // sum returns the SHA-256 that a file must have, or nil if none is known.
-func (f *Folder) sum(n int) *[sha256.Size]byte {
+func (f *Folder) expectedSHA256(n int) *[sha256.Size]byte {
 	if right := f.referenced(n); right != nil && right.SHA256 != nil {
 		return right.SHA256
 	}

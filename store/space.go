@@ -17,7 +17,7 @@ func (f *Folder) writable(folder int32) error {
 }
 
 // checkPermissions gives up the names that go into folders which we cannot write.
-func (s *survey) checkPermissions() {
+func (s *preflight) checkPermissions() {
 	isWanted := func(n int32) bool { return s.names[n].status == wanted }
 	for folder, children := range s.children {
 		if s.volumeOf[folder] == nil || !slices.ContainsFunc(children, isWanted) {
@@ -35,10 +35,10 @@ func (s *survey) checkPermissions() {
 }
 
 // chooseStages gives each wanted name its stage.
-func (s *survey) chooseStages() {
-	heritage := func(folder int32) (text string) {
+func (s *preflight) chooseStages() {
+	keyOf := func(folder int32) (text string) {
 		_ = s.tree.in(s.pathOf(folder), func(d *disk.Dir) error { // unknown, if it fails
-			text = d.Heritage()
+			text = d.InheritanceKey()
 			return nil
 		})
 		return text
@@ -51,7 +51,7 @@ func (s *survey) chooseStages() {
 		}
 		if folder >= 0 {
 			parent := s.names[folder].parent
-			if own := heritage(folder); own != "" && own == heritage(parent) && s.writable(parent) == nil {
+			if own := keyOf(folder); own != "" && own == keyOf(parent) && s.writable(parent) == nil {
 				chosen[folder] = stageOf(parent)
 				return chosen[folder]
 			}
@@ -70,19 +70,19 @@ func (s *survey) chooseStages() {
 }
 
 // A demand is the room that some names need on a volume.
-type demand struct {
+type spaceNeed struct {
 	// kept stays in use. passing is needed until a stale copy has been replaced,
 	// and then comes back.
-	kept, passing int64
-	names         int64
+	permanent, temporary int64
+	names                int64
 }
 
-func (d demand) fits(v *volume) bool { return d.bytes() <= v.Free && d.names <= v.FreeFiles }
-func (d demand) bytes() int64        { return d.kept + d.passing }
+func (d spaceNeed) fits(v *volume) bool { return d.bytes() <= v.Free && d.names <= v.FreeFiles }
+func (d spaceNeed) bytes() int64        { return d.permanent + d.temporary }
 
-// demandOf errs on the low side: a file system that fills up is survived, while a
+// spaceFor errs on the low side: a file system that fills up is survived, while a
 // refusal cannot be overruled.
-func (s *survey) demandOf(n int) demand {
+func (s *preflight) spaceFor(n int) spaceNeed {
 	x, v := &s.names[n], s.names[n].stage.volume
 	var coming, copied int64
 	for i, content := range s.plan.ContentsOf(n) {
@@ -95,33 +95,33 @@ func (s *survey) demandOf(n int) demand {
 			copied += int64(length)
 		}
 	}
-	d := demand{kept: (coming + copied + v.Block - 1) / v.Block * v.Block, names: 1}
+	d := spaceNeed{permanent: (coming + copied + v.Block - 1) / v.Block * v.Block, names: 1}
 	if v.Clones { // such file systems pack small files
-		d.kept = coming
+		d.permanent = coming
 	}
 	if x.stale != nil {
-		d.passing, d.names = min(d.kept, x.stale.size), 0
-		d.kept -= d.passing
+		d.temporary, d.names = min(d.permanent, x.stale.size), 0
+		d.permanent -= d.temporary
 	}
 	return d
 }
 
-// checkRoom gives up the files that cannot fit by themselves. If the rest do not
+// checkSpace gives up the files that cannot fit by themselves. If the rest do not
 // fit together, it gives up all on that volume, rather than fill it with a part.
-func (s *survey) checkRoom() {
-	totals := make(map[*volume]demand)
+func (s *preflight) checkSpace() {
+	totals := make(map[*volume]spaceNeed)
 	for n := range s.names {
 		x := &s.names[n]
 		if x.status != wanted {
 			continue
 		}
-		d, v := s.demandOf(n), x.stage.volume
+		d, v := s.spaceFor(n), x.stage.volume
 		if !d.fits(v) {
-			x.fail(unwritable(&noRoom{"it needs", d, v.Volume}))
+			x.fail(unwritable(&noSpaceError{"it needs", d, v.Volume}))
 			continue
 		}
 		total := totals[v]
-		totals[v] = demand{total.kept + d.kept, max(total.passing, d.passing), total.names + d.names}
+		totals[v] = spaceNeed{total.permanent + d.permanent, max(total.temporary, d.temporary), total.names + d.names}
 	}
 	for n := range s.names {
 		x := &s.names[n]
@@ -130,18 +130,18 @@ func (s *survey) checkRoom() {
 		case x.parent >= 0 && s.names[x.parent].status == failed:
 			x.fail(nil)
 		case !totals[x.stage.volume].fits(x.stage.volume):
-			x.fail(unwritable(&noRoom{"all that is to come needs", totals[x.stage.volume], x.stage.volume.Volume}))
+			x.fail(unwritable(&noSpaceError{"all that is to come needs", totals[x.stage.volume], x.stage.volume.Volume}))
 		}
 	}
 }
 
-type noRoom struct {
+type noSpaceError struct {
 	who    string
-	need   demand
+	need   spaceNeed
 	volume disk.Volume
 }
 
-func (e *noRoom) Error() string {
+func (e *noSpaceError) Error() string {
 	if e.need.names > e.volume.FreeFiles {
 		return fmt.Sprintf("too little room: %s %d inodes, and %d are free", e.who, e.need.names, e.volume.FreeFiles)
 	}
@@ -149,4 +149,4 @@ func (e *noRoom) Error() string {
 		e.who, humanize.IBytes(uint64(e.need.bytes())), humanize.IBytes(uint64(e.volume.Free)))
 }
 
-func (*noRoom) Unwrap() error { return syscall.ENOSPC }
+func (*noSpaceError) Unwrap() error { return syscall.ENOSPC }

@@ -11,10 +11,10 @@ import (
 // NotRemoved is the cause for a name that a mirror's user keeps for now.
 const NotRemoved = "it is not removed, since not all else has arrived"
 
-// keepWhatIsNeeded takes back the replacements and removals that would come too
+// cancelUnsafeOverwrites takes back the replacements and removals that would come too
 // soon. A copy that is kept leaves its own name unfinished, which may keep further
 // copies, so this goes on until nothing changes.
-func (m *merger) keepWhatIsNeeded() {
+func (m *merger) cancelUnsafeOverwrites() {
 	for again := true; again; again = m.keepLastCopies() {
 		m.postponeRemovals()
 	}
@@ -22,7 +22,7 @@ func (m *merger) keepWhatIsNeeded() {
 
 // keep lets a user's copy of a name stay, and reports that as a problem.
 func (m *merger) keep(user, name int, cause string) {
-	p, c := m.plan, &m.plan.claims[name]
+	p, c := m.plan, &m.plan.roles[name]
 	refusers := append(slices.Clone(m.sets.sets[c.refusers]), user)
 	slices.Sort(refusers)
 	c.refusers = m.sets.number(slices.Compact(refusers))
@@ -39,16 +39,16 @@ func (m *merger) postponeRemovals() {
 	p := m.plan
 	cause, lacking := NotRemoved, map[string]bool{"": len(p.Conflicts) > 0} // by user; "" is all
 	for _, problem := range p.Problems {
-		if m.authorityList.Vouches(problem.Path) != nil && problem.Cause != ErrInput.Error() {
+		if m.authorityInventory.KnownEntry(problem.Path) != nil && problem.Cause != ErrInput.Error() {
 			lacking[problem.User] = true
 		}
 	}
 	// What could not be read may be a file, so a pattern for folders alone does not excuse it.
-	entries := m.authorityList.Entries
-	if i := slices.IndexFunc(entries, func(e Entry) bool { return e.troubled() && !m.exclusion.Covers(e.Path, false) }); i >= 0 {
+	entries := m.authorityInventory.Entries
+	if i := slices.IndexFunc(entries, func(e Entry) bool { return e.faulty() && !m.exclusion.Covers(e.Path, false) }); i >= 0 {
 		cause, lacking[""] = fmt.Sprintf("it is not removed, since the source or reference could not read %.200q; mend or exclude that", entries[i].Path), true
 	}
-	for user, copies := range m.copies {
+	for user, copies := range m.stale {
 		for _, c := range copies {
 			if (lacking[""] || lacking[p.Users[user]]) && p.Removes(user, c.name) {
 				m.keep(user, c.name, cause)
@@ -79,14 +79,14 @@ func (m *merger) keepLastCopies() (kept bool) {
 		}
 	}
 	goes := func(user, name int) bool { return p.Takes(user, name) || p.Removes(user, name) }
-	for user, copies := range m.copies {
+	for user, copies := range m.stale {
 		for _, c := range copies {
 			if !goes(user, c.name) {
 				safe(c.Pieces)
 			}
 		}
 	}
-	for user, copies := range m.copies {
+	for user, copies := range m.stale {
 		for _, c := range copies {
 			i := slices.IndexFunc(c.Pieces, func(piece Piece) bool { return needed[piece.Hash] != "" })
 			if i < 0 {

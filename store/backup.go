@@ -27,7 +27,7 @@ type backup struct {
 	folders map[string]string
 	// copies has, by inode, the folder and name of the copy of a file with several names.
 	// Its other names become links of that, so they need no more room.
-	copies map[inode][2]string
+	copies map[inode]string
 }
 
 // checkBackup fails before the transfer if a backup will be needed and cannot be made.
@@ -76,7 +76,7 @@ func (b *backup) folderFor(folder string) (path string, err error) {
 		if b.tree, err = openTree(b.dir); err != nil {
 			return "", err
 		}
-		b.folders, b.copies = make(map[string]string), make(map[inode][2]string)
+		b.folders, b.copies = make(map[string]string), make(map[inode]string)
 	}
 	parent, base := ".", disk.BackupName(b.user)
 	if folder != "." {
@@ -106,7 +106,7 @@ func (b *backup) folderFor(folder string) (path string, err error) {
 func (b *backup) save(from *disk.Dir, old *staleCopy, mayLink bool, progress *byteCount) (undo func(), err error) {
 	b.mu.Lock()
 	folder, err := b.folderFor(old.folder)
-	first, copied := b.copies[inodeOf(old.info)]
+	earlierCopy, copied := b.copies[inodeOf(old.info)]
 	b.mu.Unlock()
 	if err != nil {
 		return nil, err
@@ -116,7 +116,7 @@ func (b *backup) save(from *disk.Dir, old *staleCopy, mayLink bool, progress *by
 		b.mu.Lock()
 		delete(b.copies, inodeOf(old.info))
 		b.mu.Unlock()
-		_ = b.tree.in(folder, func(d *disk.Dir) error { return d.Remove(name) }) // one too many does no harm
+		b.tree.tryRemove(folder, name)
 	}
 	return undo, b.tree.in(folder, func(to *disk.Dir) (err error) {
 		if old.found.Kind == manifest.Link {
@@ -127,12 +127,13 @@ func (b *backup) save(from *disk.Dir, old *staleCopy, mayLink bool, progress *by
 			name, err = firstFree(old.base, func(name string) error { return from.Link(base, to, name) })
 			return err
 		}
-		if mayLink && link(from, old.base) == nil || copied && b.tree.in(first[0], func(d *disk.Dir) error { return link(d, first[1]) }) == nil {
+		copyFolder, copyBase := manifest.Split(earlierCopy)
+		if mayLink && link(from, old.base) == nil || copied && b.tree.in(copyFolder, func(d *disk.Dir) error { return link(d, copyBase) }) == nil {
 			return to.Sync()
 		}
 		if name, err = copyToBackup(from, to, old, progress); err == nil && old.info.Links > 1 {
 			b.mu.Lock()
-			b.copies[inodeOf(old.info)] = [2]string{folder, name}
+			b.copies[inodeOf(old.info)] = join(folder, name)
 			b.mu.Unlock()
 		}
 		return cmp.Or(err, to.Sync())

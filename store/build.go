@@ -12,77 +12,6 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// openStaged opens a name's staged file for writing. Only the first call creates
-// it: if it vanished since, a new one would have holes. The name's lock is held.
-func (f *Folder) openStaged(n int) (err error) {
-	x := &f.names[n]
-	if !x.written {
-		x.close()
-	}
-	switch {
-	case x.closeErr != nil || x.handle != nil:
-		return x.closeErr
-	case x.base != "":
-		x.handle, err = f.tree.openFile(x.folder, x.base, true)
-	default:
-		err = f.createStaged(n)
-	}
-	x.written = err == nil
-	return err
-}
-
-func (f *Folder) createStaged(n int) error {
-	x, e := &f.names[n], &f.plan.Names[n]
-	stage, err := x.stage.make()
-	if err != nil {
-		return err
-	}
-	base := stagedName(e.Path)
-	if f.adopt(n, stage, base); x.adopted != nil {
-		x.folder, x.base = stage, base
-		return nil
-	}
-	// The stage keeps the file private. Without a mode of its own, it gets the one
-	// that the umask or the folder's ACL leaves.
-	perm := fs.FileMode(e.Mode) | 0o600
-	if e.Modeless {
-		perm = 0o666
-	}
-	err = f.tree.in(stage, func(d *disk.Dir) (err error) {
-		x.handle, err = d.Create(base, perm)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	x.folder, x.base = stage, base
-	// It has its full size at once, for its holes and for a run that resumes it.
-	if contents := f.plan.ContentsOf(n); len(contents) > 1 || len(contents) == 1 && contents[0] == manifest.Zeros {
-		return x.handle.SetSize(e.Size)
-	}
-	return nil
-}
-
-// discard gives up a name, and frees the room of its staged file. Its lock is held.
-func (f *Folder) discard(n int, cause error) {
-	f.names[n].fail(cause)
-	f.removeStaged(n)
-}
-
-func (f *Folder) removeStaged(n int) {
-	x := &f.names[n]
-	x.retire()
-	if x.adopted != nil {
-		x.adopted.mu.Lock()
-		x.adopted.retire()
-		x.adopted.mu.Unlock()
-	}
-	if x.base != "" {
-		_ = f.tree.in(x.folder, func(d *disk.Dir) error { return d.Remove(x.base) }) // else a later run does
-		x.base = ""
-	}
-}
-
 // mustCheck reports whether a staged file is to be read once more. What comes
 // through Write has been checked, but not what the system copies for us, nor what
 // an earlier run wrote.
@@ -104,12 +33,9 @@ func (f *Folder) startBuild(n int) {
 		f.syncing.add(n)
 	default:
 		// Small files come by the thousand, and are finished while they are open.
-		if err := f.finalize(n); err != nil {
-			f.discard(n, unwritable(err))
-			return
+		if f.markWhole(n); x.status == whole {
+			f.addToBatch(n)
 		}
-		x.status = whole
-		f.addToBatch(n)
 	}
 }
 
@@ -125,21 +51,25 @@ func (f *Folder) build(n int) {
 	case err != nil:
 		f.discard(n, unwritable(err))
 	default:
-		if err := f.finalize(n); err != nil {
-			f.discard(n, unwritable(err))
-		} else {
-			x.status = whole
-		}
+		f.markWhole(n)
 	}
-	sealed := x.status == whole
+	isWhole := x.status == whole
 	x.mu.Unlock()
 	f.progress.add(0)
 	switch {
-	case !sealed:
+	case !isWhole:
 	case x.stage.volume.bulk:
 		f.addToBatch(n)
 	default:
 		f.commitOrDefer(n)
+	}
+}
+
+func (f *Folder) markWhole(n int) {
+	if err := f.finalize(n); err != nil {
+		f.discard(n, unwritable(err))
+	} else {
+		f.names[n].status = whole
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"example.com/quasicast/internal/disk"
@@ -61,13 +62,13 @@ func (f *Folder) openVolume(v *volume) error {
 // A batch is the whole files that wait for their volume's sync. One goroutine at a
 // time commits batches, and only while there are any.
 type batch struct {
-	flush chan struct{} // tells it to wait no longer
+	flush    chan struct{} // tells it to wait no longer
+	draining atomic.Bool
 
-	mu       sync.Mutex
-	names    []int
-	bytes    int64
-	running  bool
-	draining bool
+	mu      sync.Mutex
+	names   []int
+	bytes   int64
+	running bool
 }
 
 func (f *Folder) addToBatch(n int) {
@@ -79,7 +80,7 @@ func (f *Folder) addToBatch(n int) {
 		b.running = true
 		f.work.Go(f.commitBatches)
 	}
-	if b.draining || len(b.names) >= batchFiles || b.bytes >= batchBytes {
+	if b.draining.Load() || len(b.names) >= batchFiles || b.bytes >= batchBytes {
 		b.flushNow()
 	}
 }
@@ -93,15 +94,9 @@ func (b *batch) flushNow() {
 
 // drain waits until all work in the background is done.
 func (f *Folder) drain() {
-	b := &f.batch
-	set := func(draining bool) {
-		b.mu.Lock()
-		defer b.mu.Unlock()
-		b.draining = draining
-	}
-	set(true)
-	defer set(false)
-	b.flushNow()
+	f.batch.draining.Store(true)
+	defer f.batch.draining.Store(false)
+	f.batch.flushNow()
 	f.work.Wait()
 }
 
@@ -132,7 +127,7 @@ func (f *Folder) commitBatches() {
 		}
 		b.mu.Lock()
 		more = len(b.names) > 0
-		if b.running = more; more && b.draining {
+		if b.running = more; more && b.draining.Load() {
 			b.flushNow()
 		}
 		b.mu.Unlock()
@@ -184,9 +179,7 @@ func (f *Folder) rename(n int) bool {
 		}
 	}
 	if x.adopted != nil {
-		x.adopted.mu.Lock()
-		x.adopted.retire()
-		x.adopted.mu.Unlock()
+		x.adopted.lockAndRetire()
 	}
 	x.close()
 	f.unsynced.Store(true)
@@ -196,9 +189,9 @@ func (f *Folder) rename(n int) bool {
 		err = f.replace(n, folder, base)
 	} else if err = f.move(x.folder, x.base, folder, base, false); errors.Is(err, fs.ErrExist) {
 		if err = f.acceptFound(n); err == nil {
-			_ = f.tree.in(x.folder, func(d *disk.Dir) error { return d.Remove(x.base) }) // else a later run does
+			f.tree.tryRemove(x.folder, x.base)
 		}
-	} else if err != nil {
+	} else {
 		err = unwritable(err)
 	}
 	if err != nil {
@@ -213,12 +206,7 @@ func (f *Folder) rename(n int) bool {
 // replace puts a staged file in the place of a stale copy, and warns of what that costs.
 func (f *Folder) replace(n int, folder, base string) error {
 	x := &f.names[n]
-	err := f.overwriteStale(n, func() error {
-		if err := f.move(x.folder, x.base, folder, base, true); err != nil {
-			return unwritable(err)
-		}
-		return nil
-	})
+	err := f.overwriteStale(n, func() error { return unwritable(f.move(x.folder, x.base, folder, base, true)) })
 	if err != nil {
 		return err
 	}
@@ -309,5 +297,3 @@ func setFolderMode(d *disk.Dir, mode fs.FileMode, sticky bool) error {
 	}
 	return err
 }
-
-func (f *Folder) isFolder(n int) bool { return f.plan.Names[n].Kind == manifest.Folder }

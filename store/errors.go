@@ -121,30 +121,44 @@ type fault struct {
 	cause error
 }
 
-func (t *fault) Error() string      { return fmt.Sprintf("cannot be %s: %v", t.verb, t.cause) }
-func (t *fault) Unwrap() error      { return t.cause }
+func (f *fault) Error() string      { return fmt.Sprintf("cannot be %s: %v", f.verb, f.cause) }
+func (f *fault) Unwrap() error      { return f.cause }
 func (*fault) Is(target error) bool { return target == ErrPartial }
 
-func unreadable(cause error) error { return &fault{"read", cause} }
-func unwritable(cause error) error { return &fault{"written", cause} }
-
-// atPath adds the name to a cause. For a trouble, the result holds an [*fs.PathError].
-func atPath(path string, cause error) error {
-	if t, ok := errors.AsType[*fault](cause); ok {
-		return &pathTrouble{t, path}
+// newFault returns nil for a nil cause.
+func newFault(verb string, cause error) error {
+	if cause == nil {
+		return nil
 	}
-	return &keptError{path, cause}
+	return &fault{verb, cause}
 }
 
-// A keptError says why the rule for overwriting keeps a copy.
-type keptError struct {
-	path  string
+func unreadable(cause error) error { return newFault("read", cause) }
+func unwritable(cause error) error { return newFault("written", cause) }
+
+// A nameError is the reason why one name is left out, with its path in the message.
+type nameError struct {
+	text  string
 	cause error
 }
 
-func (e *keptError) Error() string      { return fmt.Sprintf("%q: %v", e.path, e.cause) }
-func (e *keptError) Unwrap() error      { return e.cause }
-func (*keptError) Is(target error) bool { return target == ErrPartial }
+func (e *nameError) Error() string      { return e.text }
+func (e *nameError) Unwrap() error      { return e.cause }
+func (*nameError) Is(target error) bool { return target == ErrPartial }
+
+// atPath adds a path to the reason why that name is left out. If the reason is a
+// fault, the result also matches [*fs.PathError].
+func atPath(path string, cause error) error {
+	f, ok := errors.AsType[*fault](cause)
+	if !ok {
+		return &nameError{fmt.Sprintf("%q: %v", path, cause), cause}
+	}
+	op := "write"
+	if f.verb == "read" {
+		op = "read"
+	}
+	return &nameError{fmt.Sprintf("%q %v", path, f), &fs.PathError{Op: op, Path: path, Err: f.cause}}
+}
 
 // A causeList has one error for each kind of cause, which is enough for [errors.Is].
 type causeList map[string]error
@@ -153,21 +167,6 @@ func (c causeList) add(path string, cause error) {
 	if c[cause.Error()] == nil {
 		c[cause.Error()] = atPath(path, cause)
 	}
-}
-
-type pathTrouble struct {
-	*fault
-	path string
-}
-
-func (p *pathTrouble) Error() string { return fmt.Sprintf("%q %v", p.path, p.fault) }
-
-func (p *pathTrouble) Unwrap() error {
-	op := "write"
-	if p.verb == "read" {
-		op = "read"
-	}
-	return &fs.PathError{Op: op, Path: p.path, Err: p.cause}
 }
 
 var errChanged = manifest.ErrChanged
@@ -180,4 +179,12 @@ func inFolder(dir string, err error) error {
 		return nil
 	}
 	return fmt.Errorf("store: in %q: %w", dir, err)
+}
+
+// ours gives an error from below the name of this package.
+func withPrefix(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("store: %w", err)
 }

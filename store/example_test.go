@@ -9,11 +9,10 @@ import (
 	"path/filepath"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/dbqt"
 	"example.com/quasicast/store"
 )
 
-// Two folders trade a file each.
+// Two folders each get a file from the other.
 func Example() {
 	ctx := context.Background()
 	top, err := os.MkdirTemp("", "example")
@@ -26,17 +25,17 @@ func Example() {
 		dir := filepath.Join(top, user)
 		check(os.Mkdir(dir, 0o755))
 		check(os.WriteFile(filepath.Join(dir, user+".txt"), []byte("from "+user), 0o644))
-		inventory, err := store.Scan(ctx, dir, user, nil)
+		inventory, err := store.ScanWith(ctx, dir, user, store.ScanOptions{})
 		check(err)
 		inventories = append(inventories, inventory)
 	}
-	plan, err := store.NewPlan(ctx, inventories, dbqt.Options{})
+	plan, err := store.NewPlanWith(ctx, inventories, store.PlanOptions{})
 	check(err)
 
 	var channel bytes.Buffer
 	var folders []*store.Folder
 	for _, user := range users {
-		folder, err := store.Open(ctx, filepath.Join(top, user), user, plan)
+		folder, err := store.OpenWith(ctx, filepath.Join(top, user), user, plan, store.OpenOptions{})
 		check(err)
 		folders = append(folders, folder)
 		encoder, err := codec.NewEncoder(plan.Code(), user, folder)

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -79,6 +80,12 @@ func (x *file) retire() {
 	x.close()
 }
 
+func (x *file) lockAndRetire() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.retire()
+}
+
 // maxOpenFiles bounds the files that a folder keeps open for later pieces.
 const maxOpenFiles = 32
 
@@ -105,7 +112,7 @@ func (o *fileCache) add(x *file) {
 			old.close()
 			old.cached = false
 			old.mu.Unlock()
-			o.files = append(o.files[:i], o.files[i+1:]...)
+			o.files = slices.Delete(o.files, i, i+1)
 		}
 	}
 	x.cached, o.files = true, append(o.files, x)

@@ -85,35 +85,6 @@ func (f *Folder) finishWrites(ctx context.Context) error {
 	return nil
 }
 
-func (f *Folder) changed(n int) bool { return errors.Is(f.names[n].err, errChanged) }
-
-func (f *Folder) missing(n int) bool {
-	status := f.names[n].status
-	return status != ignored && status != present && !f.changed(n) && !f.isAbsent(n)
-}
-
-// paths returns the paths of the names that match.
-func (f *Folder) paths(match func(n int) bool) []string {
-	var paths []string
-	for n := range f.names {
-		if match(n) {
-			paths = append(paths, f.plan.Names[n].Path)
-		}
-	}
-	return paths
-}
-
-// causes returns the errors of the first few names that have failed, other than by
-// changing, or have been postponed.
-func (f *Folder) causes() (errs []error) {
-	for n := 0; n < len(f.names) && len(errs) < maxCauses; n++ {
-		if err := cmp.Or(f.names[n].err, f.names[n].postponed); err != nil && !f.changed(n) {
-			errs = append(errs, f.errorFor(n, err))
-		}
-	}
-	return errs
-}
-
 // settle gives the folders that this run has made their own modes and times, and
 // puts all names on disk. That includes those which it found there, since an
 // earlier run may have been killed before it synced them.
@@ -168,29 +139,24 @@ func (f *Folder) foldersByVolume() map[*volume][]string {
 	return folders
 }
 
-func (f *Folder) syncFolders(ctx context.Context, folders map[*volume][]string) error {
+func (f *Folder) syncFolders(ctx context.Context, folders map[*volume][]string) (err error) {
 	for v, paths := range folders {
-		if err := f.syncFoldersOn(ctx, v, paths); err != nil {
+		if !v.bulk && (!v.Native || len(paths) < bulkCount) {
+			err = inParallel(ctx, len(paths), syncsAtOnce, func(_ context.Context, i int) error {
+				f.progress.add(0)
+				if err := f.tree.in(paths[i], (*disk.Dir).Sync); !inaccessible(err) {
+					return err
+				}
+				return nil
+			})
+		} else if err = f.openVolume(v); err == nil {
+			err = v.handle.SyncVolume()
+		}
+		if err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (f *Folder) syncFoldersOn(ctx context.Context, v *volume, paths []string) error {
-	if v.bulk || v.Native && len(paths) >= bulkCount {
-		if err := f.openVolume(v); err != nil {
-			return err
-		}
-		return v.handle.SyncVolume()
-	}
-	return inParallel(ctx, len(paths), syncsAtOnce, func(_ context.Context, i int) error {
-		f.progress.add(0)
-		if err := f.tree.in(paths[i], (*disk.Dir).Sync); !inaccessible(err) {
-			return err
-		}
-		return nil
-	})
 }
 
 // Close keeps the files that are whole, and removes all working files but the

@@ -2,7 +2,6 @@ package store
 
 import (
 	"errors"
-	"fmt"
 
 	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/opaque"
@@ -71,11 +70,3 @@ func ParseInventoryWithin(data []byte, budget int64) (*Inventory, error) {
 }
 
 var errObjects = errors.New("this describes named objects, not folders")
-
-// ours gives an error from below the name of this package.
-func withPrefix(err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("store: %w", err)
-}

@@ -117,3 +117,16 @@ func (f *Folder) countAwaited() {
 		}
 	}
 }
+
+// addOther numbers a file that is no name's own.
+func (f *Folder) addOther(x *file) int {
+	f.others = append(f.others, x)
+	return len(f.names) + len(f.others) - 1
+}
+
+func (f *Folder) file(number int) *file {
+	if number < len(f.names) {
+		return &f.names[number].file
+	}
+	return f.others[number-len(f.names)]
+}

@@ -114,10 +114,7 @@ func (f *Folder) remove(n int) {
 		if old.found.Kind == manifest.Folder {
 			f.tree.forget()
 		}
-		if err := f.tree.change(old.folder, func(d *disk.Dir) error { return d.Remove(old.base) }); err != nil {
-			return &fault{"removed", err}
-		}
-		return nil
+		return newFault("removed", f.tree.change(old.folder, func(d *disk.Dir) error { return d.Remove(old.base) }))
 	})
 	if err == nil {
 		x.status = removed
@@ -133,5 +130,3 @@ func (f *Folder) remove(n int) {
 		x.fail(err)
 	}
 }
-
-func (f *Folder) isAbsent(n int) bool { return f.plan.Names[n].Kind == manifest.Absent }

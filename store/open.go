@@ -108,9 +108,3 @@ func OpenWith(ctx context.Context, dir, user string, p *Plan, opts OpenOptions) 
 	}
 	return f, nil
 }
-
-// addOther numbers a file that is no name's own.
-func (f *Folder) addOther(x *file) int {
-	f.others = append(f.others, x)
-	return len(f.names) + len(f.others) - 1
-}

@@ -28,16 +28,6 @@ type staleCopy struct {
 	healedLinks uint64
 }
 
-// release stops reading a copy that has gone. Its lock is held.
-func (old *staleCopy) release() {
-	old.retire()
-	if old.tail != nil {
-		old.tail.mu.Lock()
-		defer old.tail.mu.Unlock()
-		old.tail.retire()
-	}
-}
-
 // overwriteFacts returns what the user's settings and a reading of the copy say of
 // overwriting it. The plan is only a request: consent comes from here.
 func (f *Folder) overwriteFacts(n int, found *manifest.Entry) manifest.Overwrite {
@@ -159,7 +149,10 @@ func (f *Folder) overwriteStale(n int, act func() error) error {
 		}
 		return err
 	}
-	old.release()
+	old.retire()
+	if old.tail != nil {
+		old.tail.lockAndRetire()
+	}
 	return nil
 }
 

@@ -87,31 +87,3 @@ func (c *byteCount) add(n int64) {
 	c.done += n
 	c.report(c.done, c.total)
 }
-
-// explore calls visit for first, and for all that such calls return, on some
-// goroutines, up to the first error. The latest finds go first, as in a recursion.
-func explore[T any](ctx context.Context, workers int, first T, visit func(context.Context, T) ([]T, error)) error {
-	var mu sync.Mutex
-	changed := sync.NewCond(&mu)
-	pending, busy, failed := []T{first}, 0, false
-	return inParallel(ctx, workers, workers, func(ctx context.Context, _ int) error {
-		mu.Lock()
-		defer mu.Unlock()
-		for !failed && len(pending)+busy > 0 {
-			if len(pending) == 0 {
-				changed.Wait()
-				continue
-			}
-			next := pending[len(pending)-1]
-			pending, busy = pending[:len(pending)-1], busy+1
-			mu.Unlock()
-			found, err := visit(ctx, next)
-			mu.Lock()
-			pending, busy, failed = append(pending, found...), busy-1, failed || err != nil
-			if changed.Broadcast(); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}

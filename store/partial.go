@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/manifest"
 )
 
@@ -129,11 +128,9 @@ func (f *Folder) adopt(n int, stage, base string) {
 		return
 	}
 	// It may be a hard link of a file that has its name already, and must then not be written.
-	if info, err := handle.Stat(); err != nil || info.Links > 1 && !l.whole {
-		handle.Close()
-		return
-	}
-	if parent, _ := manifest.Split(l.folder); parent != x.stage.parent || f.move(l.folder, l.base, stage, base, false) != nil {
+	info, err := handle.Stat()
+	parent, _ := manifest.Split(l.folder)
+	if err != nil || info.Links > 1 && !l.whole || parent != x.stage.parent || f.move(l.folder, l.base, stage, base, false) != nil {
 		handle.Close()
 		return
 	}
@@ -182,15 +179,14 @@ func (f *Folder) clearPartials(missing []string) {
 	}
 	keep := make(map[string]bool)
 	if f.options.Resume {
-		paths := slices.Clone(missing)
+		for _, path := range missing {
+			keep[stagedName(path)] = true
+		}
 		for _, c := range f.plan.Conflicts {
-			paths = append(paths, c.Path)
+			keep[stagedName(c.Path)] = true
 		}
 		for _, p := range f.plan.Problems {
-			paths = append(paths, p.Path)
-		}
-		for _, path := range paths {
-			keep[stagedName(path)] = true
+			keep[stagedName(p.Path)] = true
 		}
 	}
 	f.otherStages = slices.DeleteFunc(f.otherStages, func(s *otherStage) bool {
@@ -211,7 +207,7 @@ func (f *Folder) clearPartials(missing []string) {
 		names, _ := f.tree.list(s.path)
 		for _, base := range names {
 			if !kept[base] {
-				_ = f.tree.in(s.path, func(d *disk.Dir) error { return d.Remove(base) })
+				f.tree.tryRemove(s.path, base)
 			}
 		}
 		if len(kept) == 0 {

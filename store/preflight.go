@@ -93,14 +93,6 @@ func (s *preflight) buildHierarchy() {
 	}
 }
 
-// pathOf returns the path of a folder among the names, or of the top for -1.
-func (f *Folder) pathOf(folder int32) string {
-	if folder < 0 {
-		return "."
-	}
-	return f.plan.Names[folder].Path
-}
-
 // classifyFolder settles what it can of the names in one folder from its listing.
 func (s *preflight) classifyFolder(folder int32) error {
 	if s.coveredByScan(folder) && s.names[folder].status == present {
@@ -172,11 +164,6 @@ func (s *preflight) enter(folder int32, d *disk.Dir) ([]string, error) {
 	return listing, err
 }
 
-// takes reports whether the plan gives the folder a name, and the user lets it.
-func (f *Folder) takes(n int) bool {
-	return f.plan.Takes(f.user, n) && !f.sendOnly() && (f.options.Links || f.plan.Names[n].Kind != manifest.Link)
-}
-
 func (s *preflight) classify(n int, exists bool) {
 	s.progress.add(0)
 	x, e := &s.names[n], &s.plan.Names[n]
@@ -233,12 +220,6 @@ func (f *Folder) listedStamp(n int) uint64 {
 		return entries[i].Stamp
 	}
 	return 0
-}
-
-func (f *Folder) setPresent(n int, stamp uint64) {
-	x := &f.names[n]
-	x.status, x.stamp = present, stamp
-	x.folder, x.base = manifest.Split(f.plan.Names[n].Path)
 }
 
 // examine reads what stands under a name. That may be right by now, or the stale
@@ -344,11 +325,25 @@ func (s *preflight) conflict(n int, detail string) {
 	}
 }
 
-// passFailuresDown gives up what lies in a folder that cannot be made.
-func (f *Folder) passFailuresDown() {
-	for n := range f.names {
-		if x := &f.names[n]; x.status == wanted && x.parent >= 0 && f.names[x.parent].status == failed {
-			x.fail(nil)
+// writable returns why no name can be made in a folder that exists, or nil.
+func (f *Folder) writable(folder int32) error {
+	return f.tree.in(f.pathOf(folder), (*disk.Dir).Writable)
+}
+
+// checkPermissions gives up the names that go into folders which we cannot write.
+func (s *preflight) checkPermissions() {
+	isWanted := func(n int32) bool { return s.names[n].status == wanted }
+	for folder, children := range s.children {
+		if s.volumeOf[folder] == nil || !slices.ContainsFunc(children, isWanted) {
+			continue
+		}
+		if err := s.writable(folder); err != nil {
+			for _, n := range children {
+				if isWanted(n) {
+					s.names[n].fail(unwritable(err))
+				}
+			}
 		}
 	}
+	s.passFailuresDown()
 }

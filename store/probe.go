@@ -47,15 +47,6 @@ func (s *preflight) checkNames() {
 	}
 }
 
-// nearestFolder returns the deepest folder above a name that exists.
-func (f *Folder) nearestFolder(n int) int32 {
-	folder := f.names[n].parent
-	for f.volumeOf[folder] == nil {
-		folder = f.names[folder].parent
-	}
-	return folder
-}
-
 func windowsRefuses(base string) bool {
 	return strings.ContainsFunc(base, func(r rune) bool { return r < ' ' || strings.ContainsRune(`"*:<>?\|`, r) }) ||
 		strings.HasSuffix(base, ".") || strings.HasSuffix(base, " ")

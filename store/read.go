@@ -107,12 +107,6 @@ func (f *Folder) notHeld(content int) error {
 	return &IncompleteError{f.dir, []string{f.plan.Names[places[0].Name].Path}}
 }
 
-// listed reports whether the user's inventory has a name, right or not.
-func (f *Folder) listed(n int) bool {
-	_, stale := f.plan.Stale(f.user, n)
-	return stale || f.plan.Holds(f.user, n)
-}
-
 // distrust stops using a file that did not give what it should, and returns the
 // error for that.
 func (f *Folder) markCorrupt(number int, cause error) error {

@@ -56,3 +56,50 @@ func (f *Folder) verifyName(ctx context.Context, n int, h hasher) {
 		f.names[n].stamp = found.Stamp
 	}
 }
+
+// Verify reads all files of the user's inventory, and returns a [*ChangedError]
+// for those that are gone or differ. The folder then no longer has their
+// segments, so a decoder made afterwards does without them. If progress is not
+// nil, it gets the bytes read so far; calls do not overlap.
+func (f *Folder) Verify(ctx context.Context, progress func(done, total int64)) error {
+	if err := f.begin(); err != nil {
+		return err
+	}
+	defer f.end()
+	f.drain()
+	own := func(n int) bool { return f.plan.Names[n].Kind == manifest.File && f.plan.Holds(f.user, n) }
+	h := hasher{progress: &byteCount{report: progress}}
+	for n := range f.names {
+		if own(n) && f.names[n].status == present {
+			h.progress.total += f.names[n].size
+		}
+	}
+	err := inParallel(ctx, len(f.names), readers(), func(ctx context.Context, n int) error {
+		if own(n) && f.names[n].status == present {
+			f.verifyName(ctx, n, h)
+		}
+		return ctx.Err()
+	})
+	if err != nil {
+		return err
+	}
+	f.findLocations()
+	f.countAwaited()
+	var changed []string
+	var errs []error
+	for n := range f.names {
+		switch x := &f.names[n]; {
+		case f.changed(n), own(n) && x.status == wanted:
+			changed = append(changed, f.plan.Names[n].Path)
+		case f.plan.Holds(f.user, n) && x.err != nil && len(errs) < maxCauses:
+			errs = append(errs, f.errorFor(n, x.err))
+		}
+	}
+	if changed == nil {
+		return errors.Join(errs...)
+	}
+	if errs == nil {
+		return &ChangedError{f.dir, changed}
+	}
+	return errors.Join(append(errs, &ChangedError{f.dir, changed})...)
+}

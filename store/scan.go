@@ -29,6 +29,9 @@ type ScanOptions struct {
 	Reference *Inventory
 	// Progress, if not nil, gets the bytes read so far. Calls do not overlap.
 	Progress func(done, total int64)
+
+	// strict makes the first name that cannot be read an error, as [Scan] promises.
+	strict bool
 }
 
 // Validate checks the patterns, so that a mistake can be reported early.
@@ -41,38 +44,13 @@ func (o ScanOptions) Validate() error {
 // If progress is not nil, it gets the bytes read so far; calls do not overlap.
 // It fails if any name cannot be read.
 func Scan(ctx context.Context, dir, user string, progress func(done, total int64)) (*Inventory, error) {
-	s := scanner{ScanOptions: ScanOptions{Progress: progress}, strict: true}
-	return s.scan(ctx, dir, user)
+	return ScanWith(ctx, dir, user, ScanOptions{Progress: progress, strict: true})
 }
 
 // ScanWith is [Scan] with options. A name that cannot be read is no error, but one
 // of [Inventory.Problems].
-func ScanWith(ctx context.Context, dir, user string, opts ScanOptions) (*Inventory, error) {
-	s := scanner{ScanOptions: opts}
-	return s.scan(ctx, dir, user)
-}
-
-// A scanner first lists all names, so that limits are checked and progress has
-// its total before anything is read.
-type scanner struct {
-	ScanOptions
-	strict    bool
-	tree      *tree
-	exclusion manifest.Exclusion
-	top       disk.Info
-	volume    disk.Volume // of the top
-	mounts    atomic.Bool // some folder is on another device
-
-	mu        sync.Mutex
-	listings  map[string][]manifest.Entry // by folder, each sorted
-	count     int                         // of their entries
-	staged    []string                    // the paths of unfinished files
-	hasStages bool                        // there are stages
-	causes    causeList                   // of the barred entries
-}
-
-func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err error) {
-	s.causes = make(causeList)
+func ScanWith(ctx context.Context, dir, user string, opts ScanOptions) (_ *Inventory, err error) {
+	s := &scanner{ScanOptions: opts, causes: make(causeList)}
 	list := &manifest.Inventory{User: user, Exclude: slices.Clone(s.Exclude)}
 	if err := list.Check(); err != nil {
 		return nil, withPrefix(err)
@@ -86,7 +64,7 @@ func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err
 	defer s.tree.close()
 	if s.top, err = s.tree.top.Stat("."); err == nil {
 		s.volume, s.listings = s.tree.top.Volume(), make(map[string][]manifest.Entry)
-		err = explore(ctx, readers(), &manifest.Entry{Path: "."}, s.enter)
+		err = s.walk(ctx)
 	}
 	if err == nil {
 		list.Entries = s.appendBelow(make([]manifest.Entry, 0, s.count), ".")
@@ -103,6 +81,24 @@ func (s *scanner) scan(ctx context.Context, dir, user string) (_ *Inventory, err
 	return opaque.Wrap[Inventory](list), nil
 }
 
+// A scanner first lists all names, so that limits are checked and progress has
+// its total before anything is read.
+type scanner struct {
+	ScanOptions
+	tree      *tree
+	exclusion manifest.Exclusion
+	top       disk.Info
+	volume    disk.Volume // of the top
+	mounts    atomic.Bool // some folder is on another device
+
+	mu        sync.Mutex
+	listings  map[string][]manifest.Entry // by folder, each sorted
+	count     int                         // of their entries
+	staged    []string                    // the paths of unfinished files
+	hasStages bool                        // there are stages
+	causes    causeList                   // of the barred entries
+}
+
 // bar turns an entry into one that could not be read.
 func (s *scanner) markUnreadable(e *manifest.Entry, cause error) error {
 	if s.strict || e.Path == "." {
@@ -117,6 +113,34 @@ func (s *scanner) noteCause(path string, cause error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.causes.add(path, unreadable(cause))
+}
+
+// explore calls visit for first, and for all that such calls return, on some
+// goroutines, up to the first error. The latest finds go first, as in a recursion.
+func (s *scanner) walk(ctx context.Context) error {
+	var mu sync.Mutex
+	changed := sync.NewCond(&mu)
+	pending, busy, failed := []*manifest.Entry{{Path: "."}}, 0, false
+	return inParallel(ctx, readers(), readers(), func(ctx context.Context, _ int) error {
+		mu.Lock()
+		defer mu.Unlock()
+		for !failed && len(pending)+busy > 0 {
+			if len(pending) == 0 {
+				changed.Wait()
+				continue
+			}
+			next := pending[len(pending)-1]
+			pending, busy = pending[:len(pending)-1], busy+1
+			mu.Unlock()
+			found, err := s.enter(ctx, next)
+			mu.Lock()
+			pending, busy, failed = append(pending, found...), busy-1, failed || err != nil
+			if changed.Broadcast(); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 // enter lists a folder, without hashes, and returns its subfolders.

@@ -31,7 +31,13 @@ func (s *scanner) read(ctx context.Context, list *manifest.Inventory) error {
 		s.readTail(list, &list.Entries[i])
 	}
 	slices.Sort(s.staged)
-	unfinished, err := hasher{progress: &byteCount{report: s.lastProgress(h.progress.total)}}.describeStaged(ctx, s.tree, s.staged)
+	// Partial files are in no total. The last report is repeated while they are read, so
+	// that the caller sees that the scan is alive.
+	var alive byteCount
+	if s.Progress != nil {
+		alive.report = func(_, _ int64) { s.Progress(h.progress.total, h.progress.total) }
+	}
+	unfinished, err := hasher{progress: &alive}.describeStaged(ctx, s.tree, s.staged)
 	for _, e := range unfinished {
 		for i, piece := range e.Pieces {
 			if _, length := manifest.PieceAt(e.Size, i); piece != manifest.ZeroPiece(length) {
@@ -91,13 +97,4 @@ func (s *scanner) readEntry(ctx context.Context, h hasher, e *manifest.Entry) er
 		s.noteCause(e.Path, syscall.EIO)
 	}
 	return nil
-}
-
-// lastProgress repeats the final report while unfinished files are read. They are in
-// no total, but the caller should see that the scan is alive.
-func (s *scanner) lastProgress(total int64) func(_, _ int64) {
-	if s.Progress == nil {
-		return nil
-	}
-	return func(_, _ int64) { s.Progress(total, total) }
 }

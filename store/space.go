@@ -2,7 +2,6 @@ package store
 
 import (
 	"fmt"
-	"slices"
 	"syscall"
 
 	"github.com/dustin/go-humanize"
@@ -10,64 +9,6 @@ import (
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/manifest"
 )
-
-// writable returns why no name can be made in a folder that exists, or nil.
-func (f *Folder) writable(folder int32) error {
-	return f.tree.in(f.pathOf(folder), (*disk.Dir).Writable)
-}
-
-// checkPermissions gives up the names that go into folders which we cannot write.
-func (s *preflight) checkPermissions() {
-	isWanted := func(n int32) bool { return s.names[n].status == wanted }
-	for folder, children := range s.children {
-		if s.volumeOf[folder] == nil || !slices.ContainsFunc(children, isWanted) {
-			continue
-		}
-		if err := s.writable(folder); err != nil {
-			for _, n := range children {
-				if isWanted(n) {
-					s.names[n].fail(unwritable(err))
-				}
-			}
-		}
-	}
-	s.passFailuresDown()
-}
-
-// chooseStages gives each wanted name its stage.
-func (s *preflight) chooseStages() {
-	keyOf := func(folder int32) (text string) {
-		_ = s.tree.in(s.pathOf(folder), func(d *disk.Dir) error { // unknown, if it fails
-			text = d.InheritanceKey()
-			return nil
-		})
-		return text
-	}
-	chosen := make(map[int32]*stage)
-	var stageOf func(folder int32) *stage
-	stageOf = func(folder int32) *stage {
-		if chosen[folder] != nil {
-			return chosen[folder]
-		}
-		if folder >= 0 {
-			parent := s.names[folder].parent
-			if own := keyOf(folder); own != "" && own == keyOf(parent) && s.writable(parent) == nil {
-				chosen[folder] = stageOf(parent)
-				return chosen[folder]
-			}
-		}
-		chosen[folder] = s.stages.add(s.pathOf(folder), s.volumeOf[folder])
-		return chosen[folder]
-	}
-	for n := range s.names {
-		if x := &s.names[n]; x.status == wanted {
-			x.stage = stageOf(s.nearestFolder(n))
-		}
-	}
-	if len(s.stages.all) == 0 {
-		stageOf(-1)
-	}
-}
 
 // A demand is the room that some names need on a volume.
 type spaceNeed struct {

@@ -63,13 +63,41 @@ func (s *stages) ensureLocked() (err error) {
 	return err
 }
 
-func (s *stages) add(parent string, v *volume) *stage {
-	s.all = append(s.all, &stage{run: s, parent: parent, volume: v})
-	return s.all[len(s.all)-1]
+// chooseStages gives each wanted name its stage.
+func (s *preflight) chooseStages() {
+	keyOf := func(folder int32) (text string) {
+		_ = s.tree.in(s.pathOf(folder), func(d *disk.Dir) error { // unknown, if it fails
+			text = d.InheritanceKey()
+			return nil
+		})
+		return text
+	}
+	chosen := make(map[int32]*stage)
+	var stageOf func(folder int32) *stage
+	stageOf = func(folder int32) *stage {
+		if chosen[folder] != nil {
+			return chosen[folder]
+		}
+		if folder >= 0 {
+			parent := s.names[folder].parent
+			if own := keyOf(folder); own != "" && own == keyOf(parent) && s.writable(parent) == nil {
+				chosen[folder] = stageOf(parent)
+				return chosen[folder]
+			}
+		}
+		chosen[folder] = &stage{run: &s.stages, parent: s.pathOf(folder), volume: s.volumeOf[folder]}
+		s.stages.all = append(s.stages.all, chosen[folder])
+		return chosen[folder]
+	}
+	for n := range s.names {
+		if x := &s.names[n]; x.status == wanted {
+			x.stage = stageOf(s.nearestFolder(n))
+		}
+	}
+	if len(s.stages.all) == 0 {
+		stageOf(-1)
+	}
 }
-
-// first returns the stage for working files that belong to no name.
-func (s *stages) first() *stage { return s.all[0] }
 
 // make returns the stage's path, and makes it if need be.
 func (s *stage) make() (string, error) {

@@ -177,3 +177,9 @@ func (t *tree) list(folder string) (names []string, err error) {
 func vanished(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.ELOOP)
 }
+
+// tryRemove removes a file that does no harm if it stays: a working file, which a later
+// run clears, or a backup that has turned out not to be needed.
+func (t *tree) tryRemove(folder, base string) {
+	_ = t.in(folder, func(d *disk.Dir) error { return d.Remove(base) })
+}

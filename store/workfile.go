@@ -27,7 +27,7 @@ func (w *workFile) open() (handle *disk.File, err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.handle == nil {
-		err = w.folder.stages.first().in(func(d *disk.Dir) (err error) {
+		err = w.folder.stages.all[0].in(func(d *disk.Dir) (err error) {
 			w.handle, err = d.Create(w.base, 0o600)
 			return err
 		})
@@ -65,7 +65,7 @@ func (w *workFile) remove() {
 	if w.handle != nil {
 		w.handle.Close()
 		w.handle = nil
-		_ = w.folder.stages.first().in(func(d *disk.Dir) error { return d.Remove(w.base) }) // else the stage stays
+		w.folder.tree.tryRemove(w.folder.stages.all[0].path, w.base)
 	}
 }
 

@@ -47,11 +47,8 @@ func NewBase(inv *Inventory) *Base {
 // plan can depend on them.
 func (b *Base) Delta(inv *Inventory, baseGoesFirst bool) ([]byte, error) {
 	kept, listed := b.compare(inv, baseGoesFirst)
-	keys := inv.hasKeys()
 	var w wire.Writer
-	w.Text(inv.User)
-	w.Int(bit(inv.Objects, objectsFlag) | bit(inv.Selective, selectiveFlag) | bit(keys, keysFlag))
-	writeTexts(&w, inv.Exclude)
+	keys := inv.writeHeader(&w)
 
 	wanted := make([]bool, len(b.inventory.Wants))
 	writeTexts(&w, slices.DeleteFunc(slices.Clone(inv.Wants), func(name string) bool {
@@ -116,16 +113,13 @@ func (b *Base) Apply(delta []byte, budget int64) (*Inventory, error) {
 	if err != nil {
 		return nil, err
 	}
-	inv := &Inventory{User: r.Text("length of the user's name", MaxText)}
-	flags := r.Int("flags", objectsFlag|selectiveFlag|keysFlag)
-	inv.Objects, inv.Selective = flags&objectsFlag != 0, flags&selectiveFlag != 0
-	inv.Exclude = readTexts(r, "patterns", maxPatterns)
-	inv.Wants = appendMarked(r, readSorted(r, "wanted names", MaxObjects), b.inventory.Wants)
+	inv, keys := readHeader(r)
+	inv.Wants = appendMarked(r, inv.Wants, b.inventory.Wants)
 	slices.Sort(inv.Wants)
 
 	listed := readEntries(r, inv.Objects)
 	inv.Entries = appendMarked(r, listed, b.inventory.Entries)
-	runs := runReader{base: b.pieces, keys: flags&keysFlag != 0}
+	runs := runReader{base: b.pieces, keys: keys}
 	for i := range listed {
 		inv.Entries[i].Pieces = runs.read(r, CountPieces(inv.Entries[i].Size))
 	}
@@ -247,8 +241,4 @@ func (rr *runReader) read(r *wire.Reader, n int) (pieces []Piece) {
 		}
 	}
 	return pieces
-}
-
-func (inv *Inventory) hasKeys() bool {
-	return len(inv.Loose) > 0 || slices.ContainsFunc(inv.Entries, func(e Entry) bool { return slices.ContainsFunc(e.Pieces, Piece.keyed) })
 }

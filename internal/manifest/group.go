@@ -62,7 +62,7 @@ func (m *merger) findHolders() (setTrie, []int32) {
 	p := m.plan
 	whole := make([][]int32, len(p.Users))
 	for name, c := range p.roles {
-		for _, user := range p.sets[c.holders] {
+		for _, user := range p.sets.users[c.holders] {
 			whole[user] = append(whole[user], int32(name))
 		}
 	}
@@ -109,8 +109,7 @@ func (m *merger) markLost(lost func(content int32) bool) {
 			continue
 		}
 		if everyone < 0 {
-			everyone = m.sets.number(new(group).wanters(len(p.Users)))
-			p.sets = m.sets.sets
+			everyone = p.sets.number(new(group).wanters(len(p.Users)))
 		}
 		p.roles[name].refusers = everyone
 		p.Problems = append(p.Problems, Problem{Path: p.Names[name].Path, Cause: lostCause(runs), Lost: runs})
@@ -121,11 +120,11 @@ func (m *merger) markLost(lost func(content int32) bool) {
 // a name that has it.
 func (p *Plan) findIdle(holds func(content, user int) bool) (setTrie, []int32) {
 	refuses := make([]bool, len(p.Users))
-	seen := make([]bool, len(p.sets))
+	seen := make([]bool, len(p.sets.users))
 	for _, c := range p.roles {
 		if !seen[c.refusers] {
 			seen[c.refusers] = true
-			for _, user := range p.sets[c.refusers] {
+			for _, user := range p.sets.users[c.refusers] {
 				refuses[user] = true
 			}
 		}

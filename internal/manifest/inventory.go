@@ -1,7 +1,6 @@
 package manifest
 
 import (
-	"encoding"
 	"errors"
 	"fmt"
 	"slices"
@@ -40,10 +39,6 @@ type Inventory struct {
 	// and no second device.
 	NoStagesOrMounts bool
 }
-
-// Unwrap returns the inventory inside one of package store, which sets this function.
-// It lets the module's other packages reach what store does not export.
-var Unwrap func(public encoding.BinaryMarshaler) *Inventory
 
 // ParsedFrom reports whether a file has the very bytes that the inventory was parsed
 // from. Going by content finds it under any name, and also if it came through a pipe.
@@ -114,11 +109,8 @@ const (
 
 // MarshalBinary returns the inventory in the format that [ParseInventory] reads.
 func (inv *Inventory) MarshalBinary() ([]byte, error) {
-	keys := inv.hasKeys()
 	var w wire.Writer
-	w.Text(inv.User)
-	w.Int(bit(inv.Objects, objectsFlag) | bit(inv.Selective, selectiveFlag) | bit(keys, keysFlag))
-	writeTexts(&w, inv.Exclude)
+	keys := inv.writeHeader(&w)
 	writeTexts(&w, inv.Wants)
 	writeEntries(&w, inv.Entries)
 	for i := range inv.Entries {
@@ -127,6 +119,29 @@ func (inv *Inventory) MarshalBinary() ([]byte, error) {
 	w.Int(len(inv.Loose))
 	writePieces(&w, inv.Loose, keys)
 	return seal(inventoryFormat, &w, inv.Entries, false)
+}
+
+// writeHeader writes the fields that a whole inventory and a delta start with. It
+// reports whether the pieces are to be written with their keys.
+func (inv *Inventory) writeHeader(w *wire.Writer) (keys bool) {
+	keys = len(inv.Loose) > 0 || slices.ContainsFunc(inv.Entries, func(e Entry) bool { return slices.ContainsFunc(e.Pieces, Piece.keyed) })
+	w.Text(inv.User)
+	w.Int(bit(inv.Objects, objectsFlag) | bit(inv.Selective, selectiveFlag) | bit(keys, keysFlag))
+	writeTexts(w, inv.Exclude)
+	return keys
+}
+
+// readHeader starts an inventory with what writeHeader wrote, and with the list of
+// wanted names that follows it. Version 1 has only the user's name.
+func readHeader(r *wire.Reader) (inv *Inventory, keys bool) {
+	inv = &Inventory{User: r.Text("length of the user's name", MaxText)}
+	if r.Version() > 1 {
+		flags := r.Int("flags", objectsFlag|selectiveFlag|keysFlag)
+		inv.Objects, inv.Selective, keys = flags&objectsFlag != 0, flags&selectiveFlag != 0, flags&keysFlag != 0
+		inv.Exclude = readTexts(r, "patterns", maxPatterns)
+		inv.Wants = readSorted(r, "wanted names", MaxObjects)
+	}
+	return inv, keys
 }
 
 func writePieces(w *wire.Writer, pieces []Piece, keys bool) {
@@ -145,14 +160,7 @@ func ParseInventory(data []byte, budget int64) (*Inventory, error) {
 	if err != nil {
 		return nil, err
 	}
-	inv := &Inventory{User: r.Text("length of the user's name", MaxText)}
-	keys := false
-	if r.Version() > 1 {
-		flags := r.Int("flags", objectsFlag|selectiveFlag|keysFlag)
-		inv.Objects, inv.Selective, keys = flags&objectsFlag != 0, flags&selectiveFlag != 0, flags&keysFlag != 0
-		inv.Exclude = readTexts(r, "patterns", maxPatterns)
-		inv.Wants = readSorted(r, "wanted names", MaxObjects)
-	}
+	inv, keys := readHeader(r)
 	inv.Entries = readEntries(r, inv.Objects)
 	for i := range inv.Entries {
 		inv.Entries[i].Pieces = readPieces(r, CountPieces(inv.Entries[i].Size), keys)

@@ -23,10 +23,9 @@ func (m *merger) cancelUnsafeOverwrites() {
 // keep lets a user's copy of a name stay, and reports that as a problem.
 func (m *merger) keep(user, name int, cause string) {
 	p, c := m.plan, &m.plan.roles[name]
-	refusers := append(slices.Clone(m.sets.sets[c.refusers]), user)
+	refusers := append(slices.Clone(p.sets.users[c.refusers]), user)
 	slices.Sort(refusers)
-	c.refusers = m.sets.number(slices.Compact(refusers))
-	p.sets = m.sets.sets
+	c.refusers = p.sets.number(slices.Compact(refusers))
 	p.Problems = append(p.Problems, Problem{User: p.Users[user], Path: p.Names[name].Path, Cause: cause})
 }
 

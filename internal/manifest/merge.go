@@ -33,7 +33,6 @@ type merger struct {
 	// unlisted covers what a mirror's reference has excluded, and so says nothing of.
 	referenceExcludes Exclusion
 	selective         []int
-	sets              setTable
 	folders           map[string]int32 // the names so far that have others below them
 	// copies has, by user, the entries that are not right, whether or not they may go.
 	stale [][]staleEntry
@@ -69,7 +68,6 @@ func (m *merger) merge() error {
 		all = all[n:]
 	}
 	p := m.plan
-	p.sets = m.sets.sets
 	if len(p.Conflicts) > 0 && !p.KeepGoing {
 		return &ConflictError{p.Conflicts}
 	}
@@ -129,7 +127,7 @@ func (m *merger) mergePath(entries []userEntry) {
 	if dir, _ := Split(name); p.Objects || dir == "." {
 		m.refusers = append(m.refusers, p.SendOnly...)
 	} else if parent, ok := m.folders[dir]; ok {
-		m.refusers = append(m.refusers, m.sets.sets[p.roles[parent].refusers]...)
+		m.refusers = append(m.refusers, p.sets.users[p.roles[parent].refusers]...)
 	} else {
 		return // its folder is left out
 	}
@@ -353,7 +351,7 @@ func (m *merger) addTailKeys(right *Entry, user int) {
 func (m *merger) appendName(e Entry, c roles, hasChildren bool) {
 	p := m.plan
 	slices.Sort(m.refusers)
-	c.holders, c.refusers = m.sets.number(m.holders), m.sets.number(slices.Compact(m.refusers))
+	c.holders, c.refusers = p.sets.number(m.holders), p.sets.number(slices.Compact(m.refusers))
 	if hasChildren {
 		m.folders[e.Path] = int32(len(p.Names))
 	}

@@ -31,7 +31,7 @@ type Plan struct {
 	Warnings  []Warning
 
 	roles []roles // by name
-	sets  [][]int
+	sets  setTable
 	// The pieces of name n have the contents contentOf[firstPiece[n]:firstPiece[n+1]].
 	firstPiece, contentOf []int32
 	// Segment s is Contents[firstContent[s]:firstContent[s+1]].
@@ -61,22 +61,22 @@ func (p *Plan) withIndexes() *Plan {
 }
 
 // Holds reports whether a user's inventory has a name with its right content.
-func (p *Plan) Holds(user, name int) bool { return has(p.sets[p.roles[name].holders], user) }
+func (p *Plan) Holds(user, name int) bool { return has(p.sets.users[p.roles[name].holders], user) }
 
 // Takes reports whether a name is to be written at a user, anew or in place of
 // a stale copy.
 func (p *Plan) Takes(user, name int) bool {
-	return p.Names[name].Kind != Absent && !p.Holds(user, name) && !has(p.sets[p.roles[name].refusers], user)
+	return p.Names[name].Kind != Absent && !p.Holds(user, name) && !has(p.sets.users[p.roles[name].refusers], user)
 }
 
 // Removes reports whether a user's copy of a name is to be removed.
 func (p *Plan) Removes(user, name int) bool {
 	_, stale := p.Stale(user, name)
-	return stale && p.Names[name].Kind == Absent && !has(p.sets[p.roles[name].refusers], user)
+	return stale && p.Names[name].Kind == Absent && !has(p.sets.users[p.roles[name].refusers], user)
 }
 
 // Held reports whether any user's inventory has a name with its right content.
-func (p *Plan) Held(name int) bool { return len(p.sets[p.roles[name].holders]) > 0 }
+func (p *Plan) Held(name int) bool { return len(p.sets.users[p.roles[name].holders]) > 0 }
 
 // Taken reports whether any user takes a name.
 func (p *Plan) Taken(name int) bool {

@@ -33,8 +33,8 @@ func (p *Plan) MarshalBinary() ([]byte, error) {
 	sets.write(&w, p.SendOnly)
 	writeEntries(&w, p.Names)
 	for _, c := range p.roles {
-		sets.write(&w, p.sets[c.holders])
-		sets.write(&w, p.sets[c.refusers])
+		sets.write(&w, p.sets.users[c.holders])
+		sets.write(&w, p.sets.users[c.refusers])
 		w.Int(len(c.stale))
 		for _, mark := range c.stale {
 			w.Int(mark.user)
@@ -62,9 +62,9 @@ func (p *Plan) MarshalBinary() ([]byte, error) {
 
 // write writes a set's number and, on its first use, the gaps between its users.
 func (t *setTable) write(w *wire.Writer, set []int) {
-	known := len(t.sets)
+	known := len(t.users)
 	w.Int(int(t.number(set)))
-	if len(t.sets) == known {
+	if len(t.users) == known {
 		return
 	}
 	w.Int(len(set))
@@ -92,7 +92,6 @@ func ParsePlan(data []byte, budget int64) (*Plan, error) {
 type planReader struct {
 	*wire.Reader
 	plan    *Plan
-	sets    setTable
 	holders [][]int // by segment
 }
 
@@ -114,7 +113,6 @@ func (r *planReader) read() (err error) {
 	if err := r.Finish(); err != nil {
 		return err
 	}
-	p.sets = r.sets.sets
 	if p.Placement, err = hypergraph.FromHolders(p.Users, r.holders); err != nil {
 		return err
 	}
@@ -130,7 +128,7 @@ func (r *planReader) readVersion2() {
 	flags := r.Int("flags", objectsFlag|keepGoingFlag|keysFlag|bit(r.Version() > 2, warningsFlag))
 	p.Objects, p.KeepGoing = flags&objectsFlag != 0, flags&keepGoingFlag != 0
 	if set := r.readSet(); r.Err() == nil {
-		p.SendOnly = r.sets.sets[set]
+		p.SendOnly = p.sets.users[set]
 	}
 	r.readNames()
 	for i := range p.roles {
@@ -145,14 +143,14 @@ func (r *planReader) readVersion2() {
 			last = mark.user
 			return mark
 		})
-		if r.Err() == nil && p.Names[i].Kind == Absent && len(r.sets.sets[c.holders]) > 0 {
+		if r.Err() == nil && p.Names[i].Kind == Absent && len(p.sets.users[c.holders]) > 0 {
 			r.Fail(fmt.Errorf("%q is both absent and held", p.Names[i].Path))
 		}
 	}
 	r.takeContents()
 	for s := 0; s < p.Code.NumSegments() && r.Err() == nil; s++ {
 		if set := r.readSet(); r.Err() == nil {
-			r.holders = append(r.holders, r.sets.sets[set])
+			r.holders = append(r.holders, p.sets.users[set])
 		}
 	}
 	r.readPlaces()
@@ -181,19 +179,20 @@ func (r *planReader) readNames() {
 
 // readSet reads what [setTable.write] wrote.
 func (r *planReader) readSet() int32 {
-	if n := r.Int("set of users", len(r.sets.sets)); n < len(r.sets.sets) {
+	p := r.plan
+	if n := r.Int("set of users", len(p.sets.users)); n < len(p.sets.users) {
 		return int32(n)
 	}
 	next := 0
-	return r.addSet(readList(r.Reader, "users in a set", len(r.plan.Users), func() int {
-		next += r.Int("user", len(r.plan.Users)-1-next) + 1
+	return r.addSet(readList(r.Reader, "users in a set", len(p.Users), func() int {
+		next += r.Int("user", len(p.Users)-1-next) + 1
 		return next - 1
 	}))
 }
 
 func (r *planReader) addSet(set []int) int32 {
-	n := len(r.sets.sets)
-	if r.Charge("sets of users", len(set)+16, 4) && int(r.sets.number(set)) != n {
+	n := len(r.plan.sets.users)
+	if r.Charge("sets of users", len(set)+16, 4) && int(r.plan.sets.number(set)) != n {
 		r.Fail(errors.New("a set of users is listed twice"))
 	}
 	return int32(n)
@@ -243,7 +242,7 @@ func (r *planReader) readPlaces() {
 			_, length := PieceAt(e.Size, i)
 			switch {
 			case content == Zeros && !p.Objects:
-			case content == Lost && len(r.sets.sets[p.roles[name].refusers]) == len(p.Users):
+			case content == Lost && len(p.sets.users[p.roles[name].refusers]) == len(p.Users):
 			case content < 0 || content >= int64(len(p.Contents)) || int(p.Contents[content].Size) != length:
 				r.Fail(fmt.Errorf("piece %d of %q does not fit its content", i, e.Path))
 			default:

@@ -24,7 +24,7 @@ func (r *planReader) readVersion1() {
 			return
 		}
 	}
-	nobody := r.sets.number(nil)
+	nobody := p.sets.number(nil)
 	r.readNames()
 	for i := range p.roles {
 		p.roles[i] = roles{holders: int32(r.Int("group", groups-1)), refusers: nobody}
@@ -46,7 +46,7 @@ func (r *planReader) readVersion1() {
 		}
 		if c == int(p.firstContent[content.Segment]) {
 			holders = p.roles[name].holders
-			r.holders = append(r.holders, r.sets.sets[holders])
+			r.holders = append(r.holders, p.sets.users[holders])
 		}
 		at := int64(p.firstPiece[name]) + piece
 		if _, length := PieceAt(p.Names[name].Size, int(piece)); placed[at] || length != int(content.Size) || p.roles[name].holders != holders {

@@ -8,7 +8,7 @@ import (
 // A setTable numbers distinct sets of users, each in ascending order. Most names
 // share their set with many others.
 type setTable struct {
-	sets    [][]int
+	users   [][]int // by the number of the set
 	numbers map[string]int32
 	key     []byte
 }
@@ -24,8 +24,8 @@ func (t *setTable) number(set []int) int32 {
 		if t.numbers == nil {
 			t.numbers = make(map[string]int32)
 		}
-		n = int32(len(t.sets))
-		t.numbers[string(t.key)], t.sets = n, append(t.sets, slices.Clone(set))
+		n = int32(len(t.users))
+		t.numbers[string(t.key)], t.users = n, append(t.users, slices.Clone(set))
 	}
 	return n
 }

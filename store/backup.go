@@ -13,20 +13,25 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// A backup keeps copies before they are replaced or removed. A copy is on disk under
-// its backup's name before anything happens to it, and no call here can overwrite: a
-// name that is taken gets a number, as with cp --backup=numbered.
+// With [OpenOptions.Backup], a stale copy is saved before it is replaced or removed. It
+// is on disk under its backup's name before anything happens to it. No call here can
+// overwrite: a name that is taken gets a number, as with cp --backup=numbered.
 //
-// The folders are private, since a file may have relied on those above it for that.
+// Only our account can enter the backup's folders, since a file may have relied on the
+// modes of the folders above it to stay private.
+
+// A backup is the place where one user's stale copies are saved.
 type backup struct {
 	dir, user string
 
 	mu   sync.Mutex
 	tree *tree // nil until the first use
-	// folders has the backup's folder for each of the user's that it has been asked for.
+	// folders maps a path of the user's folders to its path in the backup, once that is
+	// made.
 	folders map[string]string
-	// copies has, by inode, the folder and name of the copy of a file with several names.
-	// Its other names become links of that, so they need no more room.
+	// copies has, by inode, the path in the backup to which a file with several hard
+	// links was copied. The backups of its other names are links of that, and take no
+	// more space.
 	copies map[inode]string
 }
 
@@ -43,7 +48,8 @@ func (s *preflight) checkBackup() error {
 	return nil
 }
 
-// numbered returns the nth choice for a name, within the usual limit of 255 bytes.
+// numbered returns base for n = 0, and otherwise base.~n~, cut to the usual limit of 255
+// bytes.
 func numbered(base string, n int) string {
 	suffix := ""
 	if n > 0 {
@@ -55,7 +61,8 @@ func numbered(base string, n int) string {
 	return base + suffix
 }
 
-// firstFree calls create with the choices for a name until one is not taken, and returns that.
+// firstFree calls create with one numbered name after another, until it finds one that is
+// not taken, and returns that.
 func firstFree(base string, create func(name string) error) (string, error) {
 	for n := 0; ; n++ {
 		if err := create(numbered(base, n)); !errors.Is(err, fs.ErrExist) {
@@ -64,7 +71,8 @@ func firstFree(base string, create func(name string) error) (string, error) {
 	}
 }
 
-// folderFor returns where the backups of a folder's files go, and makes that. b.mu is held.
+// folderFor returns the folder in the backup for the files of one of the user's folders,
+// and makes it if need be. The caller holds b.mu.
 func (b *backup) folderFor(folder string) (path string, err error) {
 	if path, ok := b.folders[folder]; ok {
 		return path, nil
@@ -101,8 +109,8 @@ func (b *backup) folderFor(folder string) (path string, err error) {
 	return join(parent, base), err
 }
 
-// keep backs up a copy, which is in from. It makes a hard link if that is allowed and
-// can be done, and else a copy. undo takes the backup away again.
+// save backs up a stale copy, which lies in from. It makes a hard link if mayLink is set
+// and the file system can, and otherwise a copy. undo removes the backup again.
 func (b *backup) save(from *disk.Dir, old *staleCopy, mayLink bool, progress *byteCount) (undo func(), err error) {
 	b.mu.Lock()
 	folder, err := b.folderFor(old.folder)
@@ -140,8 +148,8 @@ func (b *backup) save(from *disk.Dir, old *staleCopy, mayLink bool, progress *by
 	})
 }
 
-// copyToBackup copies a file under a working name, so that no crash leaves a short backup,
-// and returns the name that it gets.
+// copyToBackup copies a file under a working name, syncs it and renames it, so that no
+// crash leaves a short backup. It returns the name that the backup gets.
 func copyToBackup(from, to *disk.Dir, old *staleCopy, progress *byteCount) (name string, err error) {
 	source, err := from.Open(old.base, false)
 	if err != nil {
@@ -156,7 +164,7 @@ func copyToBackup(from, to *disk.Dir, old *staleCopy, progress *byteCount) (name
 		return "", err
 	}
 	if err = copyReadable(file, source, old.info.Size, progress); err == nil {
-		_, err = file.Inherit(source, old.info) // the bytes are what counts here
+		_, err = file.Inherit(source, old.info) // attributes that cannot be kept do not fail a backup
 	}
 	if err == nil {
 		_ = to.SetTime(working, old.info.Seconds, old.info.Nanos)
@@ -179,7 +187,7 @@ func copyReadable(to, from *disk.File, size int64, progress *byteCount) error {
 	for offset := from.HoleEnd(0); offset < size; offset = from.HoleEnd(offset + readSize) {
 		end := min(offset+readSize, size)
 		err := to.CopyFrom(offset, from, offset, end-offset)
-		if errors.Is(err, syscall.EIO) { // which may also be the backup's disk
+		if errors.Is(err, syscall.EIO) { // go sector by sector, to tell failed reads from failed writes
 			err = nil
 			for at := offset; at < end && err == nil; at += sector {
 				data := buf[:min(sector, end-at)]

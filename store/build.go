@@ -12,15 +12,24 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// mustCheck reports whether a staged file is to be read once more. What comes
-// through Write has been checked, but not what the system copies for us, nor what
-// an earlier run wrote.
+// A build takes a name from building to whole. It starts when the last awaited piece has
+// been written, or in Finish for a name that awaits none. It copies the local pieces into
+// the staged file, verifies that against the plan, and gives it its mode and time.
+//
+// No file becomes whole with bytes that were not checked. The decoder checks those that
+// come through Write. If any came another way, the whole file is read back and hashed.
+
+// mustCheck reports whether a staged file must be read back: if an earlier run wrote part
+// of it, if it must match a SHA-256, or if pieces are copied into it, which the kernel
+// does without showing us the bytes.
 func (f *Folder) mustCheck(n int) bool {
 	x := &f.names[n]
 	return x.adopted != nil || f.expectedSHA256(n) != nil || slices.Contains(x.pieces, local)
 }
 
-// complete starts a name that awaits nothing on its way. Its lock is held.
+// startBuild begins the build of a name that awaits no piece. Slow work goes to a queue,
+// so that the decoder need not wait: copying and hashing to one with few goroutines, and
+// syncing alone to one with many. The caller holds the name's lock.
 func (f *Folder) startBuild(n int) {
 	x := &f.names[n]
 	x.status = building
@@ -32,20 +41,22 @@ func (f *Folder) startBuild(n int) {
 		x.close()
 		f.syncing.add(n)
 	default:
-		// Small files come by the thousand, and are finished while they are open.
+		// There is nothing to copy, and the batch does the sync. Finishing here, while
+		// the file is open, saves opening each of thousands of small files again.
 		if f.markWhole(n); x.status == whole {
 			f.addToBatch(n)
 		}
 	}
 }
 
-// build takes a name from building to whole, and on to its commit.
+// build runs in the background. It takes a name from building to whole, and then commits
+// it or adds it to the batch.
 func (f *Folder) build(n int) {
 	x := &f.names[n]
 	err := f.copyAndVerify(n)
 	x.mu.Lock()
 	switch {
-	case x.status != building:
+	case x.status != building: // it has failed meanwhile
 	case errors.Is(err, errSourceLost) || errors.Is(err, context.Canceled):
 		x.status = wanted
 	case err != nil:
@@ -65,6 +76,8 @@ func (f *Folder) build(n int) {
 	}
 }
 
+// markWhole finalizes a staged file, and makes its name whole or else failed. The caller
+// holds the name's lock.
 func (f *Folder) markWhole(n int) {
 	if err := f.finalize(n); err != nil {
 		f.discard(n, unwritable(err))
@@ -79,8 +92,10 @@ var (
 	errWrongSHA256 = errors.New("the bytes that came do not have its SHA-256")
 )
 
-// fill copies the local pieces into a staged file, and checks all of it. It holds
-// no lock meanwhile, as nothing else writes to a file that is building.
+// copyAndVerify copies the local pieces into a staged file and hashes all of it, if
+// mustCheck says so. It takes the handle away from the name and works without the name's
+// lock, so that reads of the file are not held up. That is safe, since nothing else
+// writes to a file that is building.
 func (f *Folder) copyAndVerify(n int) error {
 	x := &f.names[n]
 	x.mu.Lock()
@@ -102,7 +117,9 @@ func (f *Folder) copyAndVerify(n int) error {
 	if err == nil {
 		err = hasher{sha256: f.expectedSHA256(n) != nil, progress: f.progress}.hash(f.ctx, to, &found)
 	}
-	if errors.Is(err, errChanging) { // a source was cut short, and this file had no size yet
+	if errors.Is(err, errChanging) {
+		// The staged file is too short, because a source file was. All pieces count as
+		// wrong.
 		found.Pieces, err = make([]manifest.Piece, len(pieces)), nil
 	}
 	if err = cmp.Or(err, to.Close()); err != nil {
@@ -111,10 +128,12 @@ func (f *Folder) copyAndVerify(n int) error {
 	return f.verifyStaged(n, &found, pieces)
 }
 
-// longestCopy bounds one call, so that a cancelled run ends soon.
+// longestCopy bounds the bytes of one copy call, so that a cancelled run ends soon.
 const longestCopy = 8 << 20
 
-// copyLocal copies in runs that are as long as their sources allow.
+// copyLocal copies the local pieces from their locations into a staged file. Pieces that
+// follow each other in their source file too are copied in one call. A piece whose source
+// is gone is skipped, and verifyStaged then finds it wrong.
 func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 	x, contents := &f.names[n], f.plan.ContentsOf(n)
 	for i := 0; i < len(pieces); {
@@ -127,7 +146,7 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 			first, ok = f.locate(int(contents[i]))
 		}
 		if !ok || x.adopted != nil && (x.adopted.whole || f.file(first.file) == &x.adopted.file && first.piece == i) {
-			i++ // nothing to copy, or a lost source, which the check finds
+			i++ // it is not local, has no source, or is in the adopted file already
 			continue
 		}
 		start, _ := manifest.PieceAt(x.size, i)
@@ -144,7 +163,7 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 		from := f.file(first.file)
 		offset, _ := manifest.PieceAt(from.size, first.piece)
 		var failure error
-		_ = f.reading(from, func(from *disk.File) error { // a source that cannot be opened is lost, too
+		_ = f.reading(from, func(from *disk.File) error { // a source that cannot be opened counts as gone
 			failure = to.CopyFrom(start, from, offset, length)
 			return nil
 		})
@@ -157,8 +176,10 @@ func (f *Folder) copyLocal(n int, to *disk.File, pieces []pieceState) error {
 	return nil
 }
 
-// judge compares a staged file with the plan. A local piece that did not come out
-// right discredits its source, and is awaited again.
+// verifyStaged compares the hashes of a staged file with the plan. If a local piece is
+// wrong, its source file is checked, the piece becomes awaited, and the result is
+// errSourceLost. Any other wrong piece was right when it was written, so the disk is at
+// fault.
 func (f *Folder) verifyStaged(n int, found *manifest.Entry, pieces []pieceState) error {
 	right := f.plan.Entry(n)
 	var lost []int
@@ -190,8 +211,9 @@ func (f *Folder) verifyStaged(n int, found *manifest.Entry, pieces []pieceState)
 	return nil
 }
 
-// seal gives a staged file or link its attributes and closes it. Unless its volume
-// is synced in bulk, it also puts it on disk. The name's lock is held.
+// finalize gives a staged file its attributes and time, and closes it. A symbolic link is
+// made in the stage only now. Unless a batch will sync the volume, finalize also syncs
+// the file. The caller holds the name's lock.
 func (f *Folder) finalize(n int) error {
 	x, e := &f.names[n], &f.plan.Names[n]
 	isLink := e.Kind == manifest.Link
@@ -225,7 +247,8 @@ func (f *Folder) finalize(n int) error {
 	return cmp.Or(err, x.closeErr)
 }
 
-// setMode gives a new file the plan's mode, and a healed one all that its stale copy had.
+// setMode gives a new file the plan's mode. A file that replaces another gets that one's
+// mode, owner and attributes instead.
 func (f *Folder) setMode(n int) error {
 	x, e := &f.names[n], &f.plan.Names[n]
 	switch {
@@ -235,7 +258,7 @@ func (f *Folder) setMode(n int) error {
 			x.lostAttributes, failure = x.handle.Inherit(old, x.stale.info)
 			return nil
 		})
-		if err != nil { // most likely it has changed, which the commit finds out
+		if err != nil { // the copy has most likely changed, which stops the commit
 			x.lostAttributes = []string{fmt.Sprintf("its owner and attributes (%v)", err)}
 			return x.handle.SetMode(x.stale.info.Mode.Perm())
 		}

@@ -12,26 +12,30 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// A file is synced before it gets its name, so no crash leaves a name with wrong
-// bytes. Syncing small files one by one takes many times as long as writing them.
-// So where many come, they wait in a batch, one call syncs their volume, and then
-// all get their names.
+// A commit takes a name from whole to present, by renaming its staged file. A file is
+// synced before it gets its name, so no crash leaves a name with wrong bytes. The rename
+// overwrites nothing but a stale copy, and that only through overwriteStale.
+//
+// Syncing small files one by one takes many times as long as writing them. So where many
+// come, they wait in a batch, one call syncs their volume, and then all get their names.
+// The folders that hold the new names are synced later, by Finish or Close.
 
 const (
-	// syncsAtOnce is how many files are synced at the same time otherwise. File
-	// systems join such syncs into one write of their journal.
+	// syncsAtOnce is how many files or folders are synced at the same time, where they
+	// are synced one by one. File systems join such syncs into one write of their
+	// journal.
 	syncsAtOnce = 64
-	// bulkCount is the number of names from which a volume is synced whole. That
-	// also waits for other programs' writes, so it does not pay for a few.
+	// bulkCount is the number of names from which a volume is synced as a whole. Such a
+	// sync also waits for other programs' writes, so it does not pay for a few names.
 	bulkCount = 64
 
-	// A batch goes when it has one of these.
+	// A batch is committed when it reaches any of these limits.
 	batchFiles = 8192
 	batchBytes = 128 << 20
 	batchAge   = time.Second
 )
 
-// chooseSyncing settles which volumes are synced in bulk.
+// chooseSyncing decides which volumes are synced in bulk.
 func (s *preflight) chooseSyncing() error {
 	counts := make(map[*volume]int)
 	for n := range s.names {
@@ -49,6 +53,7 @@ func (s *preflight) chooseSyncing() error {
 	return nil
 }
 
+// openVolume opens the handle through which a volume is synced, unless it is open.
 func (f *Folder) openVolume(v *volume) error {
 	if v.handle != nil {
 		return nil
@@ -59,16 +64,16 @@ func (f *Folder) openVolume(v *volume) error {
 	})
 }
 
-// A batch is the whole files that wait for their volume's sync. One goroutine at a
-// time commits batches, and only while there are any.
+// A batch is the whole files that wait for the sync of their volume. At most one
+// goroutine commits batches, and it runs only while there are files.
 type batch struct {
-	flush    chan struct{} // tells it to wait no longer
-	draining atomic.Bool
+	flush    chan struct{} // tells that goroutine not to wait for batchAge
+	draining atomic.Bool   // drain is waiting, so no file is to be held back
 
 	mu      sync.Mutex
 	names   []int
 	bytes   int64
-	running bool
+	running bool // the goroutine exists
 }
 
 func (f *Folder) addToBatch(n int) {
@@ -92,7 +97,7 @@ func (b *batch) flushNow() {
 	}
 }
 
-// drain waits until all work in the background is done.
+// drain waits until all builds and commits in the background have ended.
 func (f *Folder) drain() {
 	f.batch.draining.Store(true)
 	defer f.batch.draining.Store(false)
@@ -100,6 +105,9 @@ func (f *Folder) drain() {
 	f.work.Wait()
 }
 
+// commitBatches syncs and commits one batch after another, until no file waits. Once a
+// volume's sync has failed, it discards every file there: the system may have dropped the
+// unwritten pages, so a later sync that succeeds would prove nothing.
 func (f *Folder) commitBatches() {
 	b := &f.batch
 	for more := true; more; {
@@ -134,15 +142,16 @@ func (f *Folder) commitBatches() {
 	}
 }
 
-// commitOrDefer commits a name, unless other files may still need pieces of
-// the copy that it would replace. Finish commits those.
+// commitOrDefer commits a name, unless its stale copy supplies pieces to other files.
+// Such a name stays whole until Finish calls commitDeferred.
 func (f *Folder) commitOrDefer(n int) {
 	if old := f.names[n].stale; old == nil || old.supplies == nil {
 		f.commit(n)
 	}
 }
 
-// commit gives a file that is whole and on disk its name, and then those of its twins.
+// commit gives a file that is whole and on disk its name, and then commits the names that
+// are to be hard links of it.
 func (f *Folder) commit(n int) {
 	if !f.rename(n) {
 		return
@@ -152,8 +161,8 @@ func (f *Folder) commit(n int) {
 	}
 }
 
-// rename gives a file its name, and reports whether it could. If not, the staged file
-// stays until Close, since a decoder may read it.
+// rename moves a staged file to its name, and reports whether the name is now present. If
+// not, the staged file stays until Close, since a decoder may still read its pieces.
 func (f *Folder) rename(n int) bool {
 	x, e := &f.names[n], &f.plan.Names[n]
 	f.progress.add(0)
@@ -170,6 +179,8 @@ func (f *Folder) rename(n int) bool {
 		x.fail(unwritable(err))
 		return false
 	}
+	// The stale copy and the partial file are about to be retired. Move the locations to
+	// this file first, so that a concurrent Read always finds one.
 	for piece, content := range f.plan.ContentsOf(n) {
 		if content < 0 {
 			continue
@@ -198,12 +209,13 @@ func (f *Folder) rename(n int) bool {
 		x.fail(err)
 		return false
 	}
-	now, _ := f.tree.stat(folder, base) // a wrong stamp only has the file read once more
+	now, _ := f.tree.stat(folder, base) // if this fails, Finish only reads the file again
 	f.setPresent(n, now.Stamp())
 	return true
 }
 
-// replace puts a staged file in the place of a stale copy, and warns of what that costs.
+// replace renames a staged file over a stale copy, and warns of any attributes and hard
+// links that are lost with the copy.
 func (f *Folder) replace(n int, folder, base string) error {
 	x := &f.names[n]
 	err := f.overwriteStale(n, func() error { return unwritable(f.move(x.folder, x.base, folder, base, true)) })
@@ -219,13 +231,16 @@ func (f *Folder) replace(n int, folder, base string) error {
 	return nil
 }
 
+// move renames a file. Unless replace is set, it fails with [fs.ErrExist] if the new name
+// is taken.
 func (f *Folder) move(fromFolder, from, toFolder, to string, replace bool) error {
 	return f.tree.in(fromFolder, func(source *disk.Dir) error {
 		return f.tree.change(toFolder, func(d *disk.Dir) error { return source.Move(from, d, to, replace) })
 	})
 }
 
-// acceptFound returns a conflict, unless what has taken a name meanwhile is right.
+// acceptFound is for a name that someone else has created since OpenWith. It returns nil
+// if that has the right content, and otherwise a [*ConflictError].
 func (f *Folder) acceptFound(n int) error {
 	found, _, err := f.describe(context.Background(), n, false)
 	switch {
@@ -237,8 +252,9 @@ func (f *Folder) acceptFound(n int) error {
 	return nil
 }
 
-// makeFolder makes a folder if it is missing, and reports whether it is there. Its
-// owner can use it until it is settled, whatever its mode is to be.
+// makeFolder makes a wanted folder and those above it, and reports whether the folder is
+// present. Its owner may write to it at first, whatever the plan says. flushFolders sets
+// the final mode.
 func (f *Folder) makeFolder(folder int32) bool {
 	if folder < 0 {
 		return true

@@ -10,6 +10,9 @@ import (
 	"example.com/quasicast/internal/prose"
 )
 
+// An error concerns either the whole call or only some names. Those of the second kind
+// match ErrPartial, so that a caller can tell that all else was done.
+
 // ErrPartial marks an error that concerns only some names: all else was done.
 // [*ChangedError] and [*IncompleteError] are such errors.
 var ErrPartial = errors.New("store: some names are missing or changed")
@@ -44,7 +47,8 @@ func (e *ConflictsError) Unwrap() error {
 	return &ConflictError{e.Conflicts[0].Path, e.Conflicts[0].Detail, len(e.Conflicts) - 1}
 }
 
-// firstConflict is for the functions without options, which report one conflict.
+// firstConflict reduces a [*ConflictsError] to its first conflict, as [Open] and
+// [NewPlan] report it.
 func firstConflict(err error) error {
 	if all, ok := errors.AsType[*ConflictsError](err); ok {
 		return all.Unwrap()
@@ -115,9 +119,10 @@ func (e *IncompleteError) Error() string {
 // Is reports that the error is [ErrPartial].
 func (*IncompleteError) Is(target error) bool { return target == ErrPartial }
 
-// A trouble is why a folder leaves one name out. Its text does not have the name.
+// A fault says that an operation on one name has failed, as in "cannot be read:
+// permission denied". Its text has no path: atPath adds that.
 type fault struct {
-	verb  string // what cannot be done
+	verb  string // "read", "written", "removed" or "backed up"
 	cause error
 }
 
@@ -160,7 +165,8 @@ func atPath(path string, cause error) error {
 	return &nameError{fmt.Sprintf("%q %v", path, f), &fs.PathError{Op: op, Path: path, Err: f.cause}}
 }
 
-// A causeList has one error for each kind of cause, which is enough for [errors.Is].
+// A causeList keeps one error for each distinct cause, by its text. That is enough for
+// [errors.Is], however many names have failed.
 type causeList map[string]error
 
 func (c causeList) add(path string, cause error) {
@@ -174,6 +180,7 @@ var errChanged = manifest.ErrChanged
 // maxCauses is how many names' causes are joined to an error.
 const maxCauses = 10
 
+// inFolder adds the package's name and the folder to an error. It returns nil for nil.
 func inFolder(dir string, err error) error {
 	if err == nil {
 		return nil
@@ -181,7 +188,8 @@ func inFolder(dir string, err error) error {
 	return fmt.Errorf("store: in %q: %w", dir, err)
 }
 
-// ours gives an error from below the name of this package.
+// withPrefix adds the package's name to an internal package's error. It returns nil for
+// nil.
 func withPrefix(err error) error {
 	if err == nil {
 		return nil

@@ -11,31 +11,38 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
+// An exchange may have millions of files, so a file is opened only when one of its pieces
+// is read or written. A small cache keeps the latest ones open, since their next pieces
+// usually follow soon.
+
 // A file is a file on disk that pieces are read from or written to.
 type file struct {
-	// size and name never change. name is the plan's name that suffers if the file
-	// goes bad, or -1.
+	// size and name never change. name is the index of the name that fails if this file
+	// turns out corrupt, or -1 for a working file.
 	size int64
 	name int
-	// prefix says that the file on disk is longer than size.
+	// prefix says that this stands for the first size bytes of a longer file.
 	prefix bool
-	// lost says that the file gives no more pieces.
+	// retired says that the file must no longer be read: it is corrupt, or has been
+	// replaced, moved or removed.
 	retired atomic.Bool
 
 	mu sync.RWMutex
 	// folder and base say where the file is now. base is empty while there is none.
 	folder, base string
 	handle       *disk.File
-	// written says that handle is open for writing, and spoilt that closing such a
-	// handle has failed, so that writes may be lost.
+	// written says that handle is open for writing. closeErr is the error from closing
+	// such a handle, which means that writes may have been lost.
 	written  bool
 	closeErr error
-	cached   bool // it is among the open files
+	cached   bool // it is in the fileCache
 }
 
 var errRetired = errors.New("the file is no longer in use")
 
-// reading calls read with a file open.
+// reading calls read with a file's handle, and holds the file's lock meanwhile. It opens
+// the file if need be. It fails with errRetired if a retired file would have to be
+// opened, and with errChanged if what it opens is no regular file of the expected size.
 func (f *Folder) reading(x *file, read func(*disk.File) error) error {
 	x.mu.RLock()
 	if x.handle != nil {
@@ -63,7 +70,7 @@ func (f *Folder) reading(x *file, read func(*disk.File) error) error {
 	return read(x.handle)
 }
 
-// close closes the file's handle, if it has one. x.mu is held.
+// close closes the file's handle, if it has one. The caller holds x.mu.
 func (x *file) close() {
 	if x.handle == nil {
 		return
@@ -74,7 +81,8 @@ func (x *file) close() {
 	x.handle, x.written = nil, false
 }
 
-// retire stops using a file that is about to go or to move. x.mu is held.
+// retire closes a file that is about to be moved or removed, and ends all locations in
+// it. The caller holds x.mu.
 func (x *file) retire() {
 	x.retired.Store(true)
 	x.close()
@@ -86,17 +94,18 @@ func (x *file) lockAndRetire() {
 	x.retire()
 }
 
-// maxOpenFiles bounds the files that a folder keeps open for later pieces.
+// maxOpenFiles is the size of a fileCache. It is passed only while old files are busy.
 const maxOpenFiles = 32
 
-// fileCache are the files that have been used last, oldest first.
+// A fileCache has the files that are kept open between uses, in the order in which they
+// were added.
 type fileCache struct {
 	mu    sync.Mutex
 	files []*file
 }
 
-// keep leaves a file open if it has more pieces than one, and closes an older
-// one in its stead. x.mu is held.
+// add is called after a file has been used. It closes a file that has only one piece. Any
+// other stays open, and an old one is closed if the cache is full. The caller holds x.mu.
 func (o *fileCache) add(x *file) {
 	if manifest.CountPieces(x.size) < 2 {
 		x.close()

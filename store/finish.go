@@ -11,6 +11,11 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
+// A run ends in two calls. Finish does the work that no Write triggers, and decides
+// whether the run has succeeded. Close releases everything, whether or not Finish was
+// called. When either returns without an error, the files that were committed are on disk
+// under their names.
+
 // Finish makes the names that need no segment: folders, links, and files whose
 // pieces the folder had all along. It waits until all whole files are on disk
 // under their names, and looks again at every name, since the listing may be old.
@@ -47,7 +52,9 @@ func (f *Folder) Finish(ctx context.Context) error {
 	return errors.Join(errs...)
 }
 
-// write does all that is left to write.
+// finishWrites is the part of Finish for a folder that may be written. It makes the
+// folders, builds the names that await no piece, commits what was deferred, checks every
+// name again, and makes the removals of a mirror.
 func (f *Folder) finishWrites(ctx context.Context) error {
 	if err := f.stages.ensureLocked(); err != nil {
 		return inFolder(f.dir, err)
@@ -75,7 +82,8 @@ func (f *Folder) finishWrites(ctx context.Context) error {
 	}
 	f.failHardLinks()
 	f.warnOfSplitLinks()
-	// All that has arrived is on disk before anything is removed.
+	// All that has arrived is synced and checked before anything is removed. The second
+	// flush is for the removals.
 	for _, step := range []func(context.Context) error{f.flushFolders, f.recheckNames, f.removeExtras, f.flushFolders} {
 		if err := step(ctx); err != nil {
 			return cmp.Or(ctx.Err(), inFolder(f.dir, err))
@@ -85,8 +93,8 @@ func (f *Folder) finishWrites(ctx context.Context) error {
 	return nil
 }
 
-// settle gives the folders that this run has made their own modes and times, and
-// puts all names on disk. That includes those which it found there, since an
+// flushFolders gives the folders that this run has made their final modes and times, and
+// syncs all folders. That includes those in which this run has changed nothing, since an
 // earlier run may have been killed before it synced them.
 func (f *Folder) flushFolders(ctx context.Context) error {
 	if f.synced && !f.unsynced.Load() {
@@ -118,10 +126,12 @@ func (f *Folder) flushFolders(ctx context.Context) error {
 	return nil
 }
 
-// inaccessible reports whether an error says that a folder is no longer ours to look after.
+// inaccessible reports whether an error says that a folder is gone, or that we may not
+// enter it. It then cannot be flushed, and that is no failure.
 func inaccessible(err error) bool { return vanished(err) || errors.Is(err, fs.ErrPermission) }
 
-// foldersByVolume returns the paths of the top folder, and of the plan's folders that exist.
+// foldersByVolume returns the paths of the folders to sync: the top, the plan's folders
+// that are present, and those that a mirror has not removed.
 func (f *Folder) foldersByVolume() map[*volume][]string {
 	folders := map[*volume][]string{f.volumeOf[-1]: {"."}}
 	for n := range f.names {
@@ -139,6 +149,7 @@ func (f *Folder) foldersByVolume() map[*volume][]string {
 	return folders
 }
 
+// syncFolders syncs each folder, or their whole volume where that is quicker.
 func (f *Folder) syncFolders(ctx context.Context, folders map[*volume][]string) (err error) {
 	for v, paths := range folders {
 		if !v.bulk && (!v.Native || len(paths) < bulkCount) {
@@ -165,7 +176,7 @@ func (f *Folder) syncFolders(ctx context.Context, folders map[*volume][]string) 
 // ones fail with [fs.ErrClosed].
 func (f *Folder) Close() error {
 	if f.options.Resume {
-		f.cancel() // the next run takes up a long copy
+		f.cancel() // do not wait for a long copy, which the next run can resume
 	}
 	f.calls.Lock()
 	defer f.calls.Unlock()
@@ -190,14 +201,17 @@ func (f *Folder) Close() error {
 	return inFolder(f.dir, errors.Join(err, f.stages.close(), f.backup.close(), f.tree.close()))
 }
 
-// isStaged reports whether a name's file is in a stage. It is read under the name's lock.
+// isStaged reports whether a name's file is in its stage. The caller holds the name's
+// lock, or the background work has drained.
 func (f *Folder) isStaged(n int) bool {
 	x := &f.names[n]
 	return x.stage != nil && x.folder != "" && x.folder == x.stage.path
 }
 
-// resumable reports whether Close keeps a name's staged file. An adopted one stays
-// in any case, since the plan counts on its pieces, and so does the last copy of any.
+// resumable reports whether Close keeps a name's staged file for a later run. It keeps
+// the last copy of a piece in any case. With [OpenOptions.Resume] it keeps the files of
+// names that have not failed, and also an adopted file of one that has, since the plan
+// counts on its pieces.
 func (f *Folder) resumable(n int) bool {
 	x := &f.names[n]
 	return !x.retired.Load() && (x.lastCopy || f.options.Resume && (x.status != failed || x.adopted != nil))

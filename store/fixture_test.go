@@ -148,7 +148,7 @@ func (f *fixture) stages(user string) (paths []string) {
 	return paths
 }
 
-// remark gives a user's stages the mark of another process.
+// setStageOwner renames a user's stages as if another process owned them.
 func (f *fixture) setStageOwner(user string, p process) {
 	for _, path := range f.stages(user) {
 		require.NoError(f, os.Rename(path, filepath.Join(filepath.Dir(path), newStageName(p))))
@@ -177,7 +177,7 @@ const pieceSize = manifest.LargestPiece
 
 var spell = history.Spell
 
-// piecesIn returns how many whole pieces some packets have room for.
+// piecesIn returns how many whole pieces fit into some packets.
 func piecesIn(packets []byte) int { return len(packets) / pieceSize }
 
 func (f *fixture) requireExchange(packets []byte) {

@@ -9,17 +9,19 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// Stale copies that are hard links of one file, and have one right content, are healed
-// as one. The first of them is built as any other. The others are its twins: they wait,
-// and become links of its staged file just before that gets its name.
+// Names whose stale copies are hard links of one file, and that have one right content,
+// are healed as one file. The first of them, the primary, is built as any other name. The
+// others wait in the status linking, and become hard links of the primary's staged file
+// just before that is renamed.
 
 type inode struct{ device, number uint64 }
 
 func inodeOf(info disk.Info) inode { return inode{info.Device, info.Inode} }
 
-// groupHardLinks groups the wanted names by their stale file.
+// groupHardLinks finds the wanted names that can be healed as one file. It gives each
+// primary its hardLinks, and these the status linking.
 func (s *preflight) groupHardLinks() {
-	primaries := make(map[inode][]int) // one for each right content
+	primaries := make(map[inode][]int) // for each stale file, one name for each right content
 	for n := range s.names {
 		x := &s.names[n]
 		if x.status != wanted || x.stale == nil || x.stale.info.Links < 2 || x.stale.found.Kind != manifest.File || s.plan.Names[n].Kind != manifest.File {
@@ -48,9 +50,10 @@ func (s *preflight) groupHardLinks() {
 	}
 }
 
-// stageHardLinks makes the twins of a whole file links of it, so that each is whole too. All
-// are made before any gets its name: after a crash in between, the next run resumes them,
-// and they are one file again. The first name's lock is held.
+// stageHardLinks links a primary's staged file into the stages of its hardLinks, which
+// makes them whole. All links are made before any name is committed. So after a crash
+// between two commits, the next run adopts the remaining links, and the names are one
+// file again. The caller holds the primary's lock.
 func (f *Folder) stageHardLinks(n int) error {
 	x := &f.names[n]
 	for _, t := range x.hardLinks {
@@ -72,8 +75,9 @@ func (f *Folder) stageHardLinks(n int) error {
 
 var errPrimaryFailed = errors.New("it is a hard link of a file that could not be healed")
 
-// warnOfSplitLinks names the twins that have failed after their first was healed. No later
-// run can tell that they were one file. The folder's work has drained.
+// warnOfSplitLinks warns, once, of each hard link that has failed although its primary
+// was healed. No later run can tell that the two were one file. The background work has
+// drained.
 func (f *Folder) warnOfSplitLinks() {
 	for n := range f.names {
 		if x := &f.names[n]; x.status == present {
@@ -88,7 +92,8 @@ func (f *Folder) warnOfSplitLinks() {
 	}
 }
 
-// failHardLinks gives up the twins of the names that have failed. The folder's work has drained.
+// failHardLinks fails the names that wait for a primary which has failed. The background
+// work has drained.
 func (f *Folder) failHardLinks() {
 	for n := range f.names {
 		if x := &f.names[n]; x.status == failed {

@@ -14,8 +14,13 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
+// This file reads files into entries with the hashes of their pieces. The scan, the
+// preflight, the build and the final check all use it, so they cut and hash files alike.
+// A large file is hashed on several goroutines, and its holes are not read, unless its
+// SHA-256 is wanted.
+
 const (
-	// readSize is as many pieces as are hashed side by side.
+	// readSize is the size of one read: as many pieces as are hashed side by side.
 	readSize = 8 * manifest.LargestPiece
 	// rangeSize is the part of a large file that one goroutine hashes.
 	rangeSize = 64 * readSize
@@ -27,14 +32,15 @@ var errChanging = errors.New("it changed while it was read")
 
 // A hasher reads files for their hashes.
 type hasher struct {
-	sha256   bool
+	sha256   bool // also compute the SHA-256 of the whole file
 	progress *byteCount
-	// patient goes on after an I/O error, such as a bad sector or a checksum of the
-	// file system gives, and marks the pieces that have it.
+	// skipBadSectors makes an I/O error, as from a bad sector or a file system's
+	// checksum, cost only the pieces that have it. They become [manifest.BadPiece].
 	skipBadSectors bool
 }
 
-// entryOf returns what a name's description says of it.
+// entryOf returns the entry for a name, as far as a stat tells: without hashes or a
+// link's target.
 func entryOf(name string, info disk.Info) manifest.Entry {
 	e := manifest.Entry{Path: name, Kind: manifest.Skipped}
 	switch info.Mode.Type() {
@@ -51,7 +57,8 @@ func entryOf(name string, info disk.Info) manifest.Entry {
 	return e
 }
 
-// describe returns the entry for a name as it is now, and its description.
+// describe returns the complete entry for a name as it is now, and the stat that was
+// taken before it was read.
 func (h hasher) describe(ctx context.Context, t *tree, name string) (e manifest.Entry, info disk.Info, err error) {
 	folder, base := manifest.Split(name)
 	err = t.in(folder, func(d *disk.Dir) (err error) {
@@ -99,9 +106,9 @@ func (h hasher) hashNamed(ctx context.Context, d *disk.Dir, e *manifest.Entry) e
 	return err
 }
 
-// hashSmall is the way of most files, whose cost is that of their system calls. One
-// read that asks for a byte too many gives both the content and the size. Whatever
-// is amiss is left to the long way.
+// hashSmall is the fast path for small files, whose cost is that of their system calls.
+// One read that asks for a byte too many gives the content and confirms the size. If
+// anything is unexpected it reports false, and the general path takes over.
 func (h hasher) hashSmall(d *disk.Dir, base string, e *manifest.Entry) (done bool) {
 	buf := readBuffers.Get().(*[readSize]byte)
 	defer readBuffers.Put(buf)
@@ -170,7 +177,8 @@ func (h hasher) hashRange(ctx context.Context, file *disk.File, sparse bool, e *
 	return nil
 }
 
-// hashRun reads some whole pieces into data, and hashes them.
+// hashRun reads consecutive pieces into data, and hashes them. After an I/O error that is
+// to be skipped, it reads them again one by one, to find which are bad.
 func (h hasher) hashRun(file *disk.File, start int64, data []byte, pieces []manifest.Piece) error {
 	_, err := file.ReadAt(data, start)
 	if err == nil {
@@ -194,8 +202,9 @@ func (h hasher) hashRun(file *disk.File, start int64, data []byte, pieces []mani
 }
 
 // hashTail returns the last pieces that a file would have if it were cut to a smaller
-// size: those after the last multiple of the largest piece. They are cut differently
-// from the file's own, so a padded copy has them without listing them.
+// size: those after the last multiple of 64 KiB. The end of a file is cut into smaller
+// pieces than its middle, so a padded copy has these bytes, but its own list of pieces
+// does not show them.
 func hashTail(t *tree, name string, size int64) ([]manifest.Piece, error) {
 	folder, base := manifest.Split(name)
 	file, err := t.openFile(folder, base, false)

@@ -7,6 +7,8 @@ import (
 	"example.com/quasicast/internal/opaque"
 )
 
+// This file is the public front of package manifest's inventory. scan.go makes one.
+
 // Limits of an inventory, and of all inventories in a plan together.
 const (
 	MaxEntries = manifest.MaxEntries // files, folders and skipped names
@@ -17,7 +19,7 @@ const (
 // bits, times and hashes. It is immutable and safe for concurrent use.
 type Inventory opaque.Handle[manifest.Inventory]
 
-// list returns nil for a nil inventory.
+// list returns the inventory behind the handle, or nil for a nil handle.
 func (inv *Inventory) list() *manifest.Inventory { return opaque.Unwrap(inv) }
 
 // User returns the name of the folder's user.
@@ -48,14 +50,16 @@ func (inv *Inventory) MarshalBinary() ([]byte, error) {
 	return data, withPrefix(err)
 }
 
-// ParseInventory reads what [Inventory.MarshalBinary] wrote, in this or an earlier
-// release. It does not keep data. If the result serves as a reference, no file that
-// has these very bytes is replaced or removed.
+// ParseInventory is [ParseInventoryWithin] with no budget.
 func ParseInventory(data []byte) (*Inventory, error) { return ParseInventoryWithin(data, 0) }
 
-// ParseInventoryWithin is [ParseInventory] for data that is not trusted. It fails
-// with [codec.ErrBudget] before it takes more than about budget bytes of memory.
-// A budget of 0 is none.
+// ParseInventoryWithin reads what [Inventory.MarshalBinary] wrote, in this or an earlier
+// release. It does not keep data. It fails with [codec.ErrBudget] before it takes more
+// than about budget bytes of memory, so give a budget for data that is not trusted. 0
+// means no limit.
+//
+// If the result serves as a reference, no file that has exactly the bytes of data is
+// replaced or removed.
 func ParseInventoryWithin(data []byte, budget int64) (*Inventory, error) {
 	list, err := manifest.ParseInventory(data, budget)
 	if err == nil && list.Objects {

@@ -7,29 +7,42 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// A home is the number of a file and that of a piece in it.
+// Each content has at most one location: a piece of some file from which Read takes it,
+// and from which build copies it. The file may be a good file of the user's, a staged
+// file, a stale copy, another run's partial file or the scratch file. This one table is
+// what lets healing, resuming and reuse share all other code.
+//
+// A location is only a hint. Whatever is read from it is checked against the plan's hash,
+// and a location that fails is cleared. All locations in a file lapse at once when the
+// file is retired. Locations are atomic values, so they need no lock.
+
+// A location is a piece of a file. file is a number for [Folder.file].
 type location struct{ file, piece int }
 
+// setLocation packs a location into one word, so that 0 is left to mean none.
 func (f *Folder) setLocation(content int, h location) {
 	f.locations[content].Store(uint64(h.file+1)<<32 | uint64(h.piece))
 }
 
-// home returns where a content can be read, unless that file has gone bad.
+// locate returns where a content can be read. It reports false if the content has no
+// location, or one in a file that is retired.
 func (f *Folder) locate(content int) (h location, ok bool) {
 	packed := f.locations[content].Load()
 	h = location{int(packed>>32) - 1, int(uint32(packed))}
 	return h, packed != 0 && !f.file(h.file).retired.Load()
 }
 
-// offerLocation gives a content a home if it has none.
+// offerLocation sets a content's location, unless it has a usable one.
 func (f *Folder) offerLocation(content int, h location) {
 	if _, ok := f.locate(content); !ok {
 		f.setLocation(content, h)
 	}
 }
 
-// findLocations gives each content a home: in a whole file if one has it, since those
-// stay, and else in a stale copy.
+// findLocations locates the contents that the user's listed files have. It prefers
+// present files, since those stay where they are. Next come the changed files that
+// [OpenOptions.Salvage] lets it use, whose pieces it reads to see which are still good.
+// Stale copies come last.
 func (f *Folder) findLocations() {
 	for n := range f.names {
 		if f.names[n].status == present {
@@ -46,7 +59,8 @@ func (f *Folder) findLocations() {
 			}
 		}
 	}
-	// Copies that stay go first, so that as few as possible must wait to be replaced.
+	// A copy that supplies another name cannot be replaced before Finish. So the copies
+	// that stay anyway are used first.
 	for _, staying := range []bool{true, false} {
 		for n := range f.names {
 			x := &f.names[n]
@@ -57,6 +71,8 @@ func (f *Folder) findLocations() {
 	}
 }
 
+// locateInStale locates contents in the stale copy of a name, and notes those that only
+// other names need. It drops the copy's hashes, so it runs once for each copy.
 func (f *Folder) locateInStale(n int) {
 	old := f.names[n].stale
 	number := f.addOther(&old.file)
@@ -76,7 +92,8 @@ func (f *Folder) locateInStale(n int) {
 	}
 }
 
-// locateInTail gives the last pieces of a name a home in its longer copy, if they are right there.
+// locateInTail locates the last pieces of a name in a stale copy that is longer than the
+// right content, if they are right there.
 func (f *Folder) locateInTail(n int) {
 	old, contents := f.names[n].stale, f.plan.ContentsOf(n)
 	number, first := f.addOther(old.tail), len(contents)-len(old.tailPieces)
@@ -87,6 +104,7 @@ func (f *Folder) locateInTail(n int) {
 	}
 }
 
+// locateInFile locates a name's contents in the name's own file.
 func (f *Folder) locateInFile(n int) {
 	for piece, content := range f.plan.ContentsOf(n) {
 		if content >= 0 {
@@ -95,7 +113,8 @@ func (f *Folder) locateInFile(n int) {
 	}
 }
 
-// countAwaited works out which pieces of the wanted files must come through Write.
+// countAwaited sets the state of each piece of the wanted files. A piece is local if its
+// content has a location, and otherwise awaited. Zeros need no writing.
 func (f *Folder) countAwaited() {
 	for n := range f.names {
 		x, contents := &f.names[n], f.plan.ContentsOf(n)
@@ -118,12 +137,13 @@ func (f *Folder) countAwaited() {
 	}
 }
 
-// addOther numbers a file that is no name's own.
+// addOther registers a file that is not one of the names, and returns its number.
 func (f *Folder) addOther(x *file) int {
 	f.others = append(f.others, x)
 	return len(f.names) + len(f.others) - 1
 }
 
+// file returns a file by its number: first come the names, and then the others.
 func (f *Folder) file(number int) *file {
 	if number < len(f.names) {
 		return &f.names[number].file

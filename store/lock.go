@@ -9,6 +9,9 @@ import (
 	"example.com/quasicast/internal/disk"
 )
 
+// Runs keep out of each other's way by an flock on the folder itself. It leaves no file
+// behind, and ends with the process.
+
 // A FolderLock keeps other runs from writing to a folder. Take it before [ScanWith],
 // pass it in [OpenOptions.Lock], and close it last. Then no other run can come between
 // the listing and the writes that rely on it.
@@ -51,7 +54,7 @@ func lockFolder(dir string, shared bool) (*FolderLock, error) {
 	case err == nil:
 		return nil, errBusy
 	}
-	return &FolderLock{nil, dir, shared}, nil // whoever opens the folder says if more is wrong
+	return &FolderLock{nil, dir, shared}, nil // it cannot be locked; if it cannot be opened either, the next step says so
 }
 
 // covers reports whether the lock is still held, and is that of a folder.

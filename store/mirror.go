@@ -12,13 +12,16 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// This file removes the names that a mirror lacks.
+// In a mirror, the names that the source or reference lacks are extra, and are removed.
+// That is the last step of Finish, and happens only if all else has arrived. Until then
+// an extra file can supply pieces, so a file that was only renamed is not sent.
 
 var errNotRemoved = errors.New(manifest.NotRemoved)
 
-// checkRemovals gives up the extra names that cannot be removed, or may not be this user's.
+// checkRemovals fails the extra names that cannot be removed, or that lie in a folder
+// which checkRemovable protects.
 func (s *preflight) checkRemovals() {
-	protected, writable := map[int32]error{-1: nil}, make(map[int32]error) // by folder
+	protected, writable := map[int32]error{-1: nil}, make(map[int32]error) // results so far, by folder
 	var protectedAt func(folder int32) error
 	protectedAt = func(folder int32) error {
 		err, known := protected[folder]
@@ -44,7 +47,7 @@ func (s *preflight) checkRemovals() {
 		}
 		switch err := protectedAt(folder); {
 		case protectedAt(x.parent) != nil && s.isAbsent(int(x.parent)):
-			x.status = ignored // its folder is named
+			x.status = ignored // the failure is reported once, for the folder above
 		case err != nil:
 			x.fail(err)
 		case writable[x.parent] != nil:
@@ -53,9 +56,10 @@ func (s *preflight) checkRemovals() {
 	}
 }
 
-// checkRemovable returns why nothing in a folder may be removed, or nil. A mount point where the
-// source has nothing may be a disk that only this user has mounted. One on the volume of
-// its parent is a bind mount, so its files may have other paths, even the source's.
+// checkRemovable returns why nothing in a folder may be removed, or nil. A mount point
+// where the source has nothing may be a disk that only this user has mounted. One on the
+// same volume as its parent is a bind mount, so its files may have other paths, even in
+// the source. A locked folder is another run's.
 func (s *preflight) checkRemovable(folder int32) error {
 	path := s.pathOf(folder)
 	switch mounted, sameVolume := s.mountAt(folder); {
@@ -71,6 +75,8 @@ func (s *preflight) checkRemovable(folder int32) error {
 	return lock.Close()
 }
 
+// mountAt reports whether a folder is a mount point, and whether it is on the same device
+// as its parent.
 func (s *preflight) mountAt(folder int32) (mounted, sameVolume bool) {
 	parent, parentErr := s.tree.stat(s.pathOf(s.names[folder].parent), ".")
 	_ = s.tree.in(s.pathOf(folder), func(d *disk.Dir) error { // if it cannot be entered, nothing in it can go
@@ -82,7 +88,8 @@ func (s *preflight) mountAt(folder int32) (mounted, sameVolume bool) {
 	return mounted, sameVolume
 }
 
-// removeExtras removes the names that a mirror lacks, if the folder has all else.
+// removeExtras removes the extra names if no other name is missing or changed, and
+// otherwise postpones them.
 func (f *Folder) removeExtras(ctx context.Context) error {
 	complete := f.paths(func(n int) bool { return !f.isAbsent(n) && (f.missing(n) || f.changed(n)) }) == nil
 	tried := false
@@ -99,11 +106,12 @@ func (f *Folder) removeExtras(ctx context.Context) error {
 		}
 	}
 	if tried {
-		return f.recheckNames(ctx) // a mount can make an extra name and a wanted one the same
+		return f.recheckNames(ctx) // through a mount, a removed file may also have been a wanted one
 	}
 	return nil
 }
 
+// remove removes one extra name, by way of overwriteStale.
 func (f *Folder) remove(n int) {
 	f.progress.add(0)
 	x := &f.names[n]

@@ -11,6 +11,9 @@ import (
 	"example.com/quasicast/internal/prose"
 )
 
+// This file has the options for opening a folder, and puts a Folder together.
+// preflight.go then compares it with the plan.
+
 // OpenOptions say what a user lets a plan do to its folder.
 type OpenOptions struct {
 	// Replace consents to the plan's replacements, which are conflicts without it.
@@ -42,8 +45,8 @@ type OpenOptions struct {
 	// and these are checked against its SHA-256 sums if it has any. Only names that
 	// it lacks are removed.
 	Reference *Inventory
-	// Inventory is the user's inventory in the plan, if that has just been made.
-	// It spares looking at each file again, and [Folder.Rescan] needs it.
+	// Inventory is the user's inventory in the plan, if that has just been made. It saves
+	// a stat of each file, and [Folder.Rescan] needs it.
 	Inventory *Inventory
 	// Progress, if not nil, follows the work that the folder does by itself, as in
 	// OpenWith and Finish. It gets the bytes checked and copied so far, after each run
@@ -52,23 +55,22 @@ type OpenOptions struct {
 	Progress func(bytes int64)
 }
 
-// Open returns dir as the named user's store for a plan. It changes nothing.
-//
-// Files that an earlier run completed are checked and kept. A name that stands
-// in the plan's way is a [*ConflictError]. The user's own files are checked as
-// they are read, or all at once by [Folder.Verify].
+// Open is [OpenWith] with no options, except that it reports only the first conflict, as
+// a [*ConflictError]. New code should call OpenWith.
 func Open(ctx context.Context, dir, user string, p *Plan) (*Folder, error) {
 	f, err := OpenWith(ctx, dir, user, p, OpenOptions{})
 	return f, firstConflict(err)
 }
 
-// OpenWith is [Open] with options.
+// OpenWith returns dir as the named user's store for a plan. It changes none of the
+// user's files. Files that an earlier run completed are checked and kept. The user's own
+// files are checked as they are read, or all at once by [Folder.Verify].
 //
-// It looks for trouble before any byte moves. Names that are in the way, or that
-// the file system cannot hold, are a [*ConflictsError], unless the plan keeps
-// going. They are then among [Folder.Problems], as are names for which there is no
-// room or no permission. Doubtful names are tried out in a working folder, which is
-// gone when OpenWith returns.
+// It looks for what would fail before any byte moves. Names that are in the way, or that
+// the file system cannot hold, are a [*ConflictsError], unless the plan was made with
+// [PlanOptions.KeepGoing]. They are then among [Folder.Problems], as are names for which
+// there is no free space or no permission. Names that the file system might refuse are
+// tried in a working folder, which is gone when OpenWith returns.
 func OpenWith(ctx context.Context, dir, user string, p *Plan, opts OpenOptions) (*Folder, error) {
 	plan := p.plan()
 	index := slices.Index(plan.Users, user)

@@ -8,28 +8,43 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// Every replacement and removal in a folder goes through displace. The rule is that of
-// [manifest.Overwrite]; this file gathers the folder's facts for it.
+// Every replacement and removal of a user's file goes through overwriteStale. The rule
+// that allows it is [manifest.Overwrite.Check], and this file gathers the folder's facts
+// for that rule. A plan may be old or come from someone else, so the folder asks for
+// itself, up to three times:
+//
+//   - In OpenWith, with overwriteFacts: does the user consent, and does the copy still
+//     have the content that the plan saw?
+//   - In Finish, with mayOverwriteNow, before a removal or a deferred replacement: is
+//     this the last copy of a piece that another name needs?
+//   - In overwriteStale, just before the rename or removal: has the copy been touched
+//     since OpenWith read it?
 
-// A staleCopy is what the user has under a name that has another right content, or none.
+// A staleCopy is what the user has under a name for which the plan has another content,
+// or which a mirror removes.
 type staleCopy struct {
 	file
-	found manifest.Entry
-	info  disk.Info // from before it was read
-	// overwrite is what the survey has learnt for the rule.
+	found manifest.Entry // what OpenWith found in it
+	info  disk.Info      // its stat, from before that reading
+	// facts is the result of overwriteFacts.
 	facts manifest.Overwrite
-	// lent are the contents that it is the home of, and that its right content lacks.
+	// supplies lists the contents that are located in this copy, and that its own name
+	// does not need. They would be lost with it, unless other files have taken them over.
 	supplies []int32
-	// tail is the same file as if it ended where the right content does, if it is longer.
-	// Pieces are cut by a file's size, so only this has the right content's last ones.
+	// tail is set if the copy is longer than the right content. It is the same file, cut
+	// into pieces as if it had the right size. The pieces at a file's end depend on its
+	// size, so only this view can have the right content's last ones. tailPieces are
+	// their hashes.
 	tail       *file
 	tailPieces []manifest.Piece
-	// names counts the plan's names that are hard links of it and are healed as one.
+	// healedLinks counts the names that are hard links of this copy and are healed as one
+	// file, this one included. It is 0 if groupHardLinks has not counted them.
 	healedLinks uint64
 }
 
-// overwriteFacts returns what the user's settings and a reading of the copy say of
-// overwriting it. The plan is only a request: consent comes from here.
+// overwriteFacts returns the facts for the rule that follow from the user's options and
+// from found, a fresh reading of the stale copy. Consent comes from these, never from the
+// plan.
 func (f *Folder) overwriteFacts(n int, found *manifest.Entry) manifest.Overwrite {
 	fingerprint, _ := f.plan.Stale(f.user, n)
 	o := manifest.Overwrite{Right: &f.plan.Names[n], Changed: found.Fingerprint() != fingerprint, Input: f.reference().ParsedFrom(found)}
@@ -44,11 +59,13 @@ func (f *Folder) overwriteFacts(n int, found *manifest.Entry) manifest.Overwrite
 	return o
 }
 
-// lastCopyOf returns a name that is not whole and needs a piece which the folder has
-// only in the stale copy of n, or "" if there is none. The folder's work has drained.
+// lastCopyOf returns the path of an unfinished name that needs a piece which this folder
+// has only in the stale copy of n, or "" if there is none. The background work has
+// drained.
 //
-// The plan has kept the copies for the files that nobody gets. That leaves those which
-// are on their way: to this folder, or to others while no user has them whole.
+// Planning has already protected the pieces of files that no user gets. What remains to
+// check are the files that this folder was to have, and those that other users get while
+// no user has them whole.
 func (f *Folder) lastCopyOf(n int) string {
 	for _, content := range f.names[n].stale.supplies {
 		places := f.plan.Places(int(content))
@@ -65,15 +82,16 @@ func (f *Folder) lastCopyOf(n int) string {
 	return ""
 }
 
-// hasWhole reports whether the folder has a name's right content on disk, under that
-// name or staged.
+// hasWhole reports whether the folder has a name's right content on disk, under that name
+// or staged. A present file that has been touched is verified first.
 func (f *Folder) hasWhole(n int) bool {
 	f.verifyIfTouched(context.Background(), n)
 	return f.names[n].status == whole || f.names[n].status == present
 }
 
-// relocateSupplied makes other files the homes of what a stale copy has lent, before that goes.
-// A staged one is then the last copy, and must outlast the run even if it gets no name.
+// relocateSupplied prepares for a stale copy to go. If a content that it supplies is in
+// no present file, the location moves to a whole staged file. That is then the last copy,
+// so it is marked to outlast the run.
 func (f *Folder) relocateSupplied(old *staleCopy) {
 	for _, content := range old.supplies {
 		places := f.plan.Places(int(content))
@@ -87,8 +105,9 @@ func (f *Folder) relocateSupplied(old *staleCopy) {
 	}
 }
 
-// mayOverwriteNow asks the rule about a copy that may have lent pieces. If it must wait for
-// another name, that is noted as the reason.
+// mayOverwriteNow checks the rule again, now with the names that need the stale copy's
+// pieces. If the copy may go, it relocates these pieces. If not, it records the reason in
+// postponed.
 func (f *Folder) mayOverwriteNow(n int) bool {
 	x := &f.names[n]
 	o := x.stale.facts
@@ -99,8 +118,10 @@ func (f *Folder) mayOverwriteNow(n int) bool {
 	return x.postponed == nil
 }
 
-// displace calls act to replace or remove a name's stale copy, if that shows no sign of
-// a change since it was read, and after backing it up. The name's lock is held.
+// overwriteStale calls act, which replaces or removes a name's stale copy. First it
+// checks by a stat that the copy is unchanged since OpenWith read it, and makes the
+// backup if one is wanted. Afterwards it retires the copy. The caller holds the name's
+// lock.
 func (f *Folder) overwriteStale(n int, act func() error) error {
 	if lock := f.options.Lock; lock != nil && lock.shared {
 		return errShared
@@ -135,16 +156,16 @@ func (f *Folder) overwriteStale(n int, act func() error) error {
 			return &fault{"backed up", err}
 		}
 		if now, err := f.tree.stat(old.folder, old.base); err == nil && now.Links > was.Links {
-			was.Links = now.Links // the backup is a link, and has moved the change time
+			was.Links = now.Links // our own link has changed the link count and the change time
 		}
-		if err := check(was); err != nil { // a copy may have taken long
+		if err := check(was); err != nil { // copying to the backup may have taken long
 			undo()
 			return err
 		}
 	}
 	f.unsynced.Store(true)
 	if err := act(); err != nil {
-		if check(was) == nil { // a call can fail and still have had its effect
+		if check(was) == nil { // a call can fail and still have had its effect; then the backup stays
 			undo()
 		}
 		return err
@@ -156,8 +177,10 @@ func (f *Folder) overwriteStale(n int, act func() error) error {
 	return nil
 }
 
-// commitDeferred replaces the stale copies that had pieces for other files. Such a copy
-// may be the last place of a piece, so the files that have taken it over go to disk first.
+// commitDeferred commits the names that commitOrDefer has left whole, because their stale
+// copies supplied other files. It first syncs the folders and stages that hold those
+// other files. Otherwise a power cut could undo their creation after the stale copy, the
+// only other place of the pieces, has gone.
 func (f *Folder) commitDeferred(ctx context.Context) error {
 	var deferred []int
 	for n := range f.names {

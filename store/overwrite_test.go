@@ -121,7 +121,7 @@ func TestPaddedCopyGivesAllItsBytes(t *testing.T) {
 func TestStagedFileThatTheDiskTearsGetsNoName(t *testing.T) {
 	f, packets := stalePair(t)
 	f.opening.Replace = true
-	// The piece that has arrived is spoilt when the other is about to be copied in.
+	// The piece that has arrived is corrupted when the other is about to be copied in.
 	tear := sync.OnceFunc(func() {
 		staged, err := os.OpenFile(filepath.Join(f.stages("b")[0], stagedName("x")), os.O_WRONLY, 0)
 		if assert.NoError(t, err) {

@@ -9,10 +9,14 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
+// This file has the package's ways to run work on several goroutines and to count its
+// progress. None of them knows about files.
+
 // readers is how many files are read at once.
 func readers() int { return min(runtime.GOMAXPROCS(0), 8) }
 
-// inParallel calls work for 0 to n-1, on some goroutines, up to the first error.
+// inParallel calls work for 0 to n-1, on at most workers goroutines, and stops at the
+// first error.
 func inParallel(ctx context.Context, n, workers int, work func(ctx context.Context, i int) error) error {
 	if n == 1 && ctx.Err() == nil {
 		return work(ctx, 0)
@@ -35,8 +39,8 @@ func inParallel(ctx context.Context, n, workers int, work func(ctx context.Conte
 	return group.Wait()
 }
 
-// A workQueue runs work on numbers in the background, a few at a time. Adding
-// never blocks, and an idle queue has no goroutine.
+// A workQueue calls work for each item that is added, on at most limit goroutines, which
+// done counts. Adding never blocks, and an idle queue has no goroutine.
 type workQueue struct {
 	work  func(int)
 	limit int
@@ -60,6 +64,7 @@ func (q *workQueue) add(item int) {
 	}
 }
 
+// next takes an item. If there is none, the calling goroutine must end.
 func (q *workQueue) next() (item int, ok bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -78,6 +83,8 @@ type byteCount struct {
 	report      func(done, total int64)
 }
 
+// add counts n more bytes and reports the sum. add(0) only shows that the work is alive.
+// The lock is held over the callback, since its calls must not overlap. c may be nil.
 func (c *byteCount) add(n int64) {
 	if c == nil || c.report == nil {
 		return

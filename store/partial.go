@@ -9,19 +9,21 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// An unfinished file needs no record of its pieces: it has its full size from the
-// start, so hashing it shows which have come. What a crash has torn matches nothing.
+// A partial file is a staged file that another run has not finished. It needs no record
+// of its pieces: it has its full size from the start, so hashing it shows which have
+// arrived. A piece that a crash has torn matches nothing.
 //
-// Any run may read what another has left, or is still writing. It takes over or
-// removes such a file only when the other run has surely ended.
+// Any run may read pieces from a partial file, even while its owner still writes it. A
+// run adopts such a file as its own staged file, or removes it, only when the other run
+// has surely ended.
 
-// A leftover is a file in another run's stage.
+// A partialFile is a file in another run's stage.
 type partialFile struct {
 	file
 	stage *otherStage
-	// lent are the contents that it is the home of.
+	// supplies lists the contents that are located in it.
 	supplies []int
-	// whole says that it has all of the right content of the name that it was staged for.
+	// whole says that it has every piece of the name that it was staged for.
 	whole bool
 }
 
@@ -31,12 +33,13 @@ type otherStage struct {
 	volume *volume
 	files  []*partialFile
 
+	// checked guards abandoned, which [Folder.abandoned] works out once.
 	checked   sync.Once
 	abandoned bool
 }
 
-// stagedFiles returns the paths of the unfinished files in a stage. A stage that
-// cannot be read, as another account's, has none.
+// stagedFiles returns the paths of the partial files in a stage. It returns none for a
+// stage that cannot be read, such as another account's.
 func stagedFiles(t *tree, stage string) (paths []string) {
 	names, _ := t.list(stage)
 	for _, base := range names {
@@ -47,7 +50,7 @@ func stagedFiles(t *tree, stage string) (paths []string) {
 	return paths
 }
 
-// describeStaged hashes unfinished files. One that cannot be read has no pieces.
+// describeStaged hashes partial files. One that cannot be read gets an empty entry.
 func (h hasher) describeStaged(ctx context.Context, t *tree, paths []string) ([]manifest.Entry, error) {
 	entries := make([]manifest.Entry, len(paths))
 	return entries, inParallel(ctx, len(paths), readers(), func(ctx context.Context, i int) error {
@@ -58,9 +61,10 @@ func (h hasher) describeStaged(ctx context.Context, t *tree, paths []string) ([]
 	})
 }
 
-// locateInPartials makes homes of the pieces that other runs have staged.
+// locateInPartials locates contents in the partial files of all other stages, and notes
+// which of these files a wanted name could adopt.
 func (f *Folder) locateInPartials(ctx context.Context) error {
-	var wantedAs map[string]int
+	var wantedAs map[string]int // the wanted files, by their stagedName
 	for _, stage := range f.otherStages {
 		paths := stagedFiles(f.tree, stage.path)
 		entries, err := hasher{progress: f.progress}.describeStaged(ctx, f.tree, paths)
@@ -92,9 +96,10 @@ func (f *Folder) locateInPartials(ctx context.Context) error {
 	return nil
 }
 
-// locateInPartial makes homes of a leftover's pieces, and reports whether it can be
-// finished in place as name n: if that overwrites no home, and leaves only zeros
-// where the holes belong.
+// locateInPartial locates contents in a partial file. n is the wanted name that it was
+// staged for, or -1. It reports whether that name can finish the file in place. For that
+// it must have the right size, every content located in it must be at its final offset,
+// since it would otherwise be overwritten, and it must have zeros wherever the name has.
 func (f *Folder) locateInPartial(l *partialFile, n int, found *manifest.Entry) (fits bool) {
 	number := f.addOther(&l.file)
 	fits = n >= 0 && found.Kind == manifest.File && found.Size == f.plan.Names[n].Size && found.Size > 0
@@ -112,22 +117,24 @@ func (f *Folder) locateInPartial(l *partialFile, n int, found *manifest.Entry) (
 	return fits
 }
 
-// adopt makes a name's leftover its staged file, if the run that left it has ended.
-// The name's lock is held.
+// adopt moves a name's partial file into this run's stage and makes it the staged file,
+// if the run that left it has ended. If anything stands against that, x.adopted stays
+// nil. The caller holds the name's lock.
 func (f *Folder) adopt(n int, stage, base string) {
 	x := &f.names[n]
 	l := x.resume
 	if x.resume = nil; l == nil || !f.abandoned(l.stage) {
 		return
 	}
-	// The leftover stays a file of its own, so that its homes hold.
+	// The partialFile stays in use under its new path, since locations refer to it.
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	handle, err := f.tree.openFile(l.folder, l.base, true)
 	if err != nil {
 		return
 	}
-	// It may be a hard link of a file that has its name already, and must then not be written.
+	// A staged file with several links may be one with a committed file, so it is adopted
+	// only if nothing has to be written to it.
 	info, err := handle.Stat()
 	parent, _ := manifest.Split(l.folder)
 	if err != nil || info.Links > 1 && !l.whole || parent != x.stage.parent || f.move(l.folder, l.base, stage, base, false) != nil {
@@ -138,20 +145,22 @@ func (f *Folder) adopt(n int, stage, base string) {
 	x.handle, x.adopted = handle, l
 }
 
-// A stage of another host counts as abandoned when nothing in it has changed for so long.
+// abandonedAfter is how long a stage must be unchanged to count as abandoned, if neither
+// its name nor the folder's lock can tell.
 const abandonedAfter = 24 * time.Hour
 
-// abandoned reports whether the run that made a stage has ended. The folder is claimed.
+// abandoned reports whether the run that made a stage has ended. The caller has called
+// ensureLocked.
 func (f *Folder) abandoned(s *otherStage) bool {
 	s.checked.Do(func() {
 		_, base := manifest.Split(s.path)
 		locked := f.stages.lock.exclusive()
 		switch owner, ok := ownerOf(base); {
-		case ok && owner == process{}:
+		case ok && owner == process{}: // its run has released it
 			s.abandoned = true
 		case ok && owner.host == thisProcess().host:
 			s.abandoned = !owner.alive()
-		case locked && (!ok || s.volume.Native):
+		case locked && (!ok || s.volume.Native): // its run would still hold the lock that we have
 			s.abandoned = true
 		default:
 			names, _ := f.tree.list(s.path)
@@ -164,9 +173,10 @@ func (f *Folder) abandoned(s *otherStage) bool {
 	return s.abandoned
 }
 
-// clearPartials removes what ended runs have left, except what a later run can
-// use: the unfinished files of names that are left out or still missing, and
-// those that have a piece of a name which is missing here or whole nowhere.
+// clearPartials cleans up the stages of runs that have ended. It keeps what a later run
+// can use: files that supply a piece of a name which is missing here or whole nowhere,
+// and, with [OpenOptions.Resume], the partial files of names that are missing or that the
+// plan leaves out.
 func (f *Folder) clearPartials(missing []string) {
 	if len(f.otherStages) == 0 {
 		return

@@ -12,6 +12,10 @@ import (
 	"example.com/quasicast/internal/opaque"
 )
 
+// Package manifest does the planning: it merges the inventories, decides which content is
+// right for each name, and packs the pieces into segments. This file is its public front
+// for folders.
+
 // A Plan is all that the users of an exchange of folders must agree on: the
 // union of their files, how these are packed into segments, and the broadcasts.
 // It is immutable and safe for concurrent use.
@@ -28,9 +32,9 @@ type PlanOptions struct {
 	// [OpenOptions.Replace]. Only the pieces that they lack are sent. A name that the
 	// source cannot read is left out for all.
 	Source string
-	// Reference does the same as Source, and excludes it. It need not be a user's
-	// inventory, and no user need have a whole copy of any file. A file of which
-	// no user has some piece is left alone, and is among [Plan.Problems].
+	// Reference says what is right in place of Source; only one of them may be set. It
+	// need not be a user's inventory, and no user need have a whole copy of any file. A
+	// file with a piece that no user has is left alone, and is among [Plan.Problems].
 	Reference *Inventory
 	// SendOnly names the users who want nothing, and to whom nothing is written.
 	SendOnly []string
@@ -44,14 +48,16 @@ type PlanOptions struct {
 	Mirror bool
 }
 
-// NewPlan plans the exchange that gives each user the union of all inventories.
-// Their order does not matter. One name with two meanings is a [*ConflictError].
+// NewPlan is [NewPlanWith] with only the planner's options, except that it reports only
+// the first conflict, as a [*ConflictError]. New code should call NewPlanWith.
 func NewPlan(ctx context.Context, inventories []*Inventory, opts dbqt.Options) (*Plan, error) {
 	p, err := NewPlanWith(ctx, inventories, PlanOptions{Planner: opts})
 	return p, firstConflict(err)
 }
 
-// NewPlanWith is [NewPlan] with options. Conflicts are a [*ConflictsError].
+// NewPlanWith plans the exchange that gives each user the union of all inventories. Their
+// order does not matter. Names that mean different things to different users are a
+// [*ConflictsError], unless the options say which is right or to keep going.
 func NewPlanWith(ctx context.Context, inventories []*Inventory, opts PlanOptions) (*Plan, error) {
 	if err := opts.Planner.Validate(); err != nil {
 		return nil, err
@@ -127,11 +133,13 @@ func (p *Plan) MarshalBinary() ([]byte, error) {
 	return data, withPrefix(err)
 }
 
-// ParsePlan reads what [Plan.MarshalBinary] wrote, in this or an earlier release.
-// It does not keep data.
+// ParsePlan is [ParsePlanWithin] with no budget.
 func ParsePlan(data []byte) (*Plan, error) { return ParsePlanWithin(data, 0) }
 
-// ParsePlanWithin is [ParsePlan] with a budget, as [ParseInventoryWithin] has.
+// ParsePlanWithin reads what [Plan.MarshalBinary] wrote, in this or an earlier release.
+// It does not keep data. It fails with [codec.ErrBudget] before it takes more than about
+// budget bytes of memory, so give a budget for data that is not trusted. 0 means no
+// limit.
 func ParsePlanWithin(data []byte, budget int64) (*Plan, error) {
 	plan, err := manifest.ParsePlan(data, budget)
 	if err == nil && plan.Objects {

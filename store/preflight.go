@@ -13,22 +13,34 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// A survey compares a folder with a plan.
+// Before any byte moves, OpenWith compares the folder with the plan. This preflight gives
+// each name its first status, locates the contents that the folder has, and finds what
+// would fail later: conflicts, missing permissions, names that the file system refuses,
+// and lack of space. It changes none of the user's files.
+//
+// It reads as little as it can. A file that the inventory has with the right content is
+// taken as present, and checked when its pieces are read. Only stale copies, partial
+// files and files that the inventory did not have are hashed.
+
+// A preflight is a Folder with the state that only OpenWith needs.
 type preflight struct {
 	*Folder
-	children map[int32][]int32 // by folder, -1 being the top; without the absent names
+	children map[int32][]int32 // the names in each folder, -1 being the top; absent names are left out
 
 	mu        sync.Mutex
-	toRead    []int // names that exist, with a content that must be read
+	toRead    []int // names that exist, and can be classified only by reading them
 	conflicts []Conflict
 }
 
+// run does all steps of the preflight. Each relies on the statuses that those before it
+// have set.
 func (s *preflight) run(ctx context.Context) error {
 	s.buildHierarchy()
 	if err := s.checkReference(); err != nil {
 		return err
 	}
-	// Level by level, so that no name is looked for in what is no folder.
+	// Go level by level, so that a folder's status is known before the names in it are
+	// classified.
 	for level := []int32{-1}; len(level) > 0; {
 		err := inParallel(ctx, len(level), readers(), func(_ context.Context, i int) error { return s.classifyFolder(level[i]) })
 		if err != nil {
@@ -76,6 +88,7 @@ func (s *preflight) run(ctx context.Context) error {
 	return cmp.Or(s.checkBackup(), inFolder(s.dir, s.chooseSyncing()))
 }
 
+// buildHierarchy gives each name its index, size and parent, and fills s.children.
 func (s *preflight) buildHierarchy() {
 	s.children = make(map[int32][]int32)
 	last, parent := ".", -1
@@ -93,7 +106,8 @@ func (s *preflight) buildHierarchy() {
 	}
 }
 
-// classifyFolder settles what it can of the names in one folder from its listing.
+// classifyFolder lists one folder, if it exists, and classifies the names that the plan
+// has in it.
 func (s *preflight) classifyFolder(folder int32) error {
 	if s.coveredByScan(folder) && s.names[folder].status == present {
 		s.mu.Lock()
@@ -131,8 +145,9 @@ func (s *preflight) classifyFolder(folder int32) error {
 	return nil
 }
 
-// settled reports whether a look at a folder could tell nothing new: the scan has just
-// seen it with all its names, on the top's volume and without a stage.
+// coveredByScan reports whether a folder need not be listed. That is so if the scan has
+// just found it with every name that the plan has in it, and has met neither a stage nor
+// another volume anywhere.
 func (s *preflight) coveredByScan(folder int32) bool {
 	inv := s.options.Inventory
 	return inv != nil && inv.list().NoStagesOrMounts && folder >= 0 && s.plan.Holds(s.user, int(folder)) &&
@@ -164,16 +179,18 @@ func (s *preflight) enter(folder int32, d *disk.Dir) ([]string, error) {
 	return listing, err
 }
 
+// classify gives a name its first status, by the plan, by whether it exists, and at most
+// by a stat. If that takes the file's content, it adds the name to s.toRead.
 func (s *preflight) classify(n int, exists bool) {
 	s.progress.add(0)
 	x, e := &s.names[n], &s.plan.Names[n]
 	holds := s.plan.Holds(s.user, n)
 	switch {
 	case !exists && s.options.Inventory != nil && (holds || s.listed(n) && s.takes(n)):
-		x.fail(errChanged) // it has gone during this run, so someone is at work here
+		x.fail(errChanged) // it was deleted since this run's scan, perhaps on purpose
 		return
 	case !exists && (s.takes(n) || holds && !s.sendOnly() && e.Kind != manifest.Link):
-		x.status = wanted // a stored plan may also restore a file of the user's own
+		x.status = wanted // without a fresh inventory, a file that the user had is restored too
 		return
 	case !exists && holds:
 		x.fail(errChanged)
@@ -200,7 +217,7 @@ func (s *preflight) classify(n int, exists bool) {
 			return
 		}
 	}
-	if e.Kind == manifest.Folder { // the names below wait for the verdict
+	if e.Kind == manifest.Folder { // its status is needed for the next level
 		s.classifyByContent(context.Background(), n)
 		return
 	}
@@ -209,8 +226,8 @@ func (s *preflight) classify(n int, exists bool) {
 	s.toRead = append(s.toRead, n)
 }
 
-// listedStamp returns the stamp that the user's inventory has for a name. Without one,
-// the name is read when it is looked at again.
+// listedStamp returns the stamp that the user's inventory has for a name, or 0 if there
+// is none. No file has the stamp 0, so Finish then reads the file.
 func (f *Folder) listedStamp(n int) uint64 {
 	if f.options.Inventory == nil {
 		return 0
@@ -222,8 +239,10 @@ func (f *Folder) listedStamp(n int) uint64 {
 	return 0
 }
 
-// examine reads what stands under a name. That may be right by now, or the stale
-// copy that the inventory had, or something else.
+// classifyByContent reads what stands under a name. If that is right by now, the name is
+// present. If the plan expects a stale copy and the rule for overwriting lets it go, the
+// name is wanted or extra. Otherwise it is a conflict or a failure, unless the folder was
+// to leave the name alone anyway.
 func (s *preflight) classifyByContent(ctx context.Context, n int) {
 	x := &s.names[n]
 	_, stale := s.plan.Stale(s.user, n)
@@ -234,7 +253,7 @@ func (s *preflight) classifyByContent(ctx context.Context, n int) {
 		x.status = removed
 		return
 	case (err != nil || !stale && !s.isRight(n, &found)) && !s.takes(n) && !s.plan.Holds(s.user, n) && !removes:
-		return // it was of interest only for its pieces
+		return // nothing is to be done to it, so nothing has failed
 	case stale && (vanished(err) || errors.Is(err, errChanging)):
 		x.fail(errChanged)
 		return
@@ -269,6 +288,7 @@ func (s *preflight) classifyByContent(ctx context.Context, n int) {
 	}
 }
 
+// noteStale records the stale copy of a name, from a reading of it.
 func (s *preflight) noteStale(n int, found manifest.Entry, info disk.Info) {
 	old, right := &staleCopy{found: found, info: info}, &s.plan.Names[n]
 	old.size, old.name = found.Size, n
@@ -280,8 +300,9 @@ func (s *preflight) noteStale(n int, found manifest.Entry, info disk.Info) {
 	s.names[n].stale = old
 }
 
-// describe returns what stands under a name. It reads a file only if that could be
-// right, or if always is set.
+// describe returns an entry for what stands under a name now. It hashes a file only if
+// that has the right size, or if always is set. In that case a piece that cannot be read
+// is marked, and is no error.
 func (f *Folder) describe(ctx context.Context, n int, always bool) (manifest.Entry, disk.Info, error) {
 	e := &f.plan.Names[n]
 	info, err := f.tree.stat(manifest.Split(e.Path))
@@ -315,6 +336,7 @@ func (f *Folder) difference(n int, found *manifest.Entry) string {
 	return fmt.Sprintf("%q and the plan have different contents (%d and %d bytes)", f.dir, found.Size, e.Size)
 }
 
+// conflict fails a name with a [*ConflictError], unless it has failed already.
 func (s *preflight) conflict(n int, detail string) {
 	path := s.plan.Names[n].Path
 	s.mu.Lock()
@@ -330,7 +352,7 @@ func (f *Folder) writable(folder int32) error {
 	return f.tree.in(f.pathOf(folder), (*disk.Dir).Writable)
 }
 
-// checkPermissions gives up the names that go into folders which we cannot write.
+// checkPermissions fails the wanted names in folders that we cannot write.
 func (s *preflight) checkPermissions() {
 	isWanted := func(n int32) bool { return s.names[n].status == wanted }
 	for folder, children := range s.children {

@@ -15,12 +15,13 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// Which names a file system can hold depends on its kind, its mount options, and
-// at times on the folder. Nothing tells that for sure but trying. So names that some
-// file system would refuse or confuse are made, empty, in a working folder where
-// they are to go. All others are taken on trust.
+// Which names a file system can hold depends on its kind, its mount options, and at times
+// on the folder. Only trying tells for sure. So the preflight probes each name that some
+// file system would refuse or confuse with another: it creates an empty file of that name
+// in a temporary stage, near where the real one is to go. All other names are assumed to
+// work.
 
-// checkNames finds the wanted names that the file system cannot hold.
+// checkNames makes a conflict of each wanted name that the file system cannot hold.
 func (s *preflight) checkNames() {
 	probes := make(map[int32][][]int) // sets of names, by the nearest folder that exists
 	for _, set := range s.plan.LookAlikes(func(n int) bool { return s.names[n].status == wanted }) {
@@ -47,11 +48,14 @@ func (s *preflight) checkNames() {
 	}
 }
 
+// windowsRefuses reports whether a name has a character or an ending that Windows
+// forbids.
 func windowsRefuses(base string) bool {
 	return strings.ContainsFunc(base, func(r rune) bool { return r < ' ' || strings.ContainsRune(`"*:<>?\|`, r) }) ||
 		strings.HasSuffix(base, ".") || strings.HasSuffix(base, " ")
 }
 
+// mayBeRefused reports whether some file system is known to refuse or alter such a name.
 func mayBeRefused(base string) bool {
 	const shortestLimit = 143 // that of eCryptfs
 	stem, _, _ := strings.Cut(strings.ToUpper(base), ".")
@@ -60,8 +64,9 @@ func mayBeRefused(base string) bool {
 		slices.Contains([]string{"CON", "PRN", "AUX", "NUL", "COM", "LPT"}, strings.TrimRight(stem, "0123456789"))
 }
 
-// try makes each set of names in a working folder. If that cannot be made, the
-// names will fail for the same reason, and are reported then.
+// probe tries sets of names in a temporary stage in a folder, and then restores the
+// folder's time. If the stage cannot be made, the real files will fail for the same
+// reason, and are reported then.
 func (s *preflight) probe(folder string, sets [][]int) {
 	before, err := s.tree.stat(folder, ".")
 	if err != nil {
@@ -82,6 +87,8 @@ func (s *preflight) probe(folder string, sets [][]int) {
 	}
 }
 
+// probeSet creates names that must be able to exist side by side, makes a conflict of
+// each that cannot, and removes them again.
 func (s *preflight) probeSet(d *disk.Dir, set []int) {
 	var made []int
 	baseOf := func(n int) string {
@@ -109,8 +116,8 @@ func (s *preflight) probeSet(d *disk.Dir, set []int) {
 			refuse(n, "this name: its file system refuses it")
 		}
 	}
-	// FAT drops a dot at the end without a word. A mere change of Unicode form is
-	// let pass, as HFS+ makes that to every name.
+	// FAT silently drops a dot at the end of a name. A mere change of Unicode form is
+	// accepted, since HFS+ makes that to every name.
 	listing, _ := d.List()
 	for _, n := range made {
 		if windowsRefuses(baseOf(n)) && !slices.Contains(listing, baseOf(n)) {

@@ -16,20 +16,25 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// A stage's name says which process works in it. A lock cannot always tell: some
-// file systems have none, and two mounts of one folder may each have their own.
+// A stage's name says which process owns it, so that another run can tell whether it is
+// still in use. The folder's lock cannot always tell: some file systems have no locks,
+// and two mounts of one folder may each have their own.
 
 const stagePrefix = manifest.WorkPrefix + "-stage-"
 
-// Stages of the first release have no mark.
+// stageName matches a random part and then the owner, which the first release did not
+// write.
 var stageName = regexp.MustCompile(`^` + regexp.QuoteMeta(stagePrefix) + `[A-Z2-7]{16}(\.[0-9a-f]+\.[0-9]+\.[0-9]+)?$`)
 
-// A process is a stage's mark. The zero value marks a stage that was left in good order.
+// A process identifies the owner of a stage. The zero value stands for no owner: the run
+// has released the stage, and left partial files in it.
 type process struct {
-	// host is alike for processes that can see each other by their ids.
+	// host is a hash of the host's name and the PID namespace, and never 0. Processes
+	// with the same host can look each other up by id.
 	host uint32
 	id   int
-	// start tells apart the processes that have had one id, where the system says.
+	// start is the start time, which tells apart processes that have had the same id. It
+	// is 0 if the system does not give it.
 	start uint64
 }
 
@@ -44,7 +49,8 @@ func newStageName(p process) string {
 	return fmt.Sprintf("%s%s.%x.%d.%d", stagePrefix, rand.Text()[:16], p.host, p.id, p.start)
 }
 
-// ownerOf returns the mark in the name of a stage, if it has one.
+// ownerOf returns the owner that a stage's name records, if it records one. The name must
+// match stageName.
 func ownerOf(stage string) (p process, ok bool) {
 	_, err := fmt.Sscanf(stageName.FindStringSubmatch(stage)[1], ".%x.%d.%d", &p.host, &p.id, &p.start)
 	return p, err == nil
@@ -52,7 +58,7 @@ func ownerOf(stage string) (p process, ok bool) {
 
 // alive reports whether a process of this host may still run.
 func (p process) alive() bool {
-	if p.id == os.Getpid() { // an emulator may give each of our threads another start
+	if p.id == os.Getpid() { // under an emulator, /proc may give each thread another start time
 		return p == thisProcess()
 	}
 	if start, ended := startOf(p.id); start != 0 && p.start != 0 {
@@ -66,8 +72,8 @@ func (p process) alive() bool {
 	return runtime.GOOS == "windows" || !errors.Is(found.Signal(syscall.Signal(0)), os.ErrProcessDone)
 }
 
-// startOf returns when a process started, or 0 if Linux does not tell, and whether
-// it has ended and only waits for its parent.
+// startOf returns when a process started, or 0 if /proc does not tell, and whether it is
+// a zombie.
 func startOf(id int) (start uint64, ended bool) {
 	data, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", id))
 	// The fields follow the command's name, which may have any bytes.

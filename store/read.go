@@ -11,6 +11,11 @@ import (
 	"example.com/quasicast/internal/xxh"
 )
 
+// Read puts a segment together from the locations of its contents, and checks each
+// against its hash in the plan. So a file that was damaged or edited after the scan never
+// gets into a packet. Such a file is marked corrupt: its name fails, and the folder stops
+// offering its pieces.
+
 // Read implements [codec.Store]. It checks what it reads, and returns a
 // [*ChangedError] that names the file if that is not what the plan says.
 func (f *Folder) Read(segment int, buf []byte) ([]byte, error) {
@@ -25,10 +30,10 @@ func (f *Folder) Read(segment int, buf []byte) ([]byte, error) {
 	return buf, nil
 }
 
-// readContents fills buf with the contents first to end-1. It tries them all, so
-// that one pass finds every file that has gone bad.
+// readContents fills buf with the contents first to end-1, and checks their hashes. It
+// goes on after a failure, so that one pass finds every corrupt file.
 func (f *Folder) readContents(first, end int, buf []byte) (failure error) {
-	const atOnce = 16
+	const atOnce = 16 // pieces that are hashed side by side
 	var (
 		pieces [atOnce][]byte
 		sums   [atOnce]uint64
@@ -55,19 +60,22 @@ func (f *Folder) readContents(first, end int, buf []byte) (failure error) {
 	return failure
 }
 
-// recheck reads a content for the sake of what that finds out about its home.
+// verifyContent reads a content only to check it. If it is wrong, that clears its
+// location and marks the file corrupt.
 func (f *Folder) verifyContent(content int) {
 	buf := readBuffers.Get().(*[readSize]byte)
 	defer readBuffers.Put(buf)
 	_ = f.readContents(content, content+1, buf[:])
 }
 
-// readContent reads a content from its home, and returns that file's number.
+// readContent reads a content from its location, without checking it, and returns the
+// number of the file that it came from.
 func (f *Folder) readContent(content int, buf []byte) (int, error) {
 	for {
 		h, ok := f.locate(content)
 		if !ok {
-			// A commit gives contents their new homes before it retires the old.
+			// A commit may have retired the file between the two loads in locate. It sets
+			// the new location before that, so a second look finds it.
 			if h, ok = f.locate(content); !ok {
 				return 0, f.notHeld(content)
 			}
@@ -82,7 +90,7 @@ func (f *Folder) readContent(content int, buf []byte) (int, error) {
 		case err == nil:
 			return h.file, nil
 		case errors.Is(err, errRetired):
-			continue
+			continue // the content has moved, or is gone
 		case errors.Is(err, io.EOF) || vanished(err) || errors.Is(err, errChanged):
 			err = errChanged
 		default:
@@ -93,8 +101,8 @@ func (f *Folder) readContent(content int, buf []byte) (int, error) {
 	}
 }
 
-// homeless returns the error for a content that the folder does not have. It
-// names a file of the user's that should have had it, if there is one.
+// notHeld returns the error for a content that has no location. It names a file of the
+// user's inventory that should have had the content, if there is one.
 func (f *Folder) notHeld(content int) error {
 	places := f.plan.Places(content)
 	for _, place := range places {
@@ -107,8 +115,9 @@ func (f *Folder) notHeld(content int) error {
 	return &IncompleteError{f.dir, []string{f.plan.Names[places[0].Name].Path}}
 }
 
-// distrust stops using a file that did not give what it should, and returns the
-// error for that.
+// markCorrupt handles a file that did not give the bytes that it should. It retires the
+// file, unless that is to be salvaged, and fails its name. It returns the error to
+// report.
 func (f *Folder) markCorrupt(number int, cause error) error {
 	x := f.file(number)
 	if !f.salvages(number) {

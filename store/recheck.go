@@ -8,11 +8,13 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// A run may wait for hours between its listing and its end, and reads only the files
-// that others need. So before it claims that the folder is whole, it looks at every name
-// again. That costs one stat for each; only a file that has been touched is read.
+// A run may take hours from its scan to its end, and reads only the files that others
+// need. So before Finish reports success, it checks every present name again. That costs
+// one stat for each. Only a file whose stamp has changed is read. Verify is the thorough
+// form, which reads them all.
 
-// recheckNames gives up the names that are no longer right. The folder's work has drained.
+// recheckNames fails the present names that are no longer right. The background work has
+// drained.
 func (f *Folder) recheckNames(ctx context.Context) error {
 	f.tree.forget() // an open folder may have been moved away
 	const namesPerTask = 256
@@ -25,14 +27,14 @@ func (f *Folder) recheckNames(ctx context.Context) error {
 	})
 }
 
-// verifyIfTouched reads a present name again if it shows a sign of a change.
+// verifyIfTouched verifies a present name if its stat shows a change.
 func (f *Folder) verifyIfTouched(ctx context.Context, n int) {
 	if f.names[n].status == present && !f.untouched(n) {
 		f.verifyName(ctx, n, hasher{progress: f.progress})
 	}
 }
 
-// untouched reports whether a present name shows no sign of a change.
+// untouched reports whether the stat of a present name shows no change.
 func (f *Folder) untouched(n int) bool {
 	info, err := f.tree.stat(manifest.Split(f.plan.Names[n].Path))
 	switch {
@@ -44,7 +46,7 @@ func (f *Folder) untouched(n int) bool {
 	return info.Stamp() == f.names[n].stamp
 }
 
-// verifyName reads a present name, and gives it up if it is not right.
+// verifyName hashes a present name, and marks it corrupt if it differs from the plan.
 func (f *Folder) verifyName(ctx context.Context, n int, h hasher) {
 	switch found, _, err := h.describe(ctx, f.tree, f.plan.Names[n].Path); {
 	case ctx.Err() != nil:

@@ -7,6 +7,10 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
+// A user need not trust the plan. With [OpenOptions.Reference] it brings its own copy of
+// the reference, and the folder holds the plan to that: the contents must agree, only
+// files that the reference lists are replaced, and only names that it lacks are removed.
+
 // reference returns the user's own reference, or nil.
 func (f *Folder) reference() *manifest.Inventory {
 	return f.options.Reference.list()
@@ -17,8 +21,9 @@ func (f *Folder) referenced(n int) *manifest.Entry {
 	return f.reference().KnownEntry(f.plan.Names[n].Path)
 }
 
-// referenceLacks reports whether the user's own reference, if it has one, shows that a
-// name should not exist: it has listed the folder that would have it, and not excluded it.
+// referenceLacks reports whether the user's own reference shows that a name should not
+// exist. It does not if it lists the name, excludes it, or has something other than a
+// readable folder above it. Without a reference, the plan is believed.
 func (f *Folder) referenceLacks(found *manifest.Entry) bool {
 	reference := f.reference()
 	if reference == nil {
@@ -32,7 +37,8 @@ func (f *Folder) referenceLacks(found *manifest.Entry) bool {
 	return !f.referenceExcludes.Covers(found.Path, found.Kind == manifest.Folder)
 }
 
-// checkReference refuses a plan that says otherwise than the user's reference.
+// checkReference refuses a plan that differs from the user's reference in a name that the
+// user holds or takes.
 func (f *Folder) checkReference() (err error) {
 	if f.reference() == nil {
 		return nil
@@ -52,7 +58,8 @@ func (f *Folder) checkReference() (err error) {
 	return nil
 }
 
-// sum returns the SHA-256 that a file must have, or nil if none is known.
+// expectedSHA256 returns the SHA-256 that a file must have, or nil if none is known. The
+// user's reference counts before the plan.
 func (f *Folder) expectedSHA256(n int) *[sha256.Size]byte {
 	if right := f.referenced(n); right != nil && right.SHA256 != nil {
 		return right.SHA256

@@ -9,6 +9,9 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
+// A failure of one name is stored with that name, and the run goes on. This file turns
+// what is stored into the errors, problems and warnings that callers see.
+
 // Problems returns the names that the folder has had to give up so far, with their
 // causes, and the copies that Finish could not yet replace or remove. The names below
 // such a folder are not listed, nor are those that only lack packets.
@@ -26,7 +29,7 @@ func (f *Folder) Problems() []Problem {
 	return problems
 }
 
-// cause says why a name is left out, if it is.
+// cause returns the text that says why a name is left out, or "" if it is not.
 func (f *Folder) cause(n int) string {
 	x := &f.names[n]
 	x.mu.RLock()
@@ -66,7 +69,7 @@ func (f *Folder) Skipped() []string {
 	})
 }
 
-// errorFor puts the cause of a name's failure into an error that has its path.
+// errorFor turns the cause of a name's failure into an error that has its path.
 func (f *Folder) errorFor(n int, cause error) error {
 	path := f.plan.Names[n].Path
 	if conflict, ok := errors.AsType[*ConflictError](cause); ok {
@@ -78,8 +81,11 @@ func (f *Folder) errorFor(n int, cause error) error {
 	return inFolder(f.dir, atPath(path, cause))
 }
 
+// changed reports whether a name has failed because it differs from the inventory.
 func (f *Folder) changed(n int) bool { return errors.Is(f.names[n].err, errChanged) }
 
+// missing reports whether the folder should have a name and lacks it, for any reason but
+// a change.
 func (f *Folder) missing(n int) bool {
 	status := f.names[n].status
 	return status != ignored && status != present && !f.changed(n) && !f.isAbsent(n)
@@ -96,8 +102,8 @@ func (f *Folder) paths(match func(n int) bool) []string {
 	return paths
 }
 
-// causes returns the errors of the first few names that have failed, other than by
-// changing, or have been postponed.
+// causes returns the errors of the first few names that have failed or are postponed. It
+// leaves out changed names, which a [ChangedError] lists.
 func (f *Folder) causes() (errs []error) {
 	for n := 0; n < len(f.names) && len(errs) < maxCauses; n++ {
 		if err := cmp.Or(f.names[n].err, f.names[n].postponed); err != nil && !f.changed(n) {

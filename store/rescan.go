@@ -11,24 +11,28 @@ import (
 	"example.com/quasicast/internal/opaque"
 )
 
-// Rescan returns the inventory for another round, in which the others get around
-// what went wrong in this one. It has the files that have arrived, and has the
-// names that the folder has given up among its own problems. It needs
-// [OpenOptions.Inventory], and reads files only if one has been found rotten.
-// Call it before any Write, or after Finish.
+// If a round leaves something undone, the users plan again. Rescan makes the inventory
+// for that from the old inventory and the state of the names, so the folder need not be
+// scanned a second time.
+
+// Rescan returns the inventory for another round, in which other users can make up for
+// what went wrong in this one. It lists the files that have arrived, and has the names
+// that have failed among its [Inventory.Problems]. It needs [OpenOptions.Inventory], and
+// reads files only if a read has found a corrupt one. Call it before any Write, or after
+// Finish.
 func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 	if f.options.Inventory == nil {
 		return nil, errors.New("store: Rescan needs the option Inventory")
 	}
-	if f.sawCorruption.Swap(false) { // more may be, and each would cost a round
+	if f.sawCorruption.Swap(false) { // find all other corrupt files now, or each would cost a round
 		if err := f.Verify(ctx, func(_, _ int64) { f.progress.add(0) }); err != nil && !errors.Is(err, ErrPartial) {
 			return nil, err
 		}
 	}
 	before := f.options.Inventory.list()
 	next := &manifest.Inventory{User: before.User, Exclude: before.Exclude}
-	// What the folder knows of a name takes the place of what the inventory said. All
-	// below a name that is gone, for being barred or removed, goes with it.
+	// known has the paths whose old entries are superseded. gone has those that have
+	// failed or were removed, and all entries below them are dropped.
 	known, gone, causes := make(map[string]bool), make(map[string]bool), make(causeList)
 	for n := range f.names {
 		x, name := &f.names[n], f.plan.Names[n].Path
@@ -70,8 +74,8 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 	return opaque.Wrap[Inventory](next), nil
 }
 
-// loosePieces returns the pieces of the unfinished files that outlast Close, and of
-// the tails of longer copies.
+// loosePieces returns the pieces for [manifest.Inventory.Loose]: those located in partial
+// and staged files that outlast Close, and in the tails of stale copies.
 func (f *Folder) loosePieces() (pieces []manifest.Piece) {
 	lasting := make(map[*file]bool)
 	for _, s := range f.otherStages {

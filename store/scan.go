@@ -15,6 +15,13 @@ import (
 	"example.com/quasicast/internal/opaque"
 )
 
+// A scan has two passes. The first, in this file, lists and stats every name. The second,
+// in scanread.go, hashes the files. So the limits are checked, and progress has its
+// total, before anything is read.
+//
+// A name that cannot be listed or opened stays in the inventory, as a [manifest.Barred]
+// entry with the cause. The plan can then tell it from a name that the user lacks.
+
 // ScanOptions say what an inventory lists.
 type ScanOptions struct {
 	// Exclude has patterns in the syntax of .gitignore. They go into the inventory,
@@ -40,15 +47,14 @@ func (o ScanOptions) Validate() error {
 	return withPrefix(err)
 }
 
-// Scan reads every file under dir and returns the inventory of the named user.
-// If progress is not nil, it gets the bytes read so far; calls do not overlap.
-// It fails if any name cannot be read.
+// Scan is [ScanWith] with only the option Progress, except that it fails if any name
+// cannot be read. New code should call ScanWith.
 func Scan(ctx context.Context, dir, user string, progress func(done, total int64)) (*Inventory, error) {
 	return ScanWith(ctx, dir, user, ScanOptions{Progress: progress, strict: true})
 }
 
-// ScanWith is [Scan] with options. A name that cannot be read is no error, but one
-// of [Inventory.Problems].
+// ScanWith reads every file under dir and returns the inventory of the named user. A name
+// that cannot be read is no error, but one of [Inventory.Problems].
 func ScanWith(ctx context.Context, dir, user string, opts ScanOptions) (_ *Inventory, err error) {
 	s := &scanner{ScanOptions: opts, causes: make(causeList)}
 	list := &manifest.Inventory{User: user, Exclude: slices.Clone(s.Exclude)}
@@ -81,8 +87,7 @@ func ScanWith(ctx context.Context, dir, user string, opts ScanOptions) (_ *Inven
 	return opaque.Wrap[Inventory](list), nil
 }
 
-// A scanner first lists all names, so that limits are checked and progress has
-// its total before anything is read.
+// A scanner is the state of one scan.
 type scanner struct {
 	ScanOptions
 	tree      *tree
@@ -94,12 +99,13 @@ type scanner struct {
 	mu        sync.Mutex
 	listings  map[string][]manifest.Entry // by folder, each sorted
 	count     int                         // of their entries
-	staged    []string                    // the paths of unfinished files
-	hasStages bool                        // there are stages
-	causes    causeList                   // of the barred entries
+	staged    []string                    // the paths of the partial files in other runs' stages
+	hasStages bool                        // some folder has a stage in it
+	causes    causeList                   // why names or pieces could not be read
 }
 
-// bar turns an entry into one that could not be read.
+// markUnreadable turns an entry into one that records why the name could not be read. It
+// returns an error instead if the scan is strict, or the name is the top folder.
 func (s *scanner) markUnreadable(e *manifest.Entry, cause error) error {
 	if s.strict || e.Path == "." {
 		return atPath(e.Path, unreadable(cause))
@@ -115,8 +121,9 @@ func (s *scanner) noteCause(path string, cause error) {
 	s.causes.add(path, unreadable(cause))
 }
 
-// explore calls visit for first, and for all that such calls return, on some
-// goroutines, up to the first error. The latest finds go first, as in a recursion.
+// walk calls enter for the top folder and all below it, on several goroutines, up to the
+// first error. The folders found last are entered first, as in a recursion, so that their
+// parents are mostly still open.
 func (s *scanner) walk(ctx context.Context) error {
 	var mu sync.Mutex
 	changed := sync.NewCond(&mu)
@@ -143,7 +150,7 @@ func (s *scanner) walk(ctx context.Context) error {
 	})
 }
 
-// enter lists a folder, without hashes, and returns its subfolders.
+// enter stores the listing of a folder in s.listings, and returns its subfolders.
 func (s *scanner) enter(ctx context.Context, folder *manifest.Entry) (below []*manifest.Entry, _ error) {
 	var entries []manifest.Entry
 	err := s.tree.in(folder.Path, func(d *disk.Dir) (err error) {
@@ -167,11 +174,13 @@ func (s *scanner) enter(ctx context.Context, folder *manifest.Entry) (below []*m
 	return below, nil
 }
 
-// appendBelow appends all that is below a folder, in the order of the paths. What a
-// subfolder has need not follow it directly: "a.txt" comes between "a" and "a/b".
+// appendBelow appends all entries below a folder, sorted by path, without sorting them
+// again. The entries of a subfolder need not follow it directly: "a.txt" comes between
+// "a" and "a/b".
 func (s *scanner) appendBelow(sorted []manifest.Entry, folder string) []manifest.Entry {
-	// waiting are the subfolders that have been passed, each with its slash. Each
-	// name in it extends the one before, and so its turn comes earlier.
+	// waiting is a stack of the subfolders that have been appended but whose entries have
+	// not, each with a slash at its end. The one on top always sorts first, as "a.d/"
+	// does before "a/".
 	var waiting []string
 	enter := func() {
 		last := len(waiting) - 1
@@ -192,7 +201,8 @@ func (s *scanner) appendBelow(sorted []manifest.Entry, folder string) []manifest
 	return sorted
 }
 
-// listFolder returns the entries in one folder, sorted.
+// listFolder returns the entries in one folder, sorted and without hashes. It leaves out
+// excluded names and stages.
 func (s *scanner) listFolder(ctx context.Context, d *disk.Dir, folder *manifest.Entry) ([]manifest.Entry, error) {
 	names, err := d.List()
 	if err != nil {
@@ -242,9 +252,10 @@ func (s *scanner) listFolder(ctx context.Context, d *disk.Dir, folder *manifest.
 	return entries, nil
 }
 
-// madeUpModes reports whether the permission bits in a folder mean nothing. A file
-// system that passes on another's gives that away by opening everything to all,
-// or, on a disk, by giving files the mode of their folder.
+// madeUpModes reports whether the file system invents the permission bits in a folder, as
+// FAT does. For FUSE and network mounts that has to be guessed. The signs are that the
+// folder and its files are all writable by everyone or, on a local disk, that every file
+// has the mode of the folder.
 func madeUpModes(d *disk.Dir, volume disk.Volume, entries []manifest.Entry) bool {
 	if !volume.Foreign {
 		return volume.Modeless
@@ -262,6 +273,7 @@ func madeUpModes(d *disk.Dir, volume disk.Volume, entries []manifest.Entry) bool
 	return open || alike && files
 }
 
+// noteStage records the partial files in a stage, for the second pass to hash.
 func (s *scanner) noteStage(stage string) {
 	files := stagedFiles(s.tree, stage)
 	s.mu.Lock()

@@ -11,7 +11,13 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// read fills in the hashes.
+// The second pass of a scan hashes each file, piece by piece. It does not judge: a piece
+// with wrong bytes just has another hash, and only the plan finds that it differs. A
+// piece that the disk cannot read is recorded as [manifest.BadPiece], and the file's
+// other pieces stay usable.
+
+// read fills in the hashes of all files, and adds the pieces of partial files to the
+// inventory's loose pieces.
 func (s *scanner) read(ctx context.Context, list *manifest.Inventory) error {
 	h := hasher{sha256: s.SHA256, progress: &byteCount{report: s.Progress}, skipBadSectors: !s.strict}
 	_, h.progress.total = list.Size()
@@ -48,7 +54,9 @@ func (s *scanner) read(ctx context.Context, list *manifest.Inventory) error {
 	return err
 }
 
-// readTail adds to the loose pieces the end of a file of the reference, if a copy is longer.
+// readTail handles a file that is longer than the reference says, as a padded image is.
+// It hashes the end of the part that the reference describes, and adds the pieces that
+// are right to the loose pieces.
 func (s *scanner) readTail(list *manifest.Inventory, e *manifest.Entry) {
 	if s.Reference == nil {
 		return
@@ -63,8 +71,9 @@ func (s *scanner) readTail(list *manifest.Inventory, e *manifest.Entry) {
 	}
 }
 
-// readBatches cuts a list into the runs that one goroutine reads. Goroutines that take
-// turns within a folder would mostly wait for each other in the kernel.
+// readBatches cuts a list into runs of neighbours, each for one goroutine to read.
+// Goroutines that took turns within a folder would mostly wait for each other in the
+// kernel.
 func readBatches(entries []manifest.Entry) (batches [][]manifest.Entry) {
 	const mostNames, mostBytes = 256, 4 << 20
 	start, bytes := 0, int64(0)
@@ -76,13 +85,15 @@ func readBatches(entries []manifest.Entry) (batches [][]manifest.Entry) {
 	return batches
 }
 
+// readEntry hashes one file. If the file has changed since it was listed, it gets one
+// more try, with a fresh stat.
 func (s *scanner) readEntry(ctx context.Context, h hasher, e *manifest.Entry) error {
 	if e.Kind != manifest.File {
 		return nil
 	}
 	folder, _ := manifest.Split(e.Path)
 	err := s.tree.in(folder, func(d *disk.Dir) error { return h.hashNamed(ctx, d, e) })
-	if errors.Is(err, errChanging) { // perhaps only between the listing and now
+	if errors.Is(err, errChanging) {
 		var now manifest.Entry
 		if now, _, err = (hasher{sha256: s.SHA256, skipBadSectors: h.skipBadSectors}).describe(ctx, s.tree, e.Path); err == nil && now.Kind != manifest.File {
 			err = errChanging

@@ -10,19 +10,23 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// A demand is the room that some names need on a volume.
+// The preflight compares the space that the wanted files need with what each volume has
+// free. The estimate errs on the low side: a run survives a file system that fills up,
+// but a user cannot overrule a refusal.
+
+// A spaceNeed is what some names need of a volume.
 type spaceNeed struct {
-	// kept stays in use. passing is needed until a stale copy has been replaced,
-	// and then comes back.
+	// permanent bytes stay in use. temporary bytes are needed while a staged file and its
+	// stale copy both exist, and are free again after the commit.
 	permanent, temporary int64
-	names                int64
+	names                int64 // inodes
 }
 
 func (d spaceNeed) fits(v *volume) bool { return d.bytes() <= v.Free && d.names <= v.FreeFiles }
 func (d spaceNeed) bytes() int64        { return d.permanent + d.temporary }
 
-// spaceFor errs on the low side: a file system that fills up is survived, while a
-// refusal cannot be overruled.
+// spaceFor estimates what a wanted name needs. Holes take no space, nor do local pieces
+// that are in a partial file already or whose blocks can be shared.
 func (s *preflight) spaceFor(n int) spaceNeed {
 	x, v := &s.names[n], s.names[n].stage.volume
 	var coming, copied int64
@@ -47,8 +51,9 @@ func (s *preflight) spaceFor(n int) spaceNeed {
 	return d
 }
 
-// checkSpace gives up the files that cannot fit by themselves. If the rest do not
-// fit together, it gives up all on that volume, rather than fill it with a part.
+// checkSpace fails each file that cannot fit by itself. If the rest do not fit together,
+// it fails all on that volume, rather than fill it with some of them. Of the temporary
+// space, only the largest need counts.
 func (s *preflight) checkSpace() {
 	totals := make(map[*volume]spaceNeed)
 	for n := range s.names {
@@ -76,8 +81,9 @@ func (s *preflight) checkSpace() {
 	}
 }
 
+// A noSpaceError says how much is needed and how much is free. It matches ENOSPC.
 type noSpaceError struct {
-	who    string
+	who    string // the start of the sentence, such as "it needs"
 	need   spaceNeed
 	volume disk.Volume
 }

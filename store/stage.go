@@ -10,13 +10,16 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// A stage is a working folder of one run, where files wait until they are whole.
-// It is made on first use, so a folder that lacks nothing is not written.
+// New files are put together in stages: working folders named .quasicast-stage-*, inside
+// the user's folder, which only our account can enter. A stage is made on first use, so a
+// folder that lacks nothing is not written.
 //
-// A file must be born where it gets the group and ACL that its own folder hands
-// down, and from where one rename takes it there. So a folder that differs from
-// its parent in these ways, as a mount point does, anchors a stage of its own.
-// Most runs have one stage, in the top folder.
+// A staged file must reach its name by one rename, and must be created with the group and
+// ACL that its final folder would give it. So a folder that differs from its parent in
+// these ways, as a mount point does, gets a stage of its own. Most runs on Linux have one
+// stage, in the top folder.
+
+// A stage is one working folder of this run.
 type stage struct {
 	run    *stages
 	parent string // the folder that it is in
@@ -26,33 +29,35 @@ type stage struct {
 	path string // empty until it is made
 }
 
-// A volume is a file system that the folder lies on, or partly so.
+// A volume is a file system that holds the folder or a part of it.
 type volume struct {
 	disk.Volume
-	folder string // one that is on it
-	// bulk says that so many files come that syncing the whole volume now and then
-	// is quicker than syncing each. handle is then opened before the first write,
-	// so that it learns of all that fail.
+	folder string // the path of some folder on it
+	// bulk says that so many files come that syncing the whole volume now and then is
+	// quicker than syncing each. handle is then opened before the first write, since
+	// syncfs reports only the failures that follow the opening of its descriptor.
 	bulk   bool
 	handle *disk.Dir
-	// broken is the first failed sync. No file that is staged here can be trusted after it.
+	// syncErr is the first failed sync of a batch. No file that is staged here can be
+	// trusted after it.
 	syncErr error
 }
 
-// stages are a run's stages, and its claim to the folder.
+// stages has all stages of a run, and the lock on the folder that writing needs.
 type stages struct {
 	dir     string
 	tree    *tree
-	all     []*stage
+	all     []*stage           // never empty; the first also has the spill and the scratch file
 	volumes map[uint64]*volume // by device
 
 	mu sync.Mutex
-	// lock is the caller's, or else nil until the first write takes one, which is ownLock too.
+	// lock is [OpenOptions.Lock] if that was given. Otherwise the first write takes a
+	// lock, and stores it in ownLock too, for close to release.
 	lock, ownLock *FolderLock
 }
 
-// claim locks the folder, unless that has been done. Where the lock is shared or does
-// nothing, two runs go on side by side, each in its own stages.
+// ensureLocked locks the folder, unless it is locked. If the lock is shared, or the file
+// system has no locks, two runs may go on side by side, each in its own stages.
 func (s *stages) ensureLocked() (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -63,7 +68,9 @@ func (s *stages) ensureLocked() (err error) {
 	return err
 }
 
-// chooseStages gives each wanted name its stage.
+// chooseStages gives each wanted name its stage. It starts at the nearest existing folder
+// above the name, and goes up while the parent is writable and has the same
+// [disk.Dir.InheritanceKey].
 func (s *preflight) chooseStages() {
 	keyOf := func(folder int32) (text string) {
 		_ = s.tree.in(s.pathOf(folder), func(d *disk.Dir) error { // unknown, if it fails
@@ -114,7 +121,7 @@ func (s *stage) make() (string, error) {
 	return path, err
 }
 
-// makeStage makes a working folder that bears this process's mark.
+// makeStage makes a stage in a folder, with this process as its owner.
 func makeStage(t *tree, parent string) (string, error) {
 	base := newStageName(thisProcess())
 	if err := t.change(parent, func(d *disk.Dir) error { return d.Mkdir(base, 0o700) }); err != nil {
@@ -123,6 +130,7 @@ func makeStage(t *tree, parent string) (string, error) {
 	return join(parent, base), nil
 }
 
+// in calls work with the stage open, and makes the stage if need be.
 func (s *stage) in(work func(*disk.Dir) error) error {
 	path, err := s.make()
 	if err != nil {
@@ -131,8 +139,8 @@ func (s *stage) in(work func(*disk.Dir) error) error {
 	return s.run.tree.in(path, work)
 }
 
-// releaseStage removes a stage if it is empty, and otherwise marks it as one that
-// no process works in.
+// releaseStage removes a stage if it is empty, and otherwise renames it to show that it
+// has no owner.
 func releaseStage(t *tree, path string) error {
 	t.forget()
 	parent, base := manifest.Split(path)
@@ -144,7 +152,7 @@ func releaseStage(t *tree, path string) error {
 	})
 }
 
-// close leaves all stages and unlocks the folder.
+// close releases all stages, and the folder's lock unless that is the caller's.
 func (s *stages) close() (err error) {
 	for _, stage := range s.all {
 		if stage.path != "" {

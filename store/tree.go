@@ -12,25 +12,29 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// maxOpenFolders bounds the folders that a tree keeps open between uses.
+// All access below the user's folder goes through a tree. It opens each folder from its
+// parent, and never through a symbolic link, so no path can lead out of the top. Names
+// come mostly in order, so a small cache of open folders saves nearly all of that
+// walking.
+
+// maxOpenFolders is the number of open folders from which a tree closes idle ones.
 const maxOpenFolders = 32
 
-// A tree reaches the folders below a top by their paths. It opens each from its
-// parent and never through a link, so it cannot leave the top. Names come mostly
-// in order, so a few open folders spare nearly all walking.
+// A tree reaches the folders below a top folder by their paths. The top's path is ".". It
+// is safe for concurrent use.
 type tree struct {
 	top *disk.Dir
 
 	mu   sync.Mutex
 	open map[string]*openFolder
 
-	// unsealing is held while a read-only folder has a mode that is not its own.
+	// chmodMu is held while change has made a read-only folder writable.
 	chmodMu sync.Mutex
 }
 
 type openFolder struct {
 	*disk.Dir
-	users int
+	users int // calls that use it now; it can be closed only at 0
 }
 
 func openTree(dir string) (*tree, error) {
@@ -65,6 +69,7 @@ func (t *tree) in(folder string, work func(*disk.Dir) error) error {
 	return work(d.Dir)
 }
 
+// acquire returns a folder from the cache, or opens it, and counts one more user.
 func (t *tree) acquire(folder string) (*openFolder, error) {
 	if d := t.use(folder, nil); d != nil {
 		return d, nil
@@ -81,7 +86,9 @@ func (t *tree) acquire(folder string) (*openFolder, error) {
 	return t.use(folder, opened), nil
 }
 
-// use counts one more user of a folder, if that is open or has just been opened.
+// use counts one more user of a cached folder. If the folder is not cached, it adds
+// opened to the cache, or returns nil if that is nil. If another goroutine has added the
+// folder meanwhile, it closes opened.
 func (t *tree) use(folder string, opened *disk.Dir) *openFolder {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -102,11 +109,13 @@ func (t *tree) use(folder string, opened *disk.Dir) *openFolder {
 	return d
 }
 
+// above reports whether a path lies below a folder.
 func above(folder, name string) bool {
 	return len(name) > len(folder) && name[len(folder)] == '/' && strings.HasPrefix(name, folder)
 }
 
-// closeIdle closes the folders that nobody uses, but for those to spare. t.mu is held.
+// closeIdle closes the folders that nobody uses, except those for which spare is true.
+// The caller holds t.mu.
 func (t *tree) closeIdle(spare func(folder string) bool) {
 	for folder, d := range t.open {
 		if d.users == 0 && !spare(folder) {
@@ -128,9 +137,9 @@ func (t *tree) close() error {
 	return t.top.Close()
 }
 
-// change calls work to make or remove one name in a folder. If the folder is our
-// own and read-only, it is writable for just that call, so that a crash is most
-// unlikely to find it so.
+// change calls work to make or remove one name in a folder. If the folder is our own and
+// read-only, it is made writable for just that call, so that a crash is most unlikely to
+// leave it with the wrong mode.
 func (t *tree) change(folder string, work func(*disk.Dir) error) error {
 	return t.in(folder, func(d *disk.Dir) error {
 		err := work(d)

@@ -8,7 +8,11 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
-// The working files that are of no use to a later run.
+// A run has two working files besides the staged ones. The spill is where a decoder puts
+// packets that do not fit its memory. The scratch file holds decoded pieces that have no
+// other location. Both lie in the first stage, and are removed by Close.
+
+// The names of the two files in their stage. A later run has no use for them.
 const (
 	spillName   = "spill"
 	scratchName = "scratch"
@@ -23,6 +27,7 @@ type workFile struct {
 	handle *disk.File
 }
 
+// open returns the file's handle, and creates the file on the first call.
 func (w *workFile) open() (handle *disk.File, err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -35,6 +40,7 @@ func (w *workFile) open() (handle *disk.File, err error) {
 	return w.handle, err
 }
 
+// transfer makes one read or write, unless the folder is closed.
 func (w *workFile) transfer(call func(*disk.File, []byte, int64) (int, error), data []byte, offset int64) (n int, err error) {
 	if err := w.folder.begin(); err != nil {
 		return 0, err
@@ -69,16 +75,17 @@ func (w *workFile) remove() {
 	}
 }
 
-// The scratch file is the home of decoded pieces that belong in no file which is
-// being written, as when the user's own copy has changed. The decoder may need
-// them for other blocks. Each has a slot of the largest piece's size.
+// The scratch file holds decoded pieces that no staged file has taken, as when their own
+// name has failed. The decoder may need them to solve other blocks. Each piece has a slot
+// of the largest piece's size.
 type scratch struct {
 	workFile
-	// asFile is how Read sees it, and number is its number among the files.
+	// asFile is the file as locations refer to it, and number is its number for
+	// [Folder.file].
 	asFile file
 	number int
-	slots  int // guarded by asFile.mu
-	// chained says for each segment whether it is in more blocks than one.
+	slots  int // how many are in use; guarded by asFile.mu
+	// inSeveralBlocks says for each segment whether more than one block has it.
 	inSeveralBlocks func() []bool
 }
 
@@ -99,9 +106,10 @@ func (f *Folder) initWorkFiles() {
 	})
 }
 
-// writeScratch puts a piece into the scratch file. If the piece's own file cannot be
-// written, perhaps for lack of room, that is done only for the sake of another
-// block. A piece that is not kept costs at most those blocks.
+// writeScratch puts a piece into the scratch file, and locates it there. If writeFailed
+// says that the piece's own file could not be written, the disk may be full, so the piece
+// is kept only if another block needs it. Errors are ignored: a piece that is not kept
+// costs at most those blocks.
 func (f *Folder) writeScratch(content int, piece []byte, writeFailed bool) {
 	s := &f.scratch
 	if writeFailed && !s.inSeveralBlocks()[f.plan.Contents[content].Segment] {
@@ -113,7 +121,8 @@ func (f *Folder) writeScratch(content int, piece []byte, writeFailed bool) {
 	}
 	s.asFile.mu.Lock()
 	defer s.asFile.mu.Unlock()
-	// The handle is never among the open files, so it stays until Close.
+	// Marking the file as cached keeps it out of the fileCache, so it stays open until
+	// Close.
 	s.asFile.handle, s.asFile.cached = handle, true
 	if _, err := handle.WriteAt(piece, int64(s.slots)*manifest.LargestPiece); err == nil {
 		f.setLocation(content, location{s.number, s.slots})

@@ -9,6 +9,13 @@ import (
 	"example.com/quasicast/internal/manifest"
 )
 
+// Write splits a decoded segment into its contents, and puts each into every wanted file
+// that needs it. It never touches a file under its real name: all goes into staged files,
+// at the pieces' final offsets. The decoder has checked the hashes, so Write does not.
+//
+// A decoder may read back any segment that it has written, to solve another block. So
+// each content that arrives gets a location, if need be in the scratch file.
+
 // Write implements [codec.Store]. Files that the segment completes get their
 // names in the background. A file that cannot be written is no error here, so that
 // the others arrive: [Folder.Finish] reports it.
@@ -42,8 +49,10 @@ func (f *Folder) Write(segment int, data []byte) error {
 	return nil
 }
 
-// put writes a piece to one of its places, if that needs it, and completes the
-// file if it was the last. It reports whether the file cannot be written.
+// put writes a content to one of its places, if that still needs it, and starts the build
+// if no other piece of the file is awaited. had says that the content had a location
+// before this Write, in which case a local piece is left for build to copy. put reports
+// whether the name has failed for any cause but a change by someone else.
 func (f *Folder) put(place manifest.Place, content int, piece []byte, had bool) (writeFailed bool) {
 	n := int(place.Name)
 	x := &f.names[n]
@@ -76,8 +85,9 @@ func (f *Folder) put(place manifest.Place, content int, piece []byte, had bool) 
 	return false
 }
 
-// openStaged opens a name's staged file for writing. Only the first call creates
-// it: if it vanished since, a new one would have holes. The name's lock is held.
+// openStaged opens a name's staged file for writing. Only the first call creates it: if
+// the file has vanished since, a new one would lack the pieces written so far. The caller
+// holds the name's lock.
 func (f *Folder) openStaged(n int) (err error) {
 	x := &f.names[n]
 	if !x.written {
@@ -95,6 +105,7 @@ func (f *Folder) openStaged(n int) (err error) {
 	return err
 }
 
+// createStaged gives a name its staged file: an adopted partial file, or else a new one.
 func (f *Folder) createStaged(n int) error {
 	x, e := &f.names[n], &f.plan.Names[n]
 	stage, err := x.stage.make()
@@ -106,8 +117,9 @@ func (f *Folder) createStaged(n int) error {
 		x.folder, x.base = stage, base
 		return nil
 	}
-	// The stage keeps the file private. Without a mode of its own, it gets the one
-	// that the umask or the folder's ACL leaves.
+	// Only our account can enter the stage, so the file can have its mode at once. If the
+	// plan knows no mode, the file gets the one that the umask or the folder's ACL
+	// leaves.
 	perm := fs.FileMode(e.Mode) | 0o600
 	if e.Modeless {
 		perm = 0o666
@@ -120,19 +132,23 @@ func (f *Folder) createStaged(n int) error {
 		return err
 	}
 	x.folder, x.base = stage, base
-	// It has its full size at once, for its holes and for a run that resumes it.
+	// The file gets its full size now. That makes the holes for its pieces of zeros, and
+	// lets a later run cut a partial file into the same pieces. Writing a single piece
+	// does as much by itself.
 	if contents := f.plan.ContentsOf(n); len(contents) > 1 || len(contents) == 1 && contents[0] == manifest.Zeros {
 		return x.handle.SetSize(e.Size)
 	}
 	return nil
 }
 
-// discard gives up a name, and frees the room of its staged file. Its lock is held.
+// discard fails a name, and removes its staged file to free the space. The caller holds
+// the name's lock.
 func (f *Folder) discard(n int, cause error) {
 	f.names[n].fail(cause)
 	f.removeStaged(n)
 }
 
+// removeStaged retires and removes a name's staged file, if it has one.
 func (f *Folder) removeStaged(n int) {
 	x := &f.names[n]
 	x.retire()

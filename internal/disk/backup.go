@@ -9,6 +9,9 @@ import (
 	"strings"
 )
 
+// This file has the checks on whole paths that are made before a run: where backups go,
+// and whether two paths overlap. Unlike the methods of a Dir, they follow symbolic links.
+
 // BackupName returns the name of a user's folder among the backups. A user's name may
 // be any text, such as a path, so what no file name can have is written as in a URL.
 func BackupName(user string) string {
@@ -27,7 +30,8 @@ func BackupName(user string) string {
 var ErrOverlap = errors.New("backups must lie apart from the folders")
 
 // CheckBackup refuses a place for a user's backups that overlaps with a folder of the
-// exchange. The next run would spread them, or remove them. An empty backup asks for none.
+// exchange, since the next run would spread them or remove them. An empty backup means
+// that none are wanted.
 func CheckBackup(backup, user, folder string) error {
 	if backup == "" {
 		return nil
@@ -53,7 +57,8 @@ func CanBackUp(backup, user string) error {
 		return err
 	}
 	defer d.Close()
-	// Writable passes a folder of our own whatever its mode, which a backup does not change.
+	// Writable accepts a read-only folder of our own, since a run can change its mode. A
+	// backup does not do that.
 	if info, err := d.Stat("."); err == nil && os.Geteuid() > 0 && info.Owner == os.Geteuid() && info.Mode&0o300 != 0o300 {
 		return fs.ErrPermission
 	}
@@ -66,7 +71,8 @@ func NameIn(dir, file string) (name string, ok bool) {
 	return filepath.ToSlash(name), file != "" && err == nil && filepath.IsLocal(name)
 }
 
-// Resolve returns an absolute path that is free of links as far as it exists.
+// Resolve returns the absolute form of a path, with symbolic links resolved in the part
+// of it that exists.
 func Resolve(path string) string {
 	resolved, err := filepath.EvalSymlinks(path)
 	if err == nil && filepath.IsAbs(resolved) {

@@ -13,8 +13,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Handles are bare descriptors. An os.File costs about as much to make as the
-// system call that opens a small file.
+// This file has the calls on folders for Linux, each relative to the folder's descriptor.
+// A "drop box" below is a folder that we may write and enter, but not list. It can be
+// opened only with O_PATH, and listing or syncing such a descriptor fails with EBADF.
+
+// A dirHandle is a bare descriptor, as is a fileHandle. An os.File costs about as much to
+// make as the system call that opens a small file.
 type dirHandle struct{ fd int }
 
 // retry repeats a call that a signal has interrupted, as on network file systems.
@@ -57,7 +61,8 @@ func (d dirHandle) Close() error { return unix.Close(d.fd) }
 
 var listBuffers = sync.Pool{New: func() any { return new([32 << 10]byte) }}
 
-// Reading moves a descriptor's position, so only the first listing can use d's own.
+// list returns the folder's names. Listing moves a descriptor's position, so only the
+// first listing can use d's own.
 func (d dirHandle) list(first bool) (names []string, err error) {
 	own := d
 	if !first {
@@ -141,9 +146,10 @@ func (d dirHandle) MountPoint() bool {
 	return unix.Statx(d.fd, "", unix.AT_EMPTY_PATH, 0, &st) == nil && st.Attributes&unix.STATX_ATTR_MOUNT_ROOT != 0
 }
 
-// Heritage returns a text, empty if unknown, that is equal for two folders only if a
-// file made in one can move to the other, and has the group and ACL that it would
-// have got there.
+// InheritanceKey describes what the folder passes on to a new file: its mount, group,
+// flags, default ACL and SELinux label. If two folders have the same key, a file can be
+// made in one and renamed into the other, and is as if it had been made there. The key is
+// empty if that cannot be told.
 func (d dirHandle) InheritanceKey() string {
 	var st unix.Statx_t
 	err := unix.Statx(d.fd, "", unix.AT_EMPTY_PATH, unix.STATX_BASIC_STATS|unix.STATX_MNT_ID, &st)
@@ -157,12 +163,13 @@ func (d dirHandle) InheritanceKey() string {
 	}
 	acl, _ := getXattr(d.fd, "system.posix_acl_default") // likewise
 	label, _ := getXattr(d.fd, "security.selinux")
-	// The group counts without the setgid bit too: some mounts always hand it down.
+	// The group counts even without the setgid bit, since some mounts always pass it on.
 	return fmt.Sprintf("%d %d:%d %d %d %x %q %q", st.Mnt_id, st.Dev_major, st.Dev_minor, st.Mode&unix.S_ISGID, st.Gid,
 		flags&^(indexed|extents|inline), acl, label)
 }
 
-// syncfsReports says that syncfs tells of failed writes, as it does since Linux 5.8.
+// syncfsReports reports whether syncfs returns the errors of failed writes, as it does
+// since Linux 5.8.
 var syncfsReports = sync.OnceValue(func() bool {
 	var name unix.Utsname
 	var major, minor int

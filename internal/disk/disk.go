@@ -1,10 +1,13 @@
-// Package disk is the file system as open folders and single names in them. No
-// call follows a symbolic link or walks a path, so nothing below a [Dir] can lead
-// out of it, and a call costs the same at any depth.
+// Package disk gives access to the file system through open folders and single names in
+// them, as openat does. No method of a [Dir] follows a symbolic link or walks a path, so
+// nothing below a Dir can lead out of it, and a call costs the same at any depth.
 //
-// Linux has system calls of its own here. Other systems go through [os.Root], and
-// the build tag portabledisk lets tests run that code on Linux. Errors name no path:
-// the caller knows the user's name for the file, and we often only a working name.
+// On Linux it makes the system calls itself. Other systems go through [os.Root], and the
+// build tag portabledisk lets tests run that code on Linux. Tests can also watch the
+// calls and make them fail; see [Watch].
+//
+// The methods' errors name no path. The caller knows the path that means something to the
+// user, while this package often sees only a working name.
 package disk
 
 import (
@@ -21,30 +24,32 @@ import (
 	"github.com/cespare/xxhash/v2"
 )
 
-// Info describes a name. What a system does not know is zero.
+// Info is the result of a stat. What a system does not give is zero.
 type Info struct {
 	Mode          fs.FileMode
 	Size          int64
 	Seconds       int64 // time of modification
 	Nanos         int32
-	Changed       int64 // time of any change, in nanoseconds
+	Changed       int64 // ctime, in nanoseconds
 	Device, Inode uint64
 	Links         uint64
 	Owner, Group  int
 	Sparse        bool // it may have holes
 }
 
-// Unchanged reports whether now shows the same file, with no sign of a write.
+// Unchanged reports whether now, a later stat, shows the same file with no sign of a
+// write.
 func (i Info) Unchanged(now Info) bool {
 	if i.Links > 1 {
-		now.Changed, now.Links = i.Changed, i.Links // the file's other names come and go
+		now.Changed, now.Links = i.Changed, i.Links // these change when another of its hard links is replaced
 	}
 	now.Sparse = i.Sparse // blocks are allocated late
 	return i == now
 }
 
-// Stamp condenses what a write to the file or its replacement would change. It is
-// never 0. As in Unchanged, the change time of a file with several names is left out.
+// Stamp returns a hash of the fields that a write to the file, or its replacement, would
+// change. It is never 0. As in Unchanged, the ctime of a file with several hard links is
+// left out.
 func (i Info) Stamp() uint64 {
 	if i.Links > 1 {
 		i.Changed = 0
@@ -61,16 +66,17 @@ type Volume struct {
 	// Native marks a local POSIX file system: it takes any short name, its locks
 	// hold, and [Dir.SyncVolume] works.
 	Native bool
-	// Modeless marks one that makes up permission bits, and Foreign one that may
-	// or may not, as it passes on another system's files.
+	// Modeless marks one that makes up permission bits, as FAT does. Foreign marks one
+	// that may or may not, since it shows another system's files, as FUSE and SMB do.
 	Modeless, Foreign bool
-	// OnDevice says that a foreign volume is a disk, as NTFS under FUSE is.
+	// OnDevice says that a foreign volume is on a local disk, as NTFS under FUSE is.
 	OnDevice bool
 	// Clones says that copies may share their blocks.
 	Clones bool
-	// Free is the room in bytes, and FreeFiles in files; math.MaxInt64 if unknown.
+	// Free is the free space in bytes, and FreeFiles the free inodes. Each is
+	// math.MaxInt64 if unknown.
 	Free, FreeFiles int64
-	Block           int64
+	Block           int64 // the unit in which space is allocated
 }
 
 var unknownVolume = Volume{Free: math.MaxInt64, FreeFiles: math.MaxInt64, Block: 1}
@@ -159,7 +165,7 @@ func (d *Dir) Symlink(name, target string) error {
 	return d.symlink(name, target)
 }
 
-// Link gives a name's file a further name, which must be free.
+// Link makes a hard link of a file. The new name must be free.
 func (d *Dir) Link(name string, to *Dir, newName string) error {
 	if err := to.at(newName).notify(Create); err != nil {
 		return err
@@ -175,8 +181,8 @@ func (d *Dir) Remove(name string) error {
 	return d.remove(name)
 }
 
-// Move gives a name's file another name, in one step. Unless replace is set, it
-// fails with [fs.ErrExist] if that is taken.
+// Move renames a file, in one step. Unless replace is set, it fails with [fs.ErrExist] if
+// the new name is taken.
 func (d *Dir) Move(name string, to *Dir, newName string, replace bool) error {
 	if err := d.at(name).notifyEvent(Event{Op: Move, To: to.at(newName).path}); err != nil {
 		return err
@@ -185,7 +191,8 @@ func (d *Dir) Move(name string, to *Dir, newName string, replace bool) error {
 		if err := d.renameNew(name, to.dirHandle, newName); !unsupported(err) {
 			return err
 		}
-		// A hard link replaces nothing either. Where there are none, a check must do.
+		// The system has no rename that refuses to replace. A hard link refuses too.
+		// Where there are no hard links either, a stat before the rename must do.
 		if d.link(name, to.dirHandle, newName) == nil {
 			_ = d.remove(name) // else it goes with the other working files
 			return nil
@@ -283,8 +290,8 @@ func (f *File) Sync() error {
 
 var copyBuffers = sync.Pool{New: func() any { return new([256 << 10]byte) }}
 
-// CopyFrom copies n bytes of another file, or fewer if that ends. The system
-// does it where it can, and then shares the blocks where it can.
+// CopyFrom copies n bytes of another file, or fewer if that ends. Where it can, the
+// kernel does the copying, and may share the blocks between the two files.
 func (f *File) CopyFrom(offset int64, from *File, fromOffset, n int64) error {
 	if err := f.notify(Write); err != nil {
 		return err

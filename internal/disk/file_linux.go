@@ -11,6 +11,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file has the calls on open files for Linux. They all take an offset, so goroutines
+// can share a descriptor.
+
 type fileHandle struct{ fd int }
 
 // Close closes the file. Network file systems report failed writes here.
@@ -26,7 +29,8 @@ func (f fileHandle) writeAt(data []byte, offset int64) (int, error) {
 	return f.transfer(unix.Pwrite, data, offset, io.ErrShortWrite)
 }
 
-// transfer repeats a read or a write until buf is done, or a call moves nothing.
+// transfer repeats a read or a write until all of buf is done. If a call moves no byte,
+// it returns the error stuck.
 func (f fileHandle) transfer(call func(int, []byte, int64) (int, error), buf []byte, offset int64, stuck error) (int, error) {
 	done := 0
 	for done < len(buf) {
@@ -50,7 +54,8 @@ func (f fileHandle) Stat() (Info, error) {
 	return infoOf(&st), err
 }
 
-// HoleEnd returns an offset up to which the file has only zeros, from offset on.
+// HoleEnd returns the end of the hole at offset, or offset if there is none. A hole that
+// reaches the end of the file ends at math.MaxInt64.
 func (f fileHandle) HoleEnd(offset int64) int64 {
 	next, err := unix.Seek(f.fd, offset, unix.SEEK_DATA)
 	switch {
@@ -73,8 +78,8 @@ func (f fileHandle) chown(owner, group int) error {
 	return retry(func() error { return unix.Fchown(f.fd, owner, group) })
 }
 
-// copyRange returns how much it has copied. The caller copies the rest by hand,
-// and meets any real error then.
+// copyRange copies with copy_file_range, and returns how much it has copied. The caller
+// copies the rest through memory, and meets any real error then.
 func (f fileHandle) copyRange(offset int64, from fileHandle, fromOffset, n int64) (done int64) {
 	for done < n {
 		step, err := unix.CopyFileRange(from.fd, &fromOffset, f.fd, &offset, int(min(n-done, 1<<30)), 0)

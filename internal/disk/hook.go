@@ -5,7 +5,8 @@ import (
 	"sync"
 )
 
-// This file is the seam through which tests watch the disk and make it fail.
+// This file lets tests watch the calls that read or change a folder, and make them fail.
+// Without a hook, each call costs one test for nil.
 
 // An Op is a kind of call to the disk.
 type Op uint8
@@ -43,7 +44,7 @@ func Watch(top string, hook Hook) (stop func()) {
 	return func() { hooks.Delete(top) }
 }
 
-// A place is where a folder or a file is, for the hook.
+// A watcher is the hook of an open folder or file, if any, and its path for the events.
 type watcher struct {
 	hook Hook
 	path string

@@ -7,14 +7,19 @@ import (
 	"io/fs"
 )
 
+// A file is healed by renaming a new file over it, which would lose its owner, mode and
+// attributes. Inherit copies them to the new file first. What cannot be copied is
+// reported, and is no error.
+
 // modeBits are the bits of a mode that chmod sets.
 const modeBits = fs.ModePerm | fs.ModeSetuid | fs.ModeSetgid | fs.ModeSticky
 
 var errIgnored = errors.New("the system does not keep it")
 
-// Inherit gives a file, whose bytes are final, the owner, group, extended attributes
-// and mode of the one that it stands in for. It returns what could not be carried over,
-// each with its reason, such as "its owner 7 (operation not permitted)".
+// Inherit gives a file, whose bytes are final, the owner, group, extended attributes and
+// mode of the old file that it will replace. was is the old file's stat. It returns what
+// could not be carried over, each with its reason, such as "its owner 7 (operation not
+// permitted)".
 //
 // The order matters. A change of owner clears capabilities and the set-ID bits, and
 // setting an ACL changes the mode.
@@ -25,7 +30,8 @@ func (f *File) Inherit(old *File, was Info) (lost []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	// A set-ID bit must not lend out the rights of an account that the file did not have.
+	// A set-ID bit is dropped with its owner or group. It would otherwise grant the
+	// rights of our account.
 	mode := was.Mode & modeBits
 	if now.Owner != was.Owner {
 		lose(fmt.Sprint("its owner ", was.Owner), cmp.Or(ownerErr, errIgnored))

@@ -13,11 +13,14 @@ import (
 	"time"
 )
 
-// An os.Root follows links that stay inside it. So each name is checked to be no
-// link, and what was then opened to be what was checked.
+// This file has the calls on folders and files for systems other than Linux. An os.Root
+// follows links that stay inside it, which this package must not. So each name is first
+// checked to be no link, and what is then opened is checked to be the same file.
+
 type dirHandle struct {
 	root *os.Root
-	// A rename takes two paths in one root: here the top folder's.
+	// os.Root renames and links only within one root. So these calls use top, the root of
+	// the top folder, and fromTop, this folder's path in that.
 	top     *os.Root
 	fromTop string
 }
@@ -101,13 +104,13 @@ func (d dirHandle) Readlink(name string) (string, error) {
 	return target, Cause(err)
 }
 
-// Writable returns nil: here only trying tells.
+// Writable returns nil: on these systems, a lack of permission shows only at the write.
 func (dirHandle) Writable() error { return nil }
 
-// MountPoint returns false: here only a change of device tells.
+// MountPoint returns false: on these systems, a mount shows only by a change of device.
 func (dirHandle) MountPoint() bool { return false }
 
-// Heritage returns an empty text: what a folder hands down is unknown.
+// InheritanceKey returns "": what a folder passes on to new files is unknown.
 func (dirHandle) InheritanceKey() string { return "" }
 
 // Volume describes the folder's file system.

@@ -18,7 +18,8 @@ const (
 	capabilityXattr = "security.capability"
 )
 
-// sized makes a call that tells the size of its result when it is given no buffer.
+// withBuffer makes a call twice: with no buffer to learn the size of its result, and then
+// with a buffer of that size.
 func withBuffer(call func(buf []byte) (int, error)) ([]byte, error) {
 	size, err := call(nil)
 	if err != nil || size == 0 {

@@ -13,18 +13,24 @@ import (
 	"example.com/quasicast/internal/prose"
 )
 
+// NewPlan runs the steps that the package comment lists. The result depends only on the
+// inventories and the options, not on their order or on the machine, so all who plan from
+// the same input get the same plan.
+
 // Options shape a plan.
 type Options struct {
 	Planner dbqt.Options
 	// Source names the user whose content is right, for the names that it has.
 	Source string
-	// Reference says the same without being a user. Only one of the two may be set.
+	// Reference says what is right without being a user. It and Source exclude each
+	// other.
 	Reference *Inventory
 	// SendOnly names the users who take nothing.
 	SendOnly []string
 	// KeepGoing leaves out the names in conflict.
 	KeepGoing bool
-	// Mirror removes the names that the source or the reference lacks, where they would spread.
+	// Mirror removes the names that the source or the reference lacks. Without it they
+	// spread to all users.
 	Mirror bool
 }
 
@@ -124,8 +130,9 @@ func newMerger(inventories []*Inventory, opts Options) (*merger, error) {
 	return m, err
 }
 
-// prepareMirror refuses an authority without files, as an unmounted disk is: all
-// would be removed.
+// prepareMirror checks that a mirror is possible. It refuses a source or reference
+// without files, since that is how an unmounted disk looks, and everything would be
+// removed.
 func (m *merger) prepareMirror() (err error) {
 	switch {
 	case m.authorityInventory == nil:
@@ -144,7 +151,7 @@ func unknownUser(role, name string, users []string) error {
 	return fmt.Errorf("%s %q is not among the users: %s", role, name, prose.And(prose.Quote(users)))
 }
 
-// namesOfContents returns for each content a name that has it.
+// namesOfContents returns for each content the index of a name that has it.
 func (p *Plan) namesOfContents() []int32 {
 	names := make([]int32, len(p.Contents))
 	for name := range p.Names {
@@ -157,7 +164,8 @@ func (p *Plan) namesOfContents() []int32 {
 	return names
 }
 
-// orderContents numbers the contents as they stand in the segments.
+// orderContents renumbers the contents in the order of the segments, so that each segment
+// is a run of consecutive numbers. Contents that are in no segment are dropped.
 func (p *Plan) orderContents(segments []packedSegment) {
 	ordered, number := make([]Content, 0, len(p.Contents)), make([]int32, len(p.Contents))
 	p.firstContent = make([]int32, 1, len(segments)+1)
@@ -176,7 +184,7 @@ func (p *Plan) orderContents(segments []packedSegment) {
 	p.Contents = ordered
 }
 
-// job returns what the planner needs to know of some segments.
+// job returns the planner's input for some segments: their holders, wanters and sizes.
 func (k *packer) job(users []string, segments []packedSegment) (job dbqt.Job, err error) {
 	holders := make([][]int, len(segments))
 	job.Sizes = make([]int, len(segments))
@@ -204,6 +212,8 @@ type layout struct {
 	code      *codec.Plan
 }
 
+// layOut plans the broadcasts for some segments, and adds each segment's digest: the
+// sizes and hashes of its contents, against which encoders and decoders check it.
 func (k *packer) layOut(ctx context.Context, users []string, segments []packedSegment) (*layout, error) {
 	job, err := k.job(users, segments)
 	if err != nil {

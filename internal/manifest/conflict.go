@@ -10,6 +10,10 @@ import (
 	"example.com/quasicast/internal/prose"
 )
 
+// A plan leaves a name out for one of two reasons. A conflict means that users disagree
+// on it and nothing says who is right. It stops planning, unless the options say to keep
+// going. A problem, such as an unreadable file, never stops planning.
+
 // A Conflict is one name that means different things to different users.
 type Conflict struct {
 	Path string
@@ -39,7 +43,7 @@ type Problem struct {
 	Lost [][2]int64
 }
 
-// newConflict describes the holdings of one name.
+// newConflict describes the users' entries for one name, grouped by content.
 func newConflict(entries []userEntry, users []string) Conflict {
 	c := Conflict{Path: entries[0].Path}
 	var versions []*Entry
@@ -94,7 +98,8 @@ func lostCause(lost [][2]int64) string {
 	return "no user has its bytes " + prose.And(runs)
 }
 
-// compareProblems gives the order of a plan's problems, of which no two are equal.
+// compareProblems gives the order in which a plan lists its problems. It lists none
+// twice.
 func compareProblems(a, b Problem) int {
 	return cmp.Or(strings.Compare(a.Path, b.Path), strings.Compare(a.User, b.User), strings.Compare(a.Cause, b.Cause))
 }

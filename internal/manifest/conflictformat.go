@@ -7,6 +7,10 @@ import (
 	"example.com/quasicast/internal/wire"
 )
 
+// This file encodes a plan's conflicts, problems and warnings. Each list is sorted, and
+// the readers refuse one that is not, so that a few compressed bytes cannot stand for
+// millions of equal items. docs/inventories.md has the format.
+
 // WriteConflicts writes a list of conflicts, which are in the order of their paths.
 func WriteConflicts(w *wire.Writer, conflicts []Conflict) {
 	w.Int(len(conflicts))

@@ -2,6 +2,10 @@ package manifest
 
 import "slices"
 
+// A plan stores each distinct piece once, as a content, and each file as a list of
+// content numbers. Equal pieces are therefore sent once, wherever they occur. Two pieces
+// count as equal in different places only if both their hashes match; see [Piece].
+
 // A Content is a distinct piece: the unit that users hold and want, and that is
 // packed into segments. Any number of places in the plan's files may have it.
 type Content struct {
@@ -12,13 +16,14 @@ type Content struct {
 
 // These stand in place of the number of a content.
 const (
-	// Zeros is a piece of a file that is all zeros. It is never sent.
+	// Zeros is a piece of a file that is all zeros. It is never sent. Objects have none.
 	Zeros = -1
-	// Lost is a piece that no user holds. Nobody takes its file.
+	// Lost is a piece that no user holds. Its file is written at no user.
 	Lost = -2
 )
 
-// A Place is a piece of one of the plan's names.
+// A Place is a piece of one of the plan's names: the name's index, and the piece's index
+// in that file.
 type Place struct{ Name, Piece int32 }
 
 // ContentsOf returns the content of each piece of a name, or [Zeros] or [Lost].
@@ -26,7 +31,7 @@ func (p *Plan) ContentsOf(name int) []int32 {
 	return p.contentOf[p.firstPiece[name]:p.firstPiece[name+1]]
 }
 
-// Places returns where a content belongs, in ascending order.
+// Places returns all places that have a content, in ascending order.
 func (p *Plan) Places(content int) []Place {
 	index := p.places()
 	return index.places[index.first[content]:index.first[content+1]]
@@ -52,10 +57,13 @@ func (p *Plan) Entry(name int) Entry {
 	return e
 }
 
-// Match calls found for each of the plan's contents that a file has, with the
-// piece that has it. The file is a copy of one of the plan's names, right or not,
-// or else name is negative. Planning and a user's store both ask here, so the
-// store finds all that the plan counts on.
+// Match calls found for each piece of a file that is one of the plan's contents. If the
+// file is a copy of one of the plan's names, right or not, name is that one's index, and
+// otherwise it is negative. A piece matches the content at its own place in that name,
+// and any content with its key.
+//
+// Planning and a user's folder both use Match, so the folder finds every piece that the
+// plan expects it to have.
 func (p *Plan) Match(name int, file *Entry, found func(piece, content int)) {
 	var right []int32
 	if name >= 0 {
@@ -84,8 +92,8 @@ func (p *Plan) countPieces() int {
 	return int(p.firstPiece[len(p.Names)])
 }
 
-// findContents turns the names' pieces into contents, in the order of their
-// first places. A piece without a key is a content of its own.
+// findContents replaces the names' pieces by content numbers, which it gives out in the
+// order of first occurrence. A piece without a key is a content of its own.
 func (p *Plan) findContents() {
 	p.contentOf = make([]int32, 0, p.countPieces())
 	byKey := make(map[Piece]int32, len(p.Names))
@@ -128,7 +136,7 @@ type placeIndex struct {
 	places []Place
 }
 
-// indexPlaces is a counting sort.
+// indexPlaces inverts contentOf, by a counting sort.
 func (p *Plan) indexPlaces() placeIndex {
 	first := make([]int32, len(p.Contents)+1)
 	for _, content := range p.contentOf {

@@ -1,16 +1,16 @@
 package manifest
 
-// A delta is an inventory as its difference from a base, for users whose
-// inventories are nearly alike. It says which of the base's entries the user
-// keeps, and lists the others. Their pieces are runs of the base's pieces,
-// wherever the base has them, and hashes only where it has not. So a copy of a
-// large file with a few bad pieces, or a part of one, costs a few runs.
+// A delta is an inventory as its difference from a base, for users whose inventories are
+// nearly alike. It marks the base's entries that the user has too, and lists the user's
+// other entries. Their pieces are given as runs of the base's pieces, wherever the base
+// has them, and as hashes only where it has not. So a copy of a large file with a few bad
+// pieces, or a part of one, costs a few runs.
 //
-// Times differ from host to host, and would make every entry one of the others.
-// But the merge takes a name's mode and time from one holder only. A user who
-// comes after the base's in that order, and has the same content, is never that
-// holder, and so keeps the base's entry. Warnings then go by the base's time, which
-// is as good a witness of that content's age.
+// Times differ from host to host, so hardly any entry would equal the base's. But the
+// merge takes a name's mode and time from its first holder, in the order of [Precedence].
+// A user who comes after the base's user and has the same content is never that holder,
+// so the base's entry can stand for its own. Warnings then go by the base's time, which
+// tells that content's age as well.
 
 import (
 	"errors"
@@ -25,8 +25,8 @@ import (
 // Deltas are only sent, never stored. The version is that of the entries in them.
 var deltaFormat = wire.Format{Name: "inventory", Magic: "QCASTDIF", Version: 3}
 
-// A Base is an inventory that others are told as differences from. It is safe
-// for concurrent use.
+// A Base is an inventory against which others are encoded as deltas. It is safe for
+// concurrent use.
 type Base struct {
 	inventory *Inventory
 	pieces    []Piece // of all entries in order, and then the loose ones
@@ -42,9 +42,9 @@ func NewBase(inv *Inventory) *Base {
 	return b
 }
 
-// Delta returns inv in the form that [Base.Apply] reads. If the base's user
-// goes before inv's by [Precedence], inv's modes and times are left out where no
-// plan can depend on them.
+// Delta returns inv in the form that [Base.Apply] reads. baseGoesFirst says that the
+// base's user comes before inv's by [Precedence]. inv's modes and times are then left out
+// where no plan can depend on them.
 func (b *Base) Delta(inv *Inventory, baseGoesFirst bool) ([]byte, error) {
 	kept, listed := b.compare(inv, baseGoesFirst)
 	var w wire.Writer
@@ -71,8 +71,9 @@ func (b *Base) Delta(inv *Inventory, baseGoesFirst bool) ([]byte, error) {
 	return deltaFormat.Seal(w.Data)
 }
 
-// compare returns which entries of the base stand for inv's, and inv's others.
-// Those include the folders on the way to them, so that they are a valid list.
+// compare returns which entries of the base can stand for inv's, and the entries of inv
+// that must be listed. These include the folders above them, so that they are a valid
+// list by themselves.
 func (b *Base) compare(inv *Inventory, baseGoesFirst bool) (kept []bool, listed []Entry) {
 	base := b.inventory.Entries
 	kept = make([]bool, len(base))
@@ -95,7 +96,8 @@ func (b *Base) compare(inv *Inventory, baseGoesFirst bool) (kept []bool, listed 
 	return kept, listed
 }
 
-// equivalent reports whether a plan comes out the same with e in the place of o.
+// equivalent reports whether a plan comes out the same with the base's entry e in the
+// place of o.
 func (e *Entry) equivalent(o *Entry, goesFirst bool) bool {
 	if e.Path != o.Path || !e.SameContent(o) || (e.SHA256 == nil) != (o.SHA256 == nil) || !slices.Equal(e.Pieces, o.Pieces) {
 		return false
@@ -146,7 +148,8 @@ func writeMarks(w *wire.Writer, marks []bool) {
 	}
 }
 
-// appendMarked reads the marks for the items of base, and appends those that have one.
+// appendMarked reads what writeMarks wrote for the items of base, and appends those that
+// are marked true to list.
 func appendMarked[T any](r *wire.Reader, list, base []T) []T {
 	for run := 0; len(base) > 0 && r.Err() == nil; run++ {
 		n := r.Int("run of the base's names", len(base))
@@ -212,6 +215,7 @@ func (rw *runWriter) write(w *wire.Writer, pieces []Piece) {
 	}
 }
 
+// A runReader reads what a runWriter wrote.
 type runReader struct {
 	base []Piece
 	keys bool

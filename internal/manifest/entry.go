@@ -12,6 +12,10 @@ import (
 	"example.com/quasicast/internal/wire"
 )
 
+// Inventories and plans both list names as entries. checkEntries guards every list that
+// is parsed or planned: no path in it can lead out of the folder, through a link, or into
+// a working file.
+
 // Limits of an inventory, and of all inventories in a plan together.
 const (
 	MaxEntries = 1 << 23                // names in a folder
@@ -33,8 +37,8 @@ const (
 	// Skipped is a special file, a reserved name, or a link that is not carried.
 	Skipped
 	Link
-	// Barred is a name that its user cannot read or write. That user takes no
-	// part in it, nor in anything below it.
+	// Barred is a name that its user cannot read or write. That user is excluded from it
+	// and from all below it: it neither gives nor takes them.
 	Barred
 	// Absent is, in a mirror's plan, a name that some users have and none should.
 	Absent
@@ -44,8 +48,8 @@ func (k Kind) String() string {
 	return [...]string{"a file", "a folder", "a link or special file", "a link", "no access", "nothing"}[k]
 }
 
-// An Entry is one name that a user has. Lists of entries are sorted by path. In
-// a folder's, each folder on the way to an entry is listed, unless that is barred.
+// An Entry is one name that a user has. Lists of entries are sorted by path. The list for
+// a folder also has every folder above an entry, unless the entry is [Barred].
 type Entry struct {
 	Path string // relative, with slashes; for an object, any text
 	Kind Kind
@@ -57,11 +61,12 @@ type Entry struct {
 	Seconds  int64 // time of modification, since 1970
 	Size     int64
 	Pieces   []Piece
-	// Text is where a link points, or why a name is barred.
+	// Text is where a link points, or why a name is [Barred].
 	Text   string
 	SHA256 *[sha256.Size]byte // of a file, or nil
-	// Stamp is how the disk described the name when it was read, for its own user to
-	// tell whether it has been touched since. It is never stored or sent, and 0 if unknown.
+	// Stamp is a hash of the name's stat when it was read. Its own user compares that
+	// later, to tell whether the name has been touched. It is never stored or sent, and
+	// is 0 if unknown.
 	Stamp uint64
 }
 
@@ -82,7 +87,8 @@ func (e *Entry) SameContent(o *Entry) bool {
 		slices.EqualFunc(e.Pieces, o.Pieces, Piece.Agrees)
 }
 
-// Trouble says why its user cannot give an entry, if it is barred or has a [BadPiece].
+// Fault returns why an entry's user cannot give all of it, and reports whether that is
+// so: if the entry is [Barred] or has a [BadPiece].
 func (e *Entry) Fault() (cause string, faulty bool) {
 	if slices.Contains(e.Pieces, BadPiece) {
 		return "cannot be read in full: input/output error", true
@@ -95,8 +101,8 @@ func (e *Entry) faulty() bool {
 	return faulty
 }
 
-// Fingerprint returns a key for an entry's content, from what every version of
-// an inventory knows of it.
+// Fingerprint returns a hash of an entry's content. It leaves out the keys and the
+// SHA-256, which not every inventory has.
 func (e *Entry) Fingerprint() Key {
 	var w wire.Writer
 	w.Int(int(e.Kind))
@@ -158,6 +164,7 @@ func checkEntries(entries []Entry, objects bool) error {
 	return nil
 }
 
+// check checks one entry. Its errors complete a sentence that starts with the path.
 func (e *Entry) check(objects bool) error {
 	switch {
 	case len(e.Path) > MaxText || len(e.Text) > MaxText:
@@ -186,8 +193,8 @@ func (e *Entry) check(objects bool) error {
 	return nil
 }
 
-// Split returns the folder that a path is in, "." for the top, and its name there. The
-// path is clean, which spares the cost of path.Dir.
+// Split returns the folder that a path is in, "." for the top, and its name there. It
+// relies on the path being clean, and so is cheaper than path.Dir.
 func Split(name string) (folder, base string) {
 	if i := strings.LastIndexByte(name, '/'); i >= 0 {
 		return name[:i], name[i+1:]

@@ -9,6 +9,11 @@ import (
 	"example.com/quasicast/internal/wire"
 )
 
+// This file encodes a list of entries, which inventories, deltas and plans share, and has
+// the helpers for lists. docs/inventories.md has the format. The input is not trusted:
+// readers charge what they allocate to the reader's budget, and leave any error in the
+// reader.
+
 // Bits that are stored above an entry's permission bits.
 const (
 	modelessBit = 1 << 9
@@ -16,8 +21,8 @@ const (
 	stickyBit   = 1 << 11 // since version 3
 )
 
-// seal writes version 2 of a format unless the document needs version 3, so that
-// the release before can read as much as possible.
+// seal puts a document into its envelope. It writes version 2 unless the document needs
+// version 3, so that the release before can read as much as possible.
 func seal(format wire.Format, w *wire.Writer, entries []Entry, needs3 bool) ([]byte, error) {
 	if !needs3 && !slices.ContainsFunc(entries, func(e Entry) bool { return e.Sticky || e.Kind == Absent }) {
 		format.Version = 2
@@ -25,8 +30,8 @@ func seal(format wire.Format, w *wire.Writer, entries []Entry, needs3 bool) ([]b
 	return format.Seal(w.Data)
 }
 
-// writeEntries writes all but the pieces. Like fields stand together, which
-// compresses better.
+// writeEntries writes all of the entries but their pieces. It writes column by column,
+// which compresses better.
 func writeEntries(w *wire.Writer, entries []Entry) {
 	w.Int(len(entries))
 	for i := range entries {
@@ -53,6 +58,7 @@ func writeEntries(w *wire.Writer, entries []Entry) {
 	}
 }
 
+// bit returns value if set is true, and otherwise 0.
 func bit(set bool, value int) int {
 	if set {
 		return value
@@ -119,8 +125,8 @@ func readTexts(r *wire.Reader, what string, limit int) []string {
 	return readList(r, what, limit, func() string { return r.Text("length of one of the "+what, MaxText) })
 }
 
-// readSorted reads distinct texts in ascending order. A list that deflates to
-// almost nothing fails at its first repeat.
+// readSorted reads distinct texts in ascending order. So a huge list of equal texts,
+// which would compress to almost nothing, fails at its second.
 func readSorted(r *wire.Reader, what string, limit int) []string {
 	var last *string
 	return readList(r, what, limit, func() string {

@@ -8,6 +8,9 @@ import (
 	"github.com/git-pkgs/gitignore"
 )
 
+// Exclude patterns travel in the inventories, and each user's patterns hold for all
+// users. A scan applies its own, and the merge applies everyone's.
+
 const maxPatterns = 1 << 14
 
 // An Exclusion says which names take no part. Each user's patterns are one

@@ -2,12 +2,17 @@ package manifest
 
 import "slices"
 
+// This file works out who holds and who wants each content, and groups the contents by
+// that. A user holds a content if it is in one of its right files, its stale copies or
+// its loose pieces. A user wants a content if it does not hold it and takes a name that
+// has it. All other users are idle for that content.
+
 // A group is the contents that the same users hold and want. Only contents of
 // one group can share a segment.
 type group struct {
 	holders []int
-	// idle are the users who neither hold nor want them. Usually there are none,
-	// while the wanters may be nearly all.
+	// idle are the users who neither hold nor want the contents. They are stored in place
+	// of the wanters, since there are usually none, while the wanters may be nearly all.
 	idle     []int
 	contents []int32 // ascending
 }
@@ -26,8 +31,9 @@ func (g *group) wanters(users int) []int {
 // sent reports whether anyone wants the group's contents.
 func (g *group) sent(users int) bool { return len(g.holders)+len(g.idle) < users }
 
-// findGroups works out who holds and who wants each content. A content that
-// nobody holds is in no group, and its places become [Lost].
+// findGroups groups the contents by their holders and idle users. A content that nobody
+// holds is in no group, and its places become [Lost]. Unsafe overwrites are cancelled in
+// between, since that needs the holders and changes who wants what.
 func (m *merger) findGroups() []group {
 	p := m.plan
 	holderSets, holdersOf := m.findHolders()
@@ -57,7 +63,7 @@ func (m *merger) findGroups() []group {
 	return groups
 }
 
-// findHolders returns the set of holders of each content.
+// findHolders returns for each content the set of its holders, as a node of the trie.
 func (m *merger) findHolders() (setTrie, []int32) {
 	p := m.plan
 	whole := make([][]int32, len(p.Users))
@@ -88,8 +94,8 @@ func (m *merger) findHolders() (setTrie, []int32) {
 	return sets, setOf
 }
 
-// markLost reports the files that lack a content, and lets nobody take them.
-// They stay among the names, since their other pieces may serve other files.
+// markLost reports each file that has a lost content as a problem, and makes all users
+// refuse it. It stays among the names, since its other pieces may serve other files.
 func (m *merger) markLost(lost func(content int32) bool) {
 	p, everyone := m.plan, int32(-1)
 	for name := range p.Names {
@@ -109,15 +115,15 @@ func (m *merger) markLost(lost func(content int32) bool) {
 			continue
 		}
 		if everyone < 0 {
-			everyone = p.sets.number(new(group).wanters(len(p.Users)))
+			everyone = p.sets.number(new(group).wanters(len(p.Users))) // an empty group is wanted by all
 		}
 		p.roles[name].refusers = everyone
 		p.Problems = append(p.Problems, Problem{Path: p.Names[name].Path, Cause: lostCause(runs), Lost: runs})
 	}
 }
 
-// findIdle returns for each content the set of users who neither hold it nor take
-// a name that has it.
+// findIdle returns for each content the set of users who neither hold it nor take a name
+// that has it. Only a user who refuses some name can be among them.
 func (p *Plan) findIdle(holds func(content, user int) bool) (setTrie, []int32) {
 	refuses := make([]bool, len(p.Users))
 	seen := make([]bool, len(p.sets.users))

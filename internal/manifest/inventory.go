@@ -10,6 +10,9 @@ import (
 	"example.com/quasicast/internal/wire"
 )
 
+// An inventory is all that a user tells the others about its data. docs/inventories.md
+// has the stored format, of which every version stays readable.
+
 var inventoryFormat = wire.Format{Name: "inventory", Magic: wire.InventoryMagic, Version: 3, Oldest: 1}
 
 // An Inventory lists what one user holds.
@@ -19,8 +22,9 @@ type Inventory struct {
 	// and written whole. Without it, the entries are those of a folder.
 	Objects bool
 	Entries []Entry
-	// Loose are keyed pieces that the user has outside of its entries: those of its
-	// unfinished files, and the last of a file that lies at the start of a longer copy.
+	// Loose are pieces that the user has outside of its entries, each with its key. They
+	// are those of partial files, and the last pieces of a file of which the user has a
+	// longer, padded copy.
 	Loose []Piece
 	// Exclude has patterns for names that no user's inventory may bring in.
 	Exclude []string
@@ -33,10 +37,11 @@ type Inventory struct {
 
 	// Origin is the content of the file that the inventory was parsed from, if known.
 	Origin *Entry
-	// Causes has the errors behind the user's troubled entries, for callers to match.
+	// Causes has the errors behind the entries that have an [Entry.Fault], for errors.Is.
 	Causes []error
-	// Tidy says that a scan in this process made the inventory, and met no working folder
-	// and no second device.
+	// NoStagesOrMounts says that a scan in this process made the inventory, and met no
+	// working folder and no second device. Opening the folder can then skip most
+	// listings.
 	NoStagesOrMounts bool
 }
 
@@ -47,8 +52,8 @@ func (inv *Inventory) ParsedFrom(file *Entry) bool {
 	return inv != nil && inv.Origin != nil && inv.Origin.SameContent(file)
 }
 
-// Vouches returns the entry for a name, if the inventory knows its content, and
-// otherwise nil. inv may be nil.
+// KnownEntry returns the entry for a name if the inventory has its full content. It
+// returns nil for a name that is missing, skipped or unreadable. inv may be nil.
 func (inv *Inventory) KnownEntry(name string) *Entry {
 	if inv == nil {
 		return nil
@@ -95,6 +100,7 @@ func (inv *Inventory) Check() error {
 	return checkEntries(inv.Entries, inv.Objects)
 }
 
+// wants reports whether the user takes an object of this name.
 func (inv *Inventory) wants(name string) bool {
 	_, named := slices.BinarySearch(inv.Wants, name)
 	return named || !inv.Selective

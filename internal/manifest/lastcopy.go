@@ -5,22 +5,25 @@ import (
 	"slices"
 )
 
-// Whether a copy may go depends on other names too, so that is settled once all
-// names are merged and the lost pieces are known.
+// The merge decides for each name by itself whether a stale copy may go. But that also
+// depends on other names: the copy may have the last of a piece of a file that cannot be
+// completed, and a mirror removes nothing at a user who will lack a file. This file
+// cancels such overwrites, once all names are merged and the lost pieces are known.
 
-// NotRemoved is the cause for a name that a mirror's user keeps for now.
+// NotRemoved is the cause that is given for a name whose removal is put off.
 const NotRemoved = "it is not removed, since not all else has arrived"
 
-// cancelUnsafeOverwrites takes back the replacements and removals that would come too
-// soon. A copy that is kept leaves its own name unfinished, which may keep further
-// copies, so this goes on until nothing changes.
+// cancelUnsafeOverwrites cancels the replacements and removals that could lose data. A
+// copy that is kept leaves its own name unfinished, which may make further copies the
+// last ones, so this repeats until nothing changes.
 func (m *merger) cancelUnsafeOverwrites() {
 	for again := true; again; again = m.keepLastCopies() {
 		m.postponeRemovals()
 	}
 }
 
-// keep lets a user's copy of a name stay, and reports that as a problem.
+// keep makes a user refuse a name, so that its stale copy stays, and reports that as a
+// problem.
 func (m *merger) keep(user, name int, cause string) {
 	p, c := m.plan, &m.plan.roles[name]
 	refusers := append(slices.Clone(p.sets.users[c.refusers]), user)
@@ -29,8 +32,9 @@ func (m *merger) keep(user, name int, cause string) {
 	p.Problems = append(p.Problems, Problem{User: p.Users[user], Path: p.Names[name].Path, Cause: cause})
 }
 
-// postponeRemovals removes nothing at a user who will lack a name of the authority's.
-// If the authority could not read a name, all lack it, and any copy may be its last.
+// postponeRemovals cancels all removals at a user who will lack a name that the source or
+// reference has. If that could not read a name, it cancels them at all users, since any
+// file may be that name's last copy.
 func (m *merger) postponeRemovals() {
 	if !m.mirror {
 		return
@@ -56,11 +60,12 @@ func (m *merger) postponeRemovals() {
 	}
 }
 
-// keepLastCopies keeps the copies that have the last of a piece of a file which no
-// user has whole and no user gets. It reports whether it kept any.
+// keepLastCopies keeps each stale copy that has the last of a piece at risk. A piece is
+// safe if it is in a file that some user holds or gets, or in a copy that stays. It
+// reports whether it kept any copy.
 //
-// Pieces are compared by their short hash alone. That finds those of a version 1
-// reference too, and a chance match only keeps a copy.
+// Pieces are compared by their XXH64 alone. That works for a version 1 reference too, and
+// a chance match only keeps a copy that could have gone.
 func (m *merger) keepLastCopies() (kept bool) {
 	p := m.plan
 	needed := m.piecesAtRisk()
@@ -91,7 +96,7 @@ func (m *merger) keepLastCopies() (kept bool) {
 			if i < 0 {
 				continue
 			}
-			// The merge has found consent, or the copy would stay and be safe.
+			// This copy was to go, so there is consent. Check is called for its wording.
 			path := needed[c.Pieces[i].Hash]
 			cause := Overwrite{Right: &p.Names[c.name], Named: true, LastCopyOf: path}.Check().Error()
 			if m.exclusion.Covers(path, false) {
@@ -105,8 +110,8 @@ func (m *merger) keepLastCopies() (kept bool) {
 	return kept
 }
 
-// piecesAtRisk returns, by their hashes, the pieces of the authority's files that are
-// whole nowhere and that no user gets, each with the path of such a file.
+// piecesAtRisk returns the pieces of those files of the source or reference that no user
+// has whole and no user gets. It maps each piece's hash to the path of such a file.
 func (m *merger) piecesAtRisk() map[uint64]string {
 	p, paths := m.plan, make(map[uint64]string)
 	for _, e := range m.unheld {

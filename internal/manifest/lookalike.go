@@ -10,9 +10,12 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// LookAlikes returns the sets of names in one folder that differ only in case or
-// in Unicode form, which some file systems take for one name. It leaves out a set
-// of which no name passes the test.
+// Some file systems take names that differ only in case or Unicode form for one name.
+// This file finds such names, so that a user can be warned, or can test its file system
+// before the transfer.
+
+// LookAlikes returns the sets of names in one folder that differ only in case or in
+// Unicode form. It leaves out a set if matters is false for all of its names.
 func (p *Plan) LookAlikes(matters func(name int) bool) [][]int {
 	folders := make(map[string]bool)
 	for name := range p.Names {

@@ -8,21 +8,31 @@ import (
 	"strings"
 )
 
-// A holding is one user's entry for a name.
+// The merge joins the inventories into the names of a plan, one path at a time and in
+// order, so that a folder is decided before what is in it.
+//
+// The authority is the source or the reference, if the options name one. The right
+// content of a name is the authority's if that has the name, and otherwise the one on
+// which all users agree. It is never the majority's. If the authority could not read a
+// name, the right content is unknown, and the name is left out with all below it.
+//
+// Each user then has a role for the name. A holder has the right content. A refuser must
+// not have the name written: it only sends, has excluded the name or cannot access it,
+// has a copy that the rule for overwriting keeps, or refuses the folder above. Every
+// other user takes the name. A user with another content has a stale copy, whether it
+// takes or refuses, and that copy's pieces count as held.
+
+// A userEntry is an entry with the number of the user who has it.
 type userEntry struct {
 	*Entry
 	user int
 }
 
-// referenceUser stands for the reference, which holds nothing.
+// referenceUser is the user number of the reference's entries. The reference has hashes
+// but no bytes, so it is never a holder.
 const referenceUser = -1
 
-// A merger joins inventories into the names of a plan, one path at a time.
-//
-// The authority is the source or the reference. The right content of a name is the
-// authority's, if there is one and it has the name, and otherwise the one on which all
-// agree. It is never the majority's. If the authority could not read a name, the right
-// content is unknown, and the name is left out with all below it.
+// A merger is the state of planning from the merge up to the grouping of the contents.
 type merger struct {
 	plan               *Plan
 	inventories        []*Inventory // by user
@@ -30,25 +40,29 @@ type merger struct {
 	authorityInventory *Inventory   // nil if there is no authority
 	mirror             bool
 	exclusion          Exclusion
-	// unlisted covers what a mirror's reference has excluded, and so says nothing of.
+	// referenceExcludes has the authority's own patterns, in a mirror. That it lacks a
+	// name which they cover is no reason to remove that name.
 	referenceExcludes Exclusion
-	selective         []int
-	folders           map[string]int32 // the names so far that have others below them
-	// copies has, by user, the entries that are not right, whether or not they may go.
+	selective         []int            // the users who take only the objects that they name
+	folders           map[string]int32 // the index of each name so far that can have others below it
+	// stale has each user's stale copies, whether or not they may go.
 	stale [][]staleEntry
 	// unheld has the authority's files of which no user has a whole copy.
 	unheld []*Entry
 	// looseKeys has, by user, the keys of the loose pieces by their hashes, once needed.
 	looseKeys []map[uint64]Key
 
-	holders, refusers []int // scratch
+	// These are the holders and refusers of the name that is being merged.
+	holders, refusers []int
 }
 
+// A staleEntry is a user's stale copy, with the index of its name in the plan.
 type staleEntry struct {
 	name int
 	*Entry
 }
 
+// merge fills the plan's names, roles, conflicts and problems.
 func (m *merger) merge() error {
 	all := interleave(m.inventories, 0)
 	if m.authority == referenceUser && m.authorityInventory != nil {
@@ -86,7 +100,8 @@ func (m *merger) merge() error {
 	return nil
 }
 
-// interleave returns the holdings of the users from first on, by path and then by user.
+// interleave returns the entries of all inventories, sorted by path and then by user.
+// first is the number of the first inventory's user.
 func interleave(inventories []*Inventory, first int) []userEntry {
 	if half := len(inventories) / 2; half > 0 {
 		return mergeSorted(interleave(inventories[:half], first), interleave(inventories[half:], first+half))
@@ -112,10 +127,11 @@ func mergeSorted(a, b []userEntry) []userEntry {
 	return append(append(both, a...), b...)
 }
 
-// mergePath adds a name to the plan, or a conflict, or nothing. It overwrites holdings.
+// mergePath takes all entries for one path, and adds a name to the plan, or a conflict,
+// or a problem, or nothing. It overwrites the slice.
 func (m *merger) mergePath(entries []userEntry) {
 	p, name := m.plan, entries[0].Path
-	var authoritative *Entry // what the authority has
+	var authoritative *Entry // the authority's entry, if it has one
 	if i := slices.IndexFunc(entries, func(h userEntry) bool { return h.user == m.authority }); i >= 0 {
 		authoritative = entries[i].Entry
 		m.noteIfUnheld(authoritative, entries)
@@ -135,7 +151,7 @@ func (m *merger) mergePath(entries []userEntry) {
 	case len(entries) == 0:
 	case right == nil:
 		harmless := authoritative != nil && authoritative.Kind == Barred && m.alikeEverywhere(name)
-		if len(p.Problems) == problems && !harmless { // else a user's own trouble tells of it
+		if len(p.Problems) == problems && !harmless { // unless a user's own fault is reported already
 			p.Problems = append(p.Problems, Problem{Path: name, Cause: "the reference could not read it, so its right content is not known"})
 		}
 	case right.Kind == Absent:
@@ -149,7 +165,7 @@ func (m *merger) mergePath(entries []userEntry) {
 	}
 }
 
-// alikeEverywhere reports whether all users have the same under a name and below it. Then
+// alikeEverywhere reports whether all users have the same at a path and below it. Then
 // nobody lacks anything if it is left out.
 func (m *merger) alikeEverywhere(name string) bool {
 	subtree := func(inv *Inventory) []Entry {
@@ -165,6 +181,7 @@ func (m *merger) alikeEverywhere(name string) bool {
 	})
 }
 
+// noteIfUnheld adds a file of the authority to m.unheld if no user has a whole copy.
 func (m *merger) noteIfUnheld(authoritative *Entry, entries []userEntry) {
 	whole := func(h userEntry) bool { return h.user != referenceUser && !h.faulty() && h.SameContent(authoritative) }
 	if authoritative.Kind == File && !slices.ContainsFunc(entries, whole) {
@@ -172,8 +189,10 @@ func (m *merger) noteIfUnheld(authoritative *Entry, entries []userEntry) {
 	}
 }
 
-// excluded reports whether any user's patterns cover an entry of an inventory. A barred
-// one may be a folder, unless it has passed a pattern for folders in its own scan.
+// excluded reports whether any user's patterns cover an entry of an inventory. A [Barred]
+// entry has no known kind, so a pattern that matches only folders is taken to cover it.
+// The exception is if its own inventory has such a pattern: the scan would then have left
+// out a folder, so it is none.
 func (m *merger) excluded(e *Entry, inv *Inventory) bool {
 	if e.Kind != Barred || m.exclusion.Covers(e.Path, false) {
 		return m.exclusion.Covers(e.Path, e.Kind == Folder)
@@ -185,8 +204,8 @@ func (m *merger) excluded(e *Entry, inv *Inventory) bool {
 	return err == nil && !own.Covers(e.Path, true)
 }
 
-// participants returns those holdings of one path that have a say in it, and sets
-// m.refusers to the users of the others.
+// participants drops the entries for one path that have no say in its content, such as
+// excluded and unreadable ones. It sets m.refusers to their users.
 func (m *merger) participants(entries []userEntry) []userEntry {
 	m.refusers = m.refusers[:0]
 	carried := slices.ContainsFunc(entries, func(h userEntry) bool { return h.Kind == Link })
@@ -197,7 +216,7 @@ func (m *merger) participants(entries []userEntry) []userEntry {
 		case m.excluded(h.Entry, m.inventories[h.user]):
 		case h.Kind == Barred:
 			m.reportFault(h)
-		case h.Kind == Skipped && carried: // a link, as far as we know, at a user who carries none
+		case h.Kind == Skipped && carried: // probably a link, at a user who does not carry links
 		default:
 			return false
 		}
@@ -206,13 +225,16 @@ func (m *merger) participants(entries []userEntry) []userEntry {
 	})
 }
 
+// reportFault adds a problem for an entry that its user cannot read in full.
 func (m *merger) reportFault(h userEntry) {
 	cause, _ := h.Fault()
 	m.plan.Problems = append(m.plan.Problems, Problem{User: m.plan.Users[h.user], Path: h.Path, Cause: cause})
 }
 
-// chooseRight returns what a name is to be, or nil if that is not known, and whether
-// the authority says so. stated is the authority's entry, if it has one.
+// chooseRight returns the right content of a name, or nil if that is not known. named
+// says that it comes from the authority, which is the consent to overwrite other
+// contents. Without the authority, it is the first readable entry, and any that differs
+// will be a conflict.
 func (m *merger) chooseRight(name string, authoritative *Entry, entries []userEntry) (right *Entry, named bool) {
 	switch {
 	case authoritative == nil && m.mirror:
@@ -231,13 +253,15 @@ func (m *merger) chooseRight(name string, authoritative *Entry, entries []userEn
 	return nil, false
 }
 
-// overwrite returns what the inventories say of putting right in the place of a copy.
+// overwrite returns the facts for the rule for overwriting, as far as the inventories
+// have them, for putting right in the place of h.
 func (m *merger) overwrite(h userEntry, right *Entry, named bool) Overwrite {
 	return Overwrite{Right: right, Named: named, Damaged: h.faulty(), Listed: h.Entry, Input: m.authorityInventory.ParsedFrom(h.Entry)}
 }
 
-// dropUnhealable leaves out the copies with bad pieces that cannot be replaced. What
-// such a copy was is not known, so it is a problem and never one side of a conflict.
+// dropUnhealable drops the copies that have unreadable pieces and may not be replaced.
+// What such a copy once held is not known, so it is a problem, and never one side of a
+// conflict.
 func (m *merger) dropUnhealable(entries []userEntry, right *Entry, named bool) []userEntry {
 	return slices.DeleteFunc(entries, func(h userEntry) bool {
 		if !h.faulty() || m.overwrite(h, right, named).Check() == nil && (right.Kind == File || right.Kind == Absent) {
@@ -249,7 +273,8 @@ func (m *merger) dropUnhealable(entries []userEntry, right *Entry, named bool) [
 	})
 }
 
-// inConflict reports whether a copy differs from the right content, and nothing settles that.
+// inConflict reports whether a copy differs from the right content and cannot be
+// replaced: there is no consent, or one of the two is neither a file nor a link.
 func (m *merger) inConflict(h userEntry, right *Entry, named bool) bool {
 	if h.SameContent(right) {
 		return false
@@ -257,10 +282,12 @@ func (m *merger) inConflict(h userEntry, right *Entry, named bool) bool {
 	return !replaceable(right.Kind) || !replaceable(h.Kind) || errors.Is(m.overwrite(h, right, named).Check(), ErrNoConsent)
 }
 
-// replaceable reports whether one rename can put such a thing in another's place.
+// replaceable reports whether a kind can replace another, or be replaced, by one rename.
 func replaceable(k Kind) bool { return k == File || k == Link }
 
-// addStale notes that a copy of the next name is not right, and returns why it must stay, if so.
+// addStale records a stale copy of the name that is being merged. If the rule for
+// overwriting keeps the copy, its user becomes a refuser, and the reason is returned,
+// unless the user was a refuser already.
 func (m *merger) addStale(c *roles, h userEntry, right *Entry, named bool) error {
 	c.stale = append(c.stale, staleCopy{h.user, h.Fingerprint()})
 	m.stale[h.user] = append(m.stale[h.user], staleEntry{len(m.plan.Names), h.Entry})
@@ -272,7 +299,8 @@ func (m *merger) addStale(c *roles, h userEntry, right *Entry, named bool) error
 	return err
 }
 
-// addAbsent appends a name that a mirror's authority lacks. What a user has skipped stays.
+// addAbsent adds a name that a mirror's authority lacks. Every copy of it is stale,
+// except those that a user has skipped, which stay.
 func (m *merger) addAbsent(right Entry, entries []userEntry) {
 	p := m.plan
 	var c roles
@@ -280,7 +308,8 @@ func (m *merger) addAbsent(right Entry, entries []userEntry) {
 		if h.Kind == Skipped {
 			continue
 		}
-		// A reference that lies in the folder cannot list itself, so that is no problem.
+		// The only copy that the rule keeps here is the reference's own file. A reference
+		// cannot list itself, so that is worth only a warning.
 		if err := m.addStale(&c, h, &right, true); err != nil {
 			p.Warnings = append(p.Warnings, Warning{p.Users[h.user], h.Path, err.Error()})
 		}
@@ -291,8 +320,9 @@ func (m *merger) addAbsent(right Entry, entries []userEntry) {
 	}
 }
 
-// addName appends the entry that is right. What that entry does not know of its
-// content, its holders may: real permission bits, a SHA-256, and keys.
+// addName adds a name with its right content, and sorts its users into holders and those
+// with stale copies. It also fills in what the right entry lacks and other entries know:
+// real permission bits, a SHA-256, and the pieces' keys.
 func (m *merger) addName(right Entry, entries []userEntry, named bool) {
 	p := m.plan
 	var c roles
@@ -311,7 +341,8 @@ func (m *merger) addName(right Entry, entries []userEntry, named bool) {
 			if right.Modeless && !h.Modeless {
 				right.Mode, right.Modeless = h.Mode, false
 			}
-			// A reference of an earlier release lacks the bit, and an open folder is unsafe without.
+			// A reference from an earlier release lacks the sticky bit, without which a
+			// folder that all may write is unsafe.
 			right.Sticky = right.Sticky || h.Sticky && h.Mode == right.Mode && named && m.authority == referenceUser
 		} else if err := m.addStale(&c, h, &right, named); err != nil {
 			p.Problems = append(p.Problems, Problem{User: p.Users[h.user], Path: h.Path, Cause: err.Error()})
@@ -333,8 +364,8 @@ func (m *merger) addName(right Entry, entries []userEntry, named bool) {
 	m.appendName(right, c, right.Kind == Folder)
 }
 
-// addTailKeys gives the last pieces of a file the keys that a user has found in a longer
-// copy of it. They are among its loose pieces.
+// addTailKeys fills in the keys of a file's last pieces from a user's loose pieces, where
+// a scan puts those that it finds in a longer copy.
 func (m *merger) addTailKeys(right *Entry, user int) {
 	if m.looseKeys[user] == nil {
 		m.looseKeys[user] = make(map[uint64]Key)
@@ -347,7 +378,7 @@ func (m *merger) addTailKeys(right *Entry, user int) {
 	}
 }
 
-// appendName completes a claim with m.holders and m.refusers, and adds its name to the plan.
+// appendName adds a name to the plan, with m.holders and m.refusers as its roles.
 func (m *merger) appendName(e Entry, c roles, hasChildren bool) {
 	p := m.plan
 	slices.Sort(m.refusers)
@@ -358,7 +389,7 @@ func (m *merger) appendName(e Entry, c roles, hasChildren bool) {
 	p.Names, p.roles = append(p.Names, e), append(p.roles, c)
 }
 
-// samePlace reports whether piece i is the same run in files of two sizes.
+// samePlace reports whether piece i has the same offset and length in files of two sizes.
 func samePlace(sizeA, sizeB int64, i int) bool {
 	offsetA, lengthA := PieceAt(sizeA, i)
 	offsetB, lengthB := PieceAt(sizeB, i)

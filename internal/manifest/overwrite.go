@@ -5,10 +5,19 @@ import (
 	"fmt"
 )
 
-// This file is the one rule for overwriting. Planning, folders and stores of objects
-// each gather what they know in an [Overwrite], and replace or remove a copy only if
-// its Check passes. Planning asks first, with the inventories. Each user asks again
-// just before it writes, with its own settings and with the copy as it is then.
+// This file is the one rule for overwriting. A copy is replaced or removed only if all of
+// these hold:
+//
+//   - It is still what was listed.
+//   - The right content is known.
+//   - There is consent: the user has named a source or a reference, or the copy is
+//     damaged and agrees with the right content as far as it is known.
+//   - It is no input of the run.
+//   - It is not the last copy of a piece of an unfinished name.
+//
+// Planning, folders and stores of objects each gather what they know in an [Overwrite],
+// and call its Check. Planning asks first, with the inventories. Each user asks again
+// before it writes, with its own options and with the copy as it is then.
 
 // An Overwrite is what is known when a copy is to be replaced or removed. The zero
 // value is refused.
@@ -16,7 +25,7 @@ type Overwrite struct {
 	// Right is what is to take the copy's place: an entry of kind [Absent] for a
 	// removal, and nil if the right content is not known.
 	Right *Entry
-	// Named says that the user has named the source or reference that Right is from.
+	// Named says that Right comes from a source or reference that the user has named.
 	Named bool
 
 	// Damaged says that there is evidence against the copy: its store says so, the
@@ -64,8 +73,8 @@ func (o Overwrite) Check() error {
 }
 
 // consistentWith reports whether a damaged copy agrees with a content in all that is
-// known of it. If not, it is another content that has been damaged, and its good
-// bytes are nobody's to throw away.
+// known of it. If not, it is a damaged copy of something else, and replacing it would
+// destroy good bytes that may exist nowhere else.
 func consistentWith(damaged, right *Entry) bool {
 	if right.Kind != File || damaged == nil {
 		return right.Kind == File

@@ -9,29 +9,33 @@ import (
 	"example.com/quasicast/dbqt"
 )
 
-// Packing fills segments with the contents of one group each. A packet is as long
-// as its longest segment, so the aim is few sizes, and few partly filled segments.
-// The packer tries some ways, and takes the one that it estimates to send least.
+// Packing fills segments with contents. All contents of a segment are from one group, so
+// a user holds or wants a segment as a whole. A content is never split.
+//
+// A packet is as long as the longest segment that is coded into it, so the aim is few
+// different sizes, and few partly filled segments. The packer tries several segment
+// sizes, and takes the one that it estimates to send the fewest bytes.
 
 const (
 	smallestSegment = 256
 	largestSegment  = 256 << 10 // in a folder's plan
-	// manySegments is the number of segments above which they are made larger
-	// rather than more, to keep the plan small.
+	// manySegments is the number of segments above which they are made larger rather than
+	// more, to keep the plan small.
 	manySegments = 1 << 17
-	// exactCount is a number of segments that an exact plan surely takes.
+	// exactCount is a number of segments that the exact planner is sure to accept.
 	exactCount = 4096
 )
 
-// A packed segment is some contents of one group.
+// A packedSegment is the contents of one segment, before they are renumbered.
 type packedSegment struct {
 	contents []int32
 	group    int32
 	size     int32
-	// tier is alike for segments that are long enough to be coded together.
+	// sizeClass is equal for segments whose sizes are close enough to code them together.
 	sizeClass int32
 }
 
+// A packer has the input of packing. users is the number of users.
 type packer struct {
 	contents []Content
 	groups   []group
@@ -39,8 +43,8 @@ type packer struct {
 	options  dbqt.Options
 }
 
-// keepsSizesTogether reports whether the planner promises a count of broadcasts,
-// and so codes all sizes together.
+// keepsSizesTogether reports whether the planner promises a certain number of broadcasts,
+// and so must code segments of all sizes together.
 func (k *packer) keepsSizesTogether() bool {
 	return k.options.Exact || k.options.Planner == dbqt.Paper
 }
@@ -54,7 +58,8 @@ func (k *packer) pack() []packedSegment {
 	var total int64
 	lists := make([][]int32, len(k.groups))
 	for g := range k.groups {
-		// The powers of two, largest first, and then the odd ends leave no gaps.
+		// Largest first: pieces whose sizes are powers of two then fill segments without
+		// gaps, and the files' odd ends come last.
 		lists[g] = slices.Clone(k.groups[g].contents)
 		slices.SortFunc(lists[g], func(a, b int32) int {
 			return int(cmp.Or(k.contents[b].Size/smallPiece-k.contents[a].Size/smallPiece, a-b))
@@ -94,6 +99,7 @@ func (k *packer) pack() []packedSegment {
 	return inOrder(best)
 }
 
+// mixedSizes reports whether segments are of more than one size class.
 func mixedSizes(segments []packedSegment) bool {
 	return slices.ContainsFunc(segments, func(s packedSegment) bool { return s.sizeClass != segments[0].sizeClass })
 }
@@ -125,14 +131,15 @@ func (k *packer) packAt(lists [][]int32, size int) []packedSegment {
 	return segments
 }
 
-// cost is the estimate with headers, and with what the segments add to the plan.
+// cost estimates the bytes of all packets with their headers, plus those that the
+// segments add to the plan.
 func (k *packer) cost(segments []packedSegment) int64 {
 	const planBytes = 8
 	return k.estimate(segments, codec.PacketOverhead) + int64(planBytes*len(segments))
 }
 
-// estimate returns about how many bytes the segments would take to exchange, in
-// packets with so much overhead.
+// estimate returns about how many bytes it takes to exchange the segments, if each packet
+// has overhead bytes besides its payload.
 func (k *packer) estimate(segments []packedSegment, overhead int32) int64 {
 	type sizeClass struct {
 		counts map[int32]int64 // segments by group
@@ -155,7 +162,7 @@ func (k *packer) estimate(segments []packedSegment, overhead int32) int64 {
 		}
 	}
 	for _, t := range classes {
-		spared := make([]int64, k.users) // the segments that each user does without
+		spared := make([]int64, k.users) // for each user, how many segments it need not receive
 		var count, lacked int64
 		for number, n := range t.counts {
 			g := &k.groups[number]
@@ -167,7 +174,9 @@ func (k *packer) estimate(segments []packedSegment, overhead int32) int64 {
 				}
 			}
 		}
-		// Each user must hear what it lacks, and a broadcast serves all but one.
+		// Take the larger of two lower bounds on the broadcasts. Each user must receive
+		// as many as it lacks segments, and one broadcast helps at most all users but its
+		// sender.
 		others := int64(k.users - 1)
 		bytes += max(count-slices.Min(spared), (lacked+others-1)/others) * int64(t.size+overhead)
 	}

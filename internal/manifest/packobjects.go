@@ -5,13 +5,14 @@ import (
 	"math/bits"
 )
 
-// Objects are read and written whole, so one that is a segment by itself passes
-// from store to codec with no copy. Among many objects, the planner finds some of
-// like size to code together. Among few it does not, and cutting them up pays. A
-// user then holds each in memory from its first piece to its last, which few allow.
+// Objects are read and written whole, so one that is a segment by itself passes from
+// store to codec with no copy. Among many objects, the planner finds some of like size to
+// code together. Among few it does not, and it pays to cut them into pieces and pack
+// those. A user must then hold each object in memory from its first piece to its last, so
+// objects are cut only if there are few.
 
-// CutBytes returns the most bytes of objects that a plan sends if it cuts them up,
-// and the largest has that size.
+// CutBytes returns the limit on the bytes of objects to be sent, up to which a plan may
+// cut them into pieces. largest is the size of the largest of them.
 func CutBytes(largest int64) int64 { return max(64<<20, 256*largest) }
 
 // layOutObjects keeps the objects whole, unless cutting them is allowed and sends
@@ -25,7 +26,8 @@ func (k *packer) layOutObjects(ctx context.Context, users []string, nameOf []int
 			for ; n < len(list) && nameOf[list[n]] == nameOf[list[0]]; n++ {
 				size += k.contents[list[n]].Size
 			}
-			// A tier is an eighth of an octave: the highest four bits of the size.
+			// Sizes are in one class if they agree in their magnitude and their highest
+			// four bits.
 			shift := max(bits.Len32(uint32(size-1))-4, 0)
 			segments, list = append(segments, packedSegment{list[:n:n], int32(g), size, int32(shift)<<4 | (size-1)>>shift}), list[n:]
 			if k.groups[g].sent(k.users) {

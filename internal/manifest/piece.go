@@ -26,13 +26,13 @@ type Key struct{ Hi, Lo uint64 }
 // KeyOf returns the key of data.
 func KeyOf(data []byte) Key { return Key(xxh3.Hash128(data)) }
 
-// A Piece is the hashes of a run of a file's bytes.
+// A Piece is the two hashes of a run of a file's bytes.
 type Piece struct {
 	// Hash is the XXH64 that the codec checks. It is enough to compare two pieces
 	// at one place of one name.
 	Hash uint64
-	// Key lets the piece stand in at any other place. Objects have none, nor do
-	// the files of a version 1 inventory.
+	// Key is the longer hash that lets the piece stand in for an equal one at any other
+	// place. Objects have none, nor do the files of a version 1 inventory.
 	Key Key
 }
 
@@ -41,7 +41,8 @@ var BadPiece = Piece{Key: Key{math.MaxUint64, math.MaxUint64}}
 
 func (p Piece) keyed() bool { return p.Key != Key{} }
 
-// Agrees reports whether nothing that is known of two pieces differs.
+// Agrees reports whether two pieces have the same Hash, and the same Key if both have
+// one.
 func (p Piece) Agrees(q Piece) bool {
 	return p.Hash == q.Hash && (p.Key == q.Key || !p.keyed() || !q.keyed())
 }
@@ -55,7 +56,7 @@ func CountPieces(size int64) int {
 	return n
 }
 
-// PieceAt returns the place of piece i in a file of the given size.
+// PieceAt returns the offset and length of piece i in a file of the given size.
 func PieceAt(size int64, i int) (offset int64, length int) {
 	whole := min(int64(i), size/LargestPiece)
 	offset = whole * LargestPiece
@@ -97,11 +98,12 @@ func HashPieces(pieces []Piece, data []byte, keyed bool) {
 
 var (
 	zeros [LargestPiece]byte
-	// zeroPieces has a slot for each length that a piece can have.
+	// zeroPieces caches the results of ZeroPiece, with a slot for each length that a
+	// piece can have.
 	zeroPieces [smallPiece + 5]atomic.Pointer[Piece]
 )
 
-// ZeroPiece returns the piece of that many zeros. length is that of some piece.
+// ZeroPiece returns the hashes of length zeros. length must be one that a piece can have.
 func ZeroPiece(length int) Piece {
 	slot := &zeroPieces[min(length, smallPiece)+bits.Len(uint(length/(2*smallPiece)))]
 	if known := slot.Load(); known != nil {

@@ -8,10 +8,14 @@ import (
 	"example.com/quasicast/hypergraph"
 )
 
+// A plan refers to users, names, contents and segments by their indexes. Its methods
+// answer what a user needs to know to carry it out: which names it holds, takes or
+// removes, and which contents make up each name and each segment.
+
 // A Plan is all that the users of an exchange must agree on: the union of their
 // names, how the contents are packed into segments, and the broadcasts.
 type Plan struct {
-	// Users are in a placement's order. A user's number is its index here.
+	// Users are sorted as in a placement. A user's number is its index here.
 	Users   []string
 	Objects bool // as in the inventories
 	// KeepGoing says that a conflict costs only its name.
@@ -30,31 +34,33 @@ type Plan struct {
 	Problems  []Problem
 	Warnings  []Warning
 
-	roles []roles // by name
-	sets  setTable
+	roles []roles  // by name
+	sets  setTable // the sets of users that roles refers to
 	// The pieces of name n have the contents contentOf[firstPiece[n]:firstPiece[n+1]].
 	firstPiece, contentOf []int32
 	// Segment s is Contents[firstContent[s]:firstContent[s+1]].
 	firstContent []int32
-	places       func() placeIndex
-	byKey        func() map[Piece]int32
+	// These two indexes are built on first use.
+	places func() placeIndex
+	byKey  func() map[Piece]int32
 }
 
-// A claim says how the users stand to a name.
+// roles says what each user has, and is to get, under one name.
 type roles struct {
-	// These number sets of users: who has the name with its right content, and to
-	// whom it must not be written.
+	// holders and refusers are numbers in Plan.sets. The holders have the name with its
+	// right content. To the refusers it must not be written. All other users take it.
 	holders, refusers int32
-	stale             []staleCopy // ascending
+	stale             []staleCopy // sorted by user
 }
 
-// A staleCopy says that a user has another content under the name.
+// A staleCopy says that a user has another content under a name. The user may overwrite
+// it only while it still has this fingerprint.
 type staleCopy struct {
 	user        int
 	fingerprint Key
 }
 
-// seal makes the indexes that are built on first use.
+// withIndexes sets up the indexes that are built on first use, and returns p.
 func (p *Plan) withIndexes() *Plan {
 	p.places, p.byKey = sync.OnceValue(p.indexPlaces), sync.OnceValue(p.indexKeys)
 	return p
@@ -91,12 +97,12 @@ func (p *Plan) Taken(name int) bool {
 // Stale returns the [Entry.Fingerprint] of a user's copy of a name, if its
 // inventory has one that is not right.
 func (p *Plan) Stale(user, name int) (fingerprint Key, ok bool) {
-	marks := p.roles[name].stale
-	i, ok := slices.BinarySearchFunc(marks, user, func(m staleCopy, user int) int { return m.user - user })
+	copies := p.roles[name].stale
+	i, ok := slices.BinarySearchFunc(copies, user, func(c staleCopy, user int) int { return c.user - user })
 	if !ok {
 		return Key{}, false
 	}
-	return marks[i].fingerprint, true
+	return copies[i].fingerprint, true
 }
 
 // Replacements returns the paths of the copies that the plan replaces, by user.
@@ -108,15 +114,16 @@ func (p *Plan) Removals() map[string][]string { return p.staleCopies(p.Removes) 
 
 var folderFingerprint = (&Entry{Kind: Folder}).Fingerprint()
 
+// staleCopies returns, by user, the paths of the stale copies for which match is true.
 func (p *Plan) staleCopies(match func(user, name int) bool) map[string][]string {
 	paths := make(map[string][]string)
 	for name, c := range p.roles {
-		for _, mark := range c.stale {
-			if !match(mark.user, name) {
+		for _, stale := range c.stale {
+			if !match(stale.user, name) {
 				continue
 			}
-			user, path := p.Users[mark.user], p.Names[name].Path
-			if mark.fingerprint == folderFingerprint {
+			user, path := p.Users[stale.user], p.Names[name].Path
+			if stale.fingerprint == folderFingerprint {
 				path += "/"
 			}
 			paths[user] = append(paths[user], path)

@@ -11,6 +11,10 @@ import (
 	"example.com/quasicast/internal/wire"
 )
 
+// This file encodes a plan; docs/inventories.md has the format. A plan may come from
+// anyone, so the reader checks every index and size, and code that uses a parsed plan
+// need not.
+
 var planFormat = wire.Format{Name: "plan", Magic: wire.PlanMagic, Oldest: 1, Version: 3}
 
 // These are flags of a stored plan, as are objectsFlag and keysFlag.
@@ -36,9 +40,9 @@ func (p *Plan) MarshalBinary() ([]byte, error) {
 		sets.write(&w, p.sets.users[c.holders])
 		sets.write(&w, p.sets.users[c.refusers])
 		w.Int(len(c.stale))
-		for _, mark := range c.stale {
-			w.Int(mark.user)
-			writeKey(&w, mark.fingerprint)
+		for _, stale := range c.stale {
+			w.Int(stale.user)
+			writeKey(&w, stale.fingerprint)
 		}
 	}
 	for s := range p.Code.NumSegments() {
@@ -89,6 +93,7 @@ func ParsePlan(data []byte, budget int64) (*Plan, error) {
 	return pr.plan.withIndexes(), nil
 }
 
+// A planReader is the state of ParsePlan.
 type planReader struct {
 	*wire.Reader
 	plan    *Plan
@@ -122,7 +127,8 @@ func (r *planReader) read() (err error) {
 	return nil
 }
 
-// readVersion2 also reads version 3, which only allows more.
+// readVersion2 reads what follows the code plan in versions 2 and 3. Version 3 only adds
+// kinds, bits and the warnings.
 func (r *planReader) readVersion2() {
 	p := r.plan
 	flags := r.Int("flags", objectsFlag|keepGoingFlag|keysFlag|bit(r.Version() > 2, warningsFlag))
@@ -136,12 +142,12 @@ func (r *planReader) readVersion2() {
 		c.holders, c.refusers = r.readSet(), r.readSet()
 		last := -1
 		c.stale = readList(r.Reader, "stale copies", len(p.Users), func() staleCopy {
-			mark := staleCopy{r.Int("user", len(p.Users)-1), readKey(r.Reader)}
-			if mark.user <= last || p.Names[i].Kind == Folder {
+			stale := staleCopy{r.Int("user", len(p.Users)-1), readKey(r.Reader)}
+			if stale.user <= last || p.Names[i].Kind == Folder {
 				r.Fail(fmt.Errorf("the stale copies of %q are out of order, or of a folder", p.Names[i].Path))
 			}
-			last = mark.user
-			return mark
+			last = stale.user
+			return stale
 		})
 		if r.Err() == nil && p.Names[i].Kind == Absent && len(p.sets.users[c.holders]) > 0 {
 			r.Fail(fmt.Errorf("%q is both absent and held", p.Names[i].Path))
@@ -190,6 +196,7 @@ func (r *planReader) readSet() int32 {
 	}))
 }
 
+// addSet gives a set that has just been read the next number.
 func (r *planReader) addSet(set []int) int32 {
 	n := len(r.plan.sets.users)
 	if r.Charge("sets of users", len(set)+16, 4) && int(r.plan.sets.number(set)) != n {
@@ -198,7 +205,8 @@ func (r *planReader) addSet(set []int) int32 {
 	return int32(n)
 }
 
-// takeContents makes the contents from the code plan's digests.
+// takeContents makes the contents from the code plan's digests, which list the size and
+// hash of each.
 func (r *planReader) takeContents() {
 	p := r.plan
 	limit := largestSegment
@@ -229,8 +237,8 @@ func (r *planReader) takeContents() {
 	}
 }
 
-// readPlaces reads the content of each piece of each name. Each content must
-// have a place, and fit all that it has.
+// readPlaces reads the content of each piece of each name. Each content must have at
+// least one place, and the size of all its places.
 func (r *planReader) readPlaces() {
 	p := r.plan
 	placed := make([]bool, len(p.Contents))

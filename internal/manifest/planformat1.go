@@ -5,6 +5,8 @@ import (
 	"fmt"
 )
 
+// This file reads the plans of the first release, which are no longer written.
+
 // readVersion1 reads a plan in which each name has one set of holders, all other
 // users take it, and each piece is a content of its own.
 func (r *planReader) readVersion1() {

@@ -5,15 +5,17 @@ import (
 	"slices"
 )
 
-// A setTable numbers distinct sets of users, each in ascending order. Most names
-// share their set with many others.
+// A plan has a set of users for each name and each content, but few of these sets are
+// distinct. Both types here store each distinct set once, and refer to it by a number.
+
+// A setTable numbers distinct sets of users, each of which is in ascending order.
 type setTable struct {
-	users   [][]int // by the number of the set
-	numbers map[string]int32
-	key     []byte
+	users   [][]int          // by the number of the set
+	numbers map[string]int32 // by the set's users as varints
+	key     []byte           // a buffer for such a key
 }
 
-// number returns the number of a set, which it does not keep.
+// number returns the number of a set. If the set is new, it stores a copy.
 func (t *setTable) number(set []int) int32 {
 	t.key = t.key[:0]
 	for _, user := range set {
@@ -42,15 +44,16 @@ type setTrie []setNode
 
 type setNode struct {
 	parent, user int32
-	// child is the last one made. Earlier ones have earlier users, so nothing asks
-	// for them again.
+	// child is the latest node that has this one as its parent. Earlier children add
+	// smaller users, which no later call can ask for.
 	child int32
 }
 
 // newSetTrie returns a trie whose node 0 is the empty set.
 func newSetTrie() setTrie { return setTrie{{user: -1}} }
 
-// add returns a set with one more user. No call may have had a larger user.
+// add returns the node of a set with one more user. No earlier call may have added a
+// larger user to any set.
 func (t *setTrie) add(set int32, user int) int32 {
 	nodes := *t
 	switch child := nodes[set].child; {

@@ -11,13 +11,18 @@ import (
 	"example.com/quasicast/hypergraph"
 )
 
+// Before peers send their inventories, each sends a sketch of its own. From the sketches,
+// ChooseBase picks the inventory that is most like the others. That one is sent whole,
+// and the others as deltas against it; see delta.go.
+
 // sketchSize is the number of hash functions in a sketch. Eight tell "nearly
 // alike" from "hardly alike", which is all that is asked.
 const sketchSize = 8
 
-// A Sketch tells, in a few bytes, how large an inventory is and how much it has
-// in common with another. It is a MinHash of the names and pieces: two sketches
-// agree in a place with the probability that an item of either is one of both.
+// A Sketch tells, in a few bytes, how large an inventory is and how much it has in common
+// with another. It is a MinHash of the names and pieces. Two sketches agree in a position
+// with a probability that is the size of their sets' intersection over that of their
+// union.
 type Sketch struct {
 	items uint32
 	least [sketchSize]uint16
@@ -86,8 +91,8 @@ func (s Sketch) shared(o Sketch) float64 {
 	return min(a, b, same/(sketchSize+same)*(a+b))
 }
 
-// Precedence returns each user's place in the order in which the merge looks
-// for a name's mode and time: the source, if any, and then the users of a plan.
+// Precedence returns each user's rank in the order in which the merge looks for a name's
+// mode and time: first the source, if any, and then the users in a plan's order.
 func Precedence(users []string, source string) ([]int, error) {
 	placement, err := hypergraph.FromHolders(users, nil)
 	if err != nil {
@@ -105,13 +110,14 @@ func Precedence(users []string, source string) ([]int, error) {
 	return places, nil
 }
 
-// ChooseBase returns the user whose inventory should be the base, or -1 if a
-// base would cost more than it saves. Giving it to all costs as much as sending
-// it so many times. Of those that save nearly the most, it takes the first by
-// [Precedence], since the users before the base must send their times.
+// ChooseBase returns the user whose inventory should be the base, or -1 if a base would
+// cost more than it saves. places are the ranks from [Precedence]. copies is the cost of
+// giving the base to all users, as a multiple of its size. Of the users that save nearly
+// the most, it takes the first by rank, since those before the base must send their
+// times.
 func ChooseBase(sketches []Sketch, places []int, copies float64) int {
 	const (
-		perUser = 32 // items that weigh as much as the messages that a base takes
+		perUser = 32 // the cost of the extra messages for each user, counted in items
 		nearly  = 0.7
 	)
 	gains, best := make([]float64, len(sketches)), 0.0

@@ -9,17 +9,21 @@ import (
 	"example.com/quasicast/internal/prose"
 )
 
+// A warning points out something that the plan does as it was told, but that looks like a
+// mistake, such as replacing a copy that is newer than the source's. It changes nothing
+// in the plan.
+
 // A Warning is something that a run does as it was told, but that its user may not
 // have meant, or should know.
 type Warning struct {
 	User string // empty if it is no one user's
 	Path string
-	// Text completes a sentence about the path. It has no particulars of one name
-	// that it can do without, so that warnings can be counted by their text.
+	// Text completes a sentence about the path. As far as possible it is the same for all
+	// names, so that warnings can be counted by their text.
 	Text string
 }
 
-// SendOnlyDamaged is the text for a bad copy that stays, since its user wants no other.
+// SendOnlyDamaged is the warning for a send-only user's stale copy, which stays.
 const SendOnlyDamaged = "it is damaged or differs, and is not healed since this user only sends it"
 
 func compareWarnings(a, b Warning) int {
@@ -109,8 +113,8 @@ func (e *Entry) newerThan(o *Entry) bool {
 	return cmp.Or(cmp.Compare(e.Seconds, o.Seconds), cmp.Compare(e.Nanos, o.Nanos)) > 0
 }
 
-// mostlyDiffers reports whether the right content has less than half of a copy's
-// bytes. Zeros and unreadable pieces count for neither side.
+// mostlyDiffers reports whether the right content has less than half of a copy's bytes.
+// Zeros and unreadable pieces are not counted. A link always differs.
 func mostlyDiffers(stale, right *Entry) bool {
 	known := make(map[uint64]bool, len(right.Pieces))
 	for _, piece := range right.Pieces {

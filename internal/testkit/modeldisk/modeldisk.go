@@ -26,8 +26,8 @@ type Disk struct {
 	bytes map[string]bool
 	// names has the paths that have been made since their folder's last sync.
 	names map[string]newName
-	// torn has the names that a file got while its bytes were not on disk.
-	torn []string
+	// early has the names that a file got while its bytes were not on disk.
+	early []string
 }
 
 // A newName has what it takes to undo the making of a name.
@@ -60,7 +60,7 @@ func (d *Disk) Watch(e disk.Event) error {
 		made.replaced, _ = os.ReadFile(filepath.Join(d.top, e.To))
 		d.names[e.To] = made
 		if d.bytes[e.Path] {
-			d.bytes[e.To], d.torn = true, append(d.torn, e.To)
+			d.bytes[e.To], d.early = true, append(d.early, e.To)
 		}
 		fallthrough
 	case disk.Remove:
@@ -76,14 +76,14 @@ func (d *Disk) Watch(e disk.Event) error {
 	return nil
 }
 
-// Cut takes back the names that were not synced, and spoils the bytes that were
+// Cut takes back the names that were not synced, and zeroes the bytes that were
 // not. It also requires that no earlier cut could have left a file of the user's
-// with spoilt bytes.
+// with wrong bytes.
 func (d *Disk) Cut(tb testing.TB) {
 	tb.Helper()
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	for _, name := range d.torn {
+	for _, name := range d.early {
 		require.True(tb, strings.Contains(name, ".quasicast"), "%s was named before it was on disk", name)
 	}
 	for name := range d.bytes {

@@ -55,12 +55,13 @@ func Scan(ctx context.Context, dir, user string, progress func(done, total int64
 
 // ScanWith reads every file under dir and returns the inventory of the named user. A name
 // that cannot be read is no error, but one of [Inventory.Problems].
-func ScanWith(ctx context.Context, dir, user string, opts ScanOptions) (_ *Inventory, err error) {
+func ScanWith(ctx context.Context, dir, user string, opts ScanOptions) (*Inventory, error) {
 	s := &scanner{ScanOptions: opts, causes: make(causeList)}
 	list := &manifest.Inventory{User: user, Exclude: slices.Clone(s.Exclude)}
 	if err := list.Check(); err != nil {
 		return nil, withPrefix(err)
 	}
+	var err error
 	if s.exclusion, err = manifest.NewExclusion(s.Exclude); err != nil {
 		return nil, withPrefix(err)
 	}

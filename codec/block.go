@@ -53,8 +53,9 @@ func (b *Block) Rows() iter.Seq2[int, []gf.Element] {
 // A rowID names row t of a burst within its block.
 type rowID struct{ burst, t int }
 
-// row sets dst to the coefficients of a row. The row last, whose coefficients
-// are in lastRow, saves the powers if it is the one before.
+// row sets dst to the coefficients of the row id. lastRow has those of the row last.
+// If that is the row before, one multiplication by the points takes the place of
+// computing powers. dst may be lastRow.
 func (b *Block) row(dst []gf.Element, id, last rowID, lastRow []gf.Element) {
 	first := b.Bursts[id.burst].First
 	switch {

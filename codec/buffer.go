@@ -5,11 +5,12 @@ import (
 	"sync"
 )
 
-// margin is the room before and after a payload. It holds a packet's header or
+// margin is the space before and after a payload. It holds a packet's header or
 // checksum, and keeps large payloads on a cache line's boundary.
 const margin = 64
 
-// A buffer is a pooled payload with room for a packet around it.
+// A buffer is a pooled payload with space for a header before it and a checksum after
+// it, so that it becomes a packet without a copy. It has one owner, who frees it once.
 type buffer struct {
 	memory []byte
 	size   int
@@ -45,7 +46,7 @@ func (b *buffer) packet() []byte {
 	return b.memory[margin-headerSize : end : end]
 }
 
-// An arena lends buffers that are freed together.
+// An arena hands out buffers that are freed together.
 type arena []*buffer
 
 func (a *arena) get(size int) *buffer {

@@ -13,28 +13,32 @@ import (
 // still in the cache. The zero value is ready.
 type combiner struct {
 	hashQueue
-	// payloads has a buffer for each slot, or nil if an input of its row is lacking.
+	// payloads has a buffer for each slot, or nil if a segment in its row could not be
+	// read or verified. faults says which segments those were.
 	payloads []*buffer
 	faults   []*SegmentError
 
-	inputs  []transfer
-	readers []int       // by input: the runs that use it
-	places  map[int]int // by segment: its input
-	terms   []int       // the inputs of each run in turn
+	// Scratch space for one batch.
+	inputs  []transfer  // the distinct segments that it reads
+	readers []int       // for each input, how many runs use it
+	inputOf map[int]int // a segment's index in inputs
+	terms   []int       // for each run in turn, the indexes of its inputs
 	cols    []int
 	rows    []rowID
 	in, out [][]byte
 }
 
-// A batchLoad measures a batch while it is put together.
+// A batchLoad measures a batch of blocks while it is put together, for an encoder or
+// for a decoder's job.
 type batchLoad struct {
 	inputs, packets int
 	bytes           int64 // of inputs and packets, at most
 }
 
 const (
-	// A batch is full at cachedBatch bytes, which stay near the processor, or at
-	// batchPackets. To keep a slow store busy it may grow to largestBatch.
+	// A batch is full at cachedBatch bytes, which fit the processor's cache, or at
+	// batchPackets packets. To keep a concurrent store busy it may grow to largestBatch
+	// bytes.
 	cachedBatch  = 512 << 10
 	batchPackets = 64
 	largestBatch = 4 << 20
@@ -48,14 +52,15 @@ func (l *batchLoad) add(inputs, packets int, size int32) {
 	l.bytes += int64(readAtOnce(inputs, int(size))+packets) * int64(size)
 }
 
-func (l *batchLoad) full(s *source) bool {
+// full reports whether the batch should take no further block.
+func (l *batchLoad) full(s *storeIO) bool {
 	enough := l.packets >= batchPackets || l.bytes >= cachedBatch && l.packets%hashedTogether == 0 || l.bytes >= 2*cachedBatch
-	return l.bytes >= largestBatch || l.inputs >= cap(s.turns) && enough
+	return l.bytes >= largestBatch || l.inputs >= cap(s.semaphore) && enough
 }
 
-// admit adds a slot to the load of the slots before it, unless it should start
-// the next batch. A block's slots stay together.
-func (l *batchLoad) admit(s *source, before []packetSlot, next packetSlot) bool {
+// tryAdd adds the slot next to the load of the slots before it, and reports whether it
+// did. It refuses if the batch is full, but never within a block.
+func (l *batchLoad) tryAdd(s *storeIO, before []packetSlot, next packetSlot) bool {
 	if n := len(before); n > 0 && before[n-1].block == next.block {
 		l.add(0, 1, next.payload)
 	} else if n > 0 && l.full(s) {
@@ -67,7 +72,7 @@ func (l *batchLoad) admit(s *source, before []packetSlot, next packetSlot) bool 
 }
 
 // combine fills payloads and faults for some packets of one sender.
-func (c *combiner) combine(ctx context.Context, s *source, slots []packetSlot) {
+func (c *combiner) combine(ctx context.Context, s *storeIO, slots []packetSlot) {
 	for len(slots) > 0 {
 		if ctx.Err() != nil || len(c.faults) > 0 && s.keepGoing == nil {
 			c.payloads = append(c.payloads, make([]*buffer, len(slots))...)
@@ -75,7 +80,7 @@ func (c *combiner) combine(ctx context.Context, s *source, slots []packetSlot) {
 		}
 		var load batchLoad
 		n := 0
-		for n < len(slots) && !s.plan.wide(slots[n].burstRun) && load.admit(s, slots[:n], slots[n]) {
+		for n < len(slots) && !s.plan.wide(slots[n].burstRun) && load.tryAdd(s, slots[:n], slots[n]) {
 			n++
 		}
 		if n > 0 {
@@ -95,17 +100,17 @@ func (p *Plan) wide(r burstRun) bool {
 }
 
 // combineWide appends the payloads of some packets of one run in a wide block.
-func (c *combiner) combineWide(ctx context.Context, s *source, slots []packetSlot) {
+func (c *combiner) combineWide(ctx context.Context, s *storeIO, slots []packetSlot) {
 	block, start := &s.plan.blocks[slots[0].block], len(c.payloads)
 	c.cols = nonZero(c.cols, block.Bursts[slots[0].burst].First)
 	c.addPayloads(slots)
 	for _, payload := range c.out {
 		clear(payload)
 	}
-	failed := s.fold(ctx, &c.hashQueue, block, c.rows, c.cols, c.out)
+	bad := s.accumulate(ctx, &c.hashQueue, block, c.rows, c.cols, c.out)
 	clear(c.out)
-	c.noteFaults(failed)
-	for i := start; len(failed) > 0 && i < len(c.payloads); i++ {
+	c.noteFaults(bad)
+	for i := start; len(bad) > 0 && i < len(c.payloads); i++ {
 		c.payloads[i].free()
 		c.payloads[i] = nil
 	}
@@ -128,7 +133,9 @@ func (c *combiner) noteFaults(list []transfer) {
 	}
 }
 
-func (c *combiner) combineBatch(ctx context.Context, s *source, slots []packetSlot) {
+// combineBatch appends the payloads of some packets whose segments fit in memory
+// together.
+func (c *combiner) combineBatch(ctx context.Context, s *storeIO, slots []packetSlot) {
 	c.listInputs(s.plan, slots)
 	s.read(ctx, c.inputs)
 	c.verify(s.plan, c.inputs)
@@ -155,8 +162,8 @@ func runLength(slots []packetSlot) int {
 func (c *combiner) listInputs(p *Plan, slots []packetSlot) {
 	c.readers, c.terms = c.readers[:0], c.terms[:0]
 	shared := runLength(slots) < len(slots) // one run has no segment twice
-	if clear(c.places); c.places == nil {
-		c.places = make(map[int]int)
+	if clear(c.inputOf); c.inputOf == nil {
+		c.inputOf = make(map[int]int)
 	}
 	for ; len(slots) > 0; slots = slots[runLength(slots):] {
 		block := &p.blocks[slots[0].block]
@@ -164,12 +171,12 @@ func (c *combiner) listInputs(p *Plan, slots []packetSlot) {
 			if coeff == 0 {
 				continue
 			}
-			i, listed := c.places[block.Segments[j]]
+			i, listed := c.inputOf[block.Segments[j]]
 			if !listed {
 				i = len(c.inputs)
 				c.inputs, c.readers = append(c.inputs, transfer{segment: block.Segments[j]}), append(c.readers, 0)
 				if shared {
-					c.places[block.Segments[j]] = i
+					c.inputOf[block.Segments[j]] = i
 				}
 			}
 			c.readers[i]++
@@ -181,7 +188,7 @@ func (c *combiner) listInputs(p *Plan, slots []packetSlot) {
 // combineRun appends the payloads of some packets of one run. The terms are
 // the inputs for the columns in c.cols.
 func (c *combiner) combineRun(block *Block, slots []packetSlot, terms []int) {
-	if slices.ContainsFunc(terms, func(i int) bool { return !c.inputs[i].sound() }) {
+	if slices.ContainsFunc(terms, func(i int) bool { return !c.inputs[i].ok() }) {
 		c.payloads = append(c.payloads, make([]*buffer, len(slots))...)
 		return
 	}

@@ -10,13 +10,118 @@ import (
 	"sync"
 )
 
+// How the decoder works
+//
+// Each packet is one row of a block: a linear combination of the block's segments. The
+// decoder lets packets wait in their block, and follows the rank of their
+// coefficients. When that rank equals the number of segments that the store lacks, one
+// matrix product gives the wanted ones. Blocks may share segments, so storing a
+// segment can bring another block to full rank.
+//
+// There are three layers:
+//
+//	decoderState  state.go  what is known: segments, blocks, waiting packets.
+//	                        Used only under Decoder.mu. It cannot reach the store.
+//	job           solve.go  the work on bytes: read, multiply, verify, write.
+//	                        Runs without the lock, and never touches the state.
+//	decodeCall    call.go   one goroutine's way between the two. It takes the
+//	                        lock to start a job and to commit its outcome.
+//
+// The life of a packet
+//
+//  1. Decoder.parse checks its header and length, and decodeCall.verifyChecksums its
+//     checksum. A bad packet is counted, and changes nothing else.
+//  2. decodeCall.admit drops it if it can tell nothing new. Otherwise its payload
+//     waits in its block or, for a repair packet, in its window (recover.go). A block
+//     that reaches full rank goes on the call's ready queue.
+//  3. decodeCall.claimLocked takes blocks from that queue into a job, job.run solves
+//     them, and decodeCall.commit records the outcome. That releases the payloads, and
+//     queues the blocks that the new segments bring to full rank.
+//  4. If the payload still waits when the call ends, decodeCall.retainPayloads copies
+//     it out of the caller's packet, into memory or the spill.
+//
+// The life of a block
+//
+//	         first useful packet          full rank, and claimed by a job
+//	closed ----------------------> open ---------------------------------> solving
+//	   ^                           |  ^                                     |  |
+//	   |   nothing in it is wanted |  |   cancelled, or left unfinished     |  |
+//	   +---------------------------+  +-------------------------------------+  |
+//	   |                  solved, or its packets are discarded after a failure |
+//	   +-----------------------------------------------------------------------+
+//
+// A closed block holds no packets, and can open again while it has a wanted segment. A
+// block that is being solved takes no packets. state.go has the states of a segment.
+//
+// Locking
+//
+// Decoder.mu is the decoder's one lock. It guards the fields below it in Decoder, and
+// every openBlock, payload and workGroup. It is held for work on coefficients and to
+// copy a payload. It is never held over a call to the store, the spill, a callback or
+// a method of their errors; the only outside code that runs under it is Context.Err.
+// The methods of decoderState, payload and payloadBudget, and those whose names end in
+// Locked, need the lock held and leave it held. All others are called without it.
+//
+// Three invariants let a job run without the lock:
+//
+//   - A segment is claimed by at most one job, and no block is claimed while one of
+//     its segments is. So each segment is written once, and is read only after that.
+//     The job that ends a claim queues the blocks that waited for it.
+//   - A job pins the payloads that it reads. A pinned payload is not freed, and
+//     neither is its slot in the spill.
+//   - A payload that lies in a caller's packet is read only during that call, by a job
+//     on that call's goroutine. Any other job gets a copy.
+//
+// Buffers
+//
+// A caller's packet is borrowed until the call returns, and never changed. All else is
+// a pooled buffer with one owner, who frees it: the field is named owned wherever it
+// occurs. A packet that was read from a stream passes its buffer from incoming to
+// payload, which frees it with its last reference. A segment's buffer belongs to its
+// transfer, and scratch space to the job, until job.reset. Memory that the store
+// returns from Read or Lend stays the store's.
+//
+// Goroutines
+//
+// With a plain store, a job runs on the goroutine of the call that made it ready. With
+// a ConcurrentStore, each job has a goroutine and callers only wait (background.go).
+// ReadPackets has workers, each of which acts as a caller (stream.go). The callbacks
+// run on a goroutine that has just committed a job, one at a time (callbacks.go).
+//
+// Memory
+//
+// Waiting payloads count against DecoderOptions.Memory. Beyond it they go to the
+// spill. Without a spill they stay in memory, since dropping them would lose data, and
+// the bound is the order in which senders send. With a ConcurrentStore, a caller also
+// waits while the budget is exceeded and jobs are running. A job takes blocks until
+// batchLoad.full, reads a wide block in parts (wide.go), and runs beside as many
+// others as canStartJobLocked allows. Nothing is kept of a block once it is solved.
+//
+// Failures
+//
+// No failure makes the decoder unusable. Packets that it discards appear in Need
+// again. To exclude a segment is to treat it as unwanted from then on.
+//
+//	failure               by default                   with KeepGoing
+//	--------------------  ---------------------------  ---------------------------
+//	a stored segment is   error; the block's packets   the segment is excluded;
+//	unreadable or corrupt are discarded                what still verifies is written
+//	a decoded segment is  error; packets discarded,    packets discarded; what
+//	wrong, its inputs not nothing of the block written verifies is written
+//	a write fails         error; packets discarded     the segment is excluded
+//	the spill fails       error; the packets of that block or window are discarded
+//	the context ends      its error; no further call of the store starts. The block
+//	                      keeps its packets, and a later call or Flush solves it.
+//
+// With KeepGoing, the first three go to that callback and not to the caller.
+
 // A Verdict says what a packet meant to a decoder.
 type Verdict int
 
 // The verdicts.
 const (
 	Invalid   Verdict = iota // refused, with a [*PacketError]
-	Redundant                // sound, but it told nothing new, or nothing that the user wants
+	Redundant                // valid, but it told nothing new, or nothing that the user wants
 	New                      // it raised the rank of its block, or of its window
 )
 
@@ -62,10 +167,10 @@ type DecoderOptions struct {
 	Progress func(Progress)
 	// User names whose wants the decoder follows. A plan with wants needs it.
 	User string
-	// KeepGoing, if not nil, is told of each segment that cannot be read, verified
-	// or written, and the decoder's methods return no error for it. The decoder
-	// does without that segment from then on, and still stores all that it can. Only
-	// a segment that a wrong packet has spoilt stays wanted. The rules for
+	// KeepGoing, if not nil, is told of each segment that cannot be read, verified or
+	// written, and the decoder's methods return no error for it. The decoder does
+	// without that segment from then on, and still stores all that it can. Only a
+	// segment that came out wrong because of a wrong packet stays wanted. The rules for
 	// Progress hold for KeepGoing too.
 	KeepGoing func(*SegmentError)
 	// WriteBehind lets Add and AddBatch return before a [ConcurrentStore] has been
@@ -82,37 +187,14 @@ type DecoderOptions struct {
 // A Decoder is safe for concurrent use. Goroutines that add packets at the same
 // time solve different blocks in parallel.
 type Decoder struct {
-	*source
+	// These never change after NewDecoder, and are read without the lock.
+	*storeIO
 	options DecoderOptions
 
-	// Locking. mu guards the fields below, every openBlock, payload and shift.
-	// It is held for work on coefficients and to copy a payload, and never over
-	// a call to the store, the spill or a callback. A function either takes it
-	// and lets it go, or is called with it held.
-	//
-	// So work on bytes is a job, in three steps. Under the lock the job claims a
-	// block's wanted segments and pins the payloads that it will read. Without
-	// the lock it reads, multiplies, verifies and writes. Under the lock again it
-	// books the outcome, and lists the blocks and windows that this may unlock.
-	// Three invariants make the middle step safe:
-	//
-	//   - A segment is claimed by at most one job, and no block is claimed while
-	//     one of its segments is. So each segment is written once, and is read
-	//     only after that. The job that ends a claim lists the blocks that waited.
-	//   - A pinned payload is not freed, and neither is its place in the spill.
-	//   - A payload that lies in a caller's packet is read only during that call,
-	//     on its goroutine. Anyone else copies it first.
-	mu       sync.Mutex
-	segments []segmentState
-	blocks   []blockEntry
-	index    blockIndex
-	// selective is whether any segment can be unwanted.
-	selective bool
-	waiting   waitingRoom
-	repairs   map[window][]waitingRepair
-	progress  Progress
-	news      news
-	background
+	mu         sync.Mutex // guards the fields below
+	state      decoderState
+	callbacks  pendingCallbacks
+	background backgroundJobs
 }
 
 // NewDecoder returns a decoder that adds to s the segments that it lacks now,
@@ -129,14 +211,8 @@ func NewDecoder(p *Plan, s Store, opts DecoderOptions) (*Decoder, error) {
 		return nil, fmt.Errorf("codec: the option User is %q, and must name one of the plan's users", opts.User)
 	}
 	opts.Workers, opts.Memory = cmp.Or(opts.Workers, runtime.GOMAXPROCS(0)), cmp.Or(opts.Memory, 32<<20)
-	d := &Decoder{
-		source:  newSource(p, s),
-		options: opts,
-		waiting: waitingRoom{room: opts.Memory, place: int64(p.MaxPacketSize() - PacketOverhead)},
-		repairs: make(map[window][]waitingRepair),
-	}
+	d := &Decoder{storeIO: newStoreIO(p, s), options: opts, state: newDecoderState(p, user, s.Has, opts.Memory)}
 	d.keepGoing = opts.KeepGoing
-	d.openLedger(user)
 	return d, nil
 }
 
@@ -147,16 +223,15 @@ func NewDecoder(p *Plan, s Store, opts DecoderOptions) (*Decoder, error) {
 // match its digest. The decoder then forgets the packets of the block at fault
 // and stays usable: they appear in [Decoder.Need] and can be added again.
 func (d *Decoder) Add(packet []byte) (Verdict, error) {
-	in := d.newIntake(context.Background(), d.options.WriteBehind)
-	defer in.free()
-	in.arrivals = append(in.arrivals, d.open(packet))
-	in.check(in.arrivals)
-	if fault := in.arrivals[0].fault; fault != nil {
-		d.refuse(fault)
-		return Invalid, fault
+	c := d.newCall(context.Background(), d.options.WriteBehind)
+	defer c.free()
+	c.packets = append(c.packets, d.parse(packet))
+	c.verifyChecksums(c.packets)
+	verdict, err := c.add(&c.packets[0]), c.packets[0].err
+	if err != nil {
+		return verdict, err
 	}
-	verdict := in.accept(&in.arrivals[0])
-	return verdict, in.end()
+	return verdict, c.finish()
 }
 
 // AddBatch adds packets, which it does not keep, and is faster than [Decoder.Add]
@@ -167,45 +242,42 @@ func (d *Decoder) Add(packet []byte) (Verdict, error) {
 // Once ctx has ended, no call of the store starts. The packets taken by then
 // stay, and a later call or [Decoder.Flush] solves them.
 func (d *Decoder) AddBatch(ctx context.Context, packets [][]byte) error {
-	in := d.newIntake(ctx, d.options.WriteBehind)
-	defer in.free()
+	c := d.newCall(ctx, d.options.WriteBehind)
+	defer c.free()
 	for len(packets) > 0 && ctx.Err() == nil {
-		// A group is hashed together, and is used while it is in the cache.
-		size := 0
-		clear(in.arrivals)
-		for in.arrivals = in.arrivals[:0]; len(packets) > 0 && !groupIsFull(len(in.arrivals), size); packets = packets[1:] {
-			in.arrivals, size = append(in.arrivals, d.open(packets[0])), size+len(packets[0])
+		// Take a few packets, hash them together, and use them while they are in the cache.
+		clear(c.packets)
+		c.packets = c.packets[:0]
+		for size := 0; len(packets) > 0 && !enoughToHash(len(c.packets), size); packets = packets[1:] {
+			c.packets = append(c.packets, d.parse(packets[0]))
+			size += len(packets[0])
 		}
-		in.check(in.arrivals)
-		for i := range in.arrivals {
-			if a := &in.arrivals[i]; a.fault != nil {
-				d.refuse(a.fault)
-			} else {
-				in.accept(a)
-			}
+		c.verifyChecksums(c.packets)
+		for i := range c.packets {
+			c.add(&c.packets[i])
 		}
-		in.pace()
+		c.throttle()
 	}
-	return in.end()
+	return c.finish()
 }
 
 // Flush returns when all that the packets so far give has been written, with
 // the first error that no call has returned yet. Only [DecoderOptions.WriteBehind]
 // and a context that has ended leave anything to flush.
 func (d *Decoder) Flush(ctx context.Context) error {
-	in := d.newIntake(ctx, true)
-	defer in.free()
-	in.complete()
-	return in.end()
+	c := d.newCall(ctx, true)
+	defer c.free()
+	c.drain()
+	return c.finish()
 }
 
-// refuse counts an invalid packet.
-func (d *Decoder) refuse(err error) {
+// countInvalid counts a packet that was refused with err, a [*PacketError].
+func (d *Decoder) countInvalid(err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.progress.Invalid++
+	d.state.progress.Invalid++
 	if errors.Is(err, ErrForeign) {
-		d.progress.Foreign++
+		d.state.progress.Foreign++
 	}
 }
 
@@ -213,54 +285,11 @@ func (d *Decoder) refuse(err error) {
 func (d *Decoder) Progress() Progress {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.snapshot()
-}
-
-func (d *Decoder) snapshot() Progress {
-	p := d.progress
-	p.Rank = min(p.Rank, p.Total) // blocks that overlap can count a row twice
-	return p
+	return d.state.snapshot()
 }
 
 // Done reports whether the store has every segment that the user wants.
 func (d *Decoder) Done() bool {
 	p := d.Progress()
 	return p.Segments == p.Total
-}
-
-// news is what the callbacks have yet to hear.
-type news struct {
-	progress bool
-	faults   []*SegmentError
-	// telling is whether a goroutine is in a callback. It passes on what others
-	// add meanwhile, so calls do not overlap and no one waits for one.
-	telling bool
-}
-
-// tell passes the news to the callbacks.
-func (d *Decoder) tell() {
-	if d.options.Progress == nil && d.keepGoing == nil {
-		return
-	}
-	for n, p := d.takeNews(false); n.telling; n, p = d.takeNews(true) {
-		for _, fault := range n.faults {
-			d.keepGoing(fault)
-		}
-		if n.progress {
-			d.options.Progress(p)
-		}
-	}
-}
-
-// takeNews returns news with telling set if the caller is to tell them.
-func (d *Decoder) takeNews(teller bool) (news, Progress) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.news.telling && !teller {
-		return news{}, Progress{}
-	}
-	n := d.news
-	n.telling = n.progress || len(n.faults) > 0
-	d.news = news{telling: n.telling}
-	return n, d.snapshot()
 }

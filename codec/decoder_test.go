@@ -288,20 +288,20 @@ func TestWrongPayloadIsNeverHandedOver(t *testing.T) {
 	f.requireWhole(d, store)
 }
 
-func TestRottenSegmentIsNamed(t *testing.T) {
+func TestCorruptSegmentIsNamed(t *testing.T) {
 	f := phase(t, gf.GF8, 5, 2, 20)
-	for _, rotten := range [][]byte{make([]byte, 20), f.segments[4][:19]} {
+	for _, corrupt := range [][]byte{make([]byte, 20), f.segments[4][:19]} {
 		named := func(err error) {
 			require.Equal(t, &codec.SegmentError{Segment: 4, Err: codec.ErrMismatch}, err)
 		}
 		store := f.store(0)
-		require.NoError(t, store.Write(4, rotten))
+		require.NoError(t, store.Write(4, corrupt))
 		e, err := codec.NewEncoder(f.plan, "sender", store)
 		require.NoError(t, err)
 		named(e.Encode(t.Context(), func([]byte) error { return errors.New("a packet was made") }))
 
 		store = f.store(1)
-		require.NoError(t, store.Write(4, rotten))
+		require.NoError(t, store.Write(4, corrupt))
 		d, packets := f.decoder(store, codec.DecoderOptions{}), f.packets()
 		f.add(d, packets[:2]...)
 		_, err = d.Add(packets[2])

@@ -8,4 +8,10 @@
 //
 // The package does no I/O of its own. Its checksums are xxhash, which catches
 // accidents but not forgery.
+//
+// # Reading the source
+//
+// plan.go and block.go define what is sent, and packet.go its bytes. The encoder
+// starts in encoder.go. decoder.go opens with an account of the decoder: its states,
+// locks, buffers, goroutines and failures.
 package codec

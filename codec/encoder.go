@@ -18,7 +18,7 @@ const rowsAtOnce = 256
 // checked against its digest before it is coded; one that fails gives a
 // [*SegmentError]. A [ConcurrentStore] is read up to 24 MiB, or one block, ahead.
 type Encoder struct {
-	*source
+	*storeIO
 	user int
 }
 
@@ -32,63 +32,61 @@ func NewEncoder(p *Plan, user string, s Store) (*Encoder, error) {
 	if index < 0 {
 		return nil, fmt.Errorf("codec: the plan has no user %q", user)
 	}
-	return &Encoder{newSource(p, s), index}, nil
+	return &Encoder{newStoreIO(p, s), index}, nil
 }
 
 // KeepGoing returns an encoder that does not stop at a segment that it cannot
 // read or verify. It calls fault, on the goroutine that calls emit and perhaps
 // several times for one segment, and leaves out the packets that depend on it.
 func (e *Encoder) KeepGoing(fault func(*SegmentError)) *Encoder {
-	s := *e.source
+	s := *e.storeIO
 	s.keepGoing = fault
 	return &Encoder{&s, e.user}
 }
 
-// Encode emits all of the user's packets, block by block.
+// Encode emits all of the user's packets, block by block. It is [Encoder.EncodeBlocks]
+// over the whole plan.
 func (e *Encoder) Encode(ctx context.Context, emit func(packet []byte) error) error {
-	return e.encodeRuns(ctx, e.plan.runs[e.user], withoutBlock(emit))
+	return e.EncodeBlocks(ctx, 0, len(e.plan.blocks), withoutBlock(emit))
 }
 
-// EncodeBlock emits the user's packets for one of the plan's blocks, if it has
-// any. Senders that go through the blocks in step keep decoders' memory small.
+// EncodeBlock emits the user's packets for one of the plan's blocks, if it has any.
+// Prefer [Encoder.EncodeBlocks], which can be cancelled and reads ahead.
 func (e *Encoder) EncodeBlock(block int, emit func(packet []byte) error) error {
 	if block < 0 || block >= len(e.plan.blocks) {
 		return fmt.Errorf("codec: block %d is not among the plan's %d", block, len(e.plan.blocks))
 	}
-	return e.encodeRuns(context.Background(), e.plan.runsInBlocks(e.user, block, block+1), withoutBlock(emit))
+	return e.EncodeBlocks(context.Background(), block, block+1, withoutBlock(emit))
 }
 
-// EncodeBlocks emits the user's packets for the blocks from to to-1, each with
-// its block. To keep in step with other senders and still read ahead, ask for a
-// long range and wait in emit.
+// EncodeBlocks emits the user's packets for the blocks from to to-1, each with its
+// block. Senders that go through the blocks in step keep decoders' memory small. To
+// keep in step and still read ahead, ask for a long range and wait in emit.
 func (e *Encoder) EncodeBlocks(ctx context.Context, from, to int, emit func(block int, packet []byte) error) error {
 	if from < 0 || from > to || to > len(e.plan.blocks) {
 		return fmt.Errorf("codec: the blocks from %d up to %d are not among the plan's %d", from, to, len(e.plan.blocks))
 	}
-	return e.encodeRuns(ctx, e.plan.runsInBlocks(e.user, from, to), emit)
-}
-
-func withoutBlock(emit func([]byte) error) func(int, []byte) error {
-	return func(_ int, packet []byte) error { return emit(packet) }
-}
-
-func (e *Encoder) encodeRuns(ctx context.Context, runs []burstRun, emit func(int, []byte) error) error {
+	runs := e.plan.runsInBlocks(e.user, from, to)
 	if len(runs) == 0 {
 		return nil
 	}
-	return e.send(ctx, func(yield func(*parcel) bool) {
-		p := newParcel()
+	return e.send(ctx, func(yield func(*encodeBatch) bool) {
+		p := newEncodeBatch()
 		for _, r := range runs {
 			for t := range e.plan.count(r) {
-				for len(p.slots) == rowsAtOnce || !p.load.admit(e.source, p.slots, packetSlot{r, t}) {
+				for len(p.slots) == rowsAtOnce || !p.load.tryAdd(e.storeIO, p.slots, packetSlot{r, t}) {
 					if !yield(p) {
 						return
 					}
-					p = newParcel()
+					p = newEncodeBatch()
 				}
 				p.slots = append(p.slots, packetSlot{r, t})
 			}
 		}
 		yield(p)
 	}, emit)
+}
+
+func withoutBlock(emit func([]byte) error) func(int, []byte) error {
+	return func(_ int, packet []byte) error { return emit(packet) }
 }

@@ -17,8 +17,8 @@ import (
 // unwanted segment costs work on coefficients and none on bytes.
 type equations struct {
 	rows           []rowID
-	unknown, known []int // columns
-	wanted         []int // places in unknown
+	unknown, known []int // columns of the block
+	wanted         []int // indexes into unknown
 	// coeffs is working memory, with an element for each of the block's segments after prepare.
 	coeffs []gf.Element
 }
@@ -44,6 +44,8 @@ func (e *equations) prepare(block *Block, pins []pin) {
 	e.known = nonZero(e.known, used)
 }
 
+// dropDependent keeps the first rows that are independent on the unknown columns, and
+// moves their pins to the front. The other pins stay in the list, to be released.
 func (e *equations) dropDependent(block *Block, pins []pin) {
 	tracker := gf.NewTracker(block.Field, len(e.unknown))
 	coeffs, part := make([]gf.Element, len(block.Segments)), make([]gf.Element, len(e.unknown))
@@ -121,8 +123,8 @@ func (e *equations) solver(block *Block, scratch *[]gf.Element) (*gf.Matrix, err
 	return parity.Solver(f, inverse, block.matrix(e.rows, e.known)), nil
 }
 
-// isPhase reports whether the rows are the first of one burst, whose first row
-// is 1 in all the columns in use.
+// isPhase reports whether the rows are the first n of one burst, and that burst's
+// first row is 1 in all the columns in use. They are then a plain Vandermonde matrix.
 func (e *equations) isPhase(block *Block) bool {
 	burst, n := e.rows[0].burst, len(e.unknown)
 	scaled := func(j int) bool { return block.Bursts[burst].First[j] != 1 }
@@ -130,7 +132,8 @@ func (e *equations) isPhase(block *Block) bool {
 		!slices.ContainsFunc(e.unknown, scaled) && !slices.ContainsFunc(e.known, scaled)
 }
 
-// keepWanted returns a matrix of the wanted among some rows, in their memory.
+// keepWanted takes a row of the given width for each unknown, and returns the matrix
+// of those for the wanted segments. It overwrites rows, and uses their memory.
 func (e *equations) keepWanted(f gf.Field, rows []gf.Element, width int) *gf.Matrix {
 	for to, from := range e.wanted {
 		if to != from {

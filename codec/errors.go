@@ -11,7 +11,7 @@ import (
 var (
 	// ErrDamaged marks a packet whose length, checksum or header is wrong.
 	ErrDamaged = errors.New("damaged")
-	// ErrForeign marks a sound packet or need of another plan or format version.
+	// ErrForeign marks an intact packet or need of another plan or format version.
 	ErrForeign = errors.New("foreign")
 	// ErrMismatch marks a segment whose bytes differ from the plan's digest.
 	ErrMismatch = errors.New("bytes do not match the plan's digest")

@@ -10,11 +10,11 @@ import (
 	"example.com/quasicast/hypergraph"
 )
 
-// Users a and b each want the other's segment, and a helper holds both. Only b
+// Users a and b each want the other's segment, and a server holds both. Only b
 // wants a third. Each packet goes to those who can use it.
 func ExamplePlan_PacketReceivers() {
 	ctx := context.Background()
-	users := []string{"a", "b", "helper"}
+	users := []string{"a", "b", "server"}
 	segments := [][]byte{[]byte("one"), []byte("two"), []byte("six")}
 	holders, wanters := [][]int{{0, 2}, {1, 2}, {2}}, [][]int{{1}, {0}, {1}} // by segment
 
@@ -57,5 +57,5 @@ func ExamplePlan_PacketReceivers() {
 	// Output:
 	// a hears 1 of 2, holds 2, done: true
 	// b hears 2 of 2, holds 3, done: true
-	// helper hears 0 of 2, holds 3, done: true
+	// server hears 0 of 2, holds 3, done: true
 }

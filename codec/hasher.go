@@ -25,23 +25,24 @@ func (h *hashQueue) finish() []uint64 {
 	return h.sums
 }
 
-// verify gives the fault ErrMismatch to each sound transfer that differs from
-// its digest. Their lengths must be right.
+// verify compares the transfers that are still ok with their digests, and gives the
+// fault ErrMismatch to those that differ. Their lengths must be right.
 func (h *hashQueue) verify(p *Plan, list []transfer) {
 	for i := range list {
-		if t := &list[i]; t.sound() && !t.hashed {
+		if t := &list[i]; t.ok() && !t.hashed {
 			h.buffers = appendPieces(h.buffers, p.digests[t.segment], t.data)
 		}
 	}
 	sums := h.finish()
 	for i := range list {
-		if t := &list[i]; t.sound() && !t.hashed {
+		if t := &list[i]; t.ok() && !t.hashed {
 			sums = t.compare(p, sums)
 		}
 	}
 }
 
-// appendPieces cuts data as a digest says. Nil stays nil.
+// appendPieces cuts data into the pieces of a digest, and appends them. If data is
+// nil, so are the pieces.
 func appendPieces(pieces [][]byte, digest Digest, data []byte) [][]byte {
 	for _, piece := range digest {
 		size := min(piece.Size, len(data))
@@ -66,36 +67,36 @@ func (t *transfer) compare(p *Plan, sums []uint64) []uint64 {
 // segment, as nearly all are on a quasi-tree. They have so little arithmetic that
 // they are best computed in the loop that hashes them. The zero value is empty.
 type xorList struct {
-	places    []int // in the list of transfers
+	indexes   []int // of the segments, in the list of transfers
 	dst, a, b [][]byte
 	sums      []uint64
-	pooled    bool // some dst is a buffer of ours, which the store will read at once
+	pooled    bool // some dst is a pooled buffer, which the store copies next, so it should stay in the cache
 }
 
 // add notes that a transfer's data is to be the XOR of one or two terms, which are no shorter.
-func (x *xorList) add(p *Plan, place int, t *transfer, terms [][]byte) {
+func (x *xorList) add(p *Plan, index int, t *transfer, terms [][]byte) {
 	var second []byte
 	if len(terms) > 1 {
 		second = terms[1]
 	}
 	digest := p.digests[t.segment]
 	x.dst, x.a, x.b = appendPieces(x.dst, digest, t.data), appendPieces(x.a, digest, terms[0]), appendPieces(x.b, digest, second)
-	x.places, x.pooled = append(x.places, place), x.pooled || t.owned != nil
+	x.indexes, x.pooled = append(x.indexes, index), x.pooled || t.owned != nil
 }
 
 // run computes and verifies the segments, and leaves the list empty.
 func (x *xorList) run(p *Plan, list []transfer) {
-	if len(x.places) == 0 {
+	if len(x.indexes) == 0 {
 		return
 	}
 	x.sums = slices.Grow(x.sums[:0], len(x.dst))[:len(x.dst)]
 	xxh.SumXORs(x.sums, x.dst, x.a, x.b, !x.pooled)
 	sums := x.sums
-	for _, place := range x.places {
-		sums = list[place].compare(p, sums)
+	for _, index := range x.indexes {
+		sums = list[index].compare(p, sums)
 	}
 	clear(x.dst)
 	clear(x.a)
 	clear(x.b)
-	x.places, x.dst, x.a, x.b, x.pooled = x.places[:0], x.dst[:0], x.a[:0], x.b[:0], false
+	x.indexes, x.dst, x.a, x.b, x.pooled = x.indexes[:0], x.dst[:0], x.a[:0], x.b[:0], false
 }

@@ -18,15 +18,15 @@ import (
 	"example.com/quasicast/gf"
 )
 
-// An oddStore is a store with a stated concurrency, lent memory and faults. It
+// A checkingStore is a store with a stated concurrency, lent memory and faults. It
 // checks the rules for stores as it goes.
-type oddStore struct {
+type checkingStore struct {
 	*codec.MemoryStore
 	f           *fixture
 	concurrency int
 	lends       bool
 	// Segments that give an error, that give wrong bytes, and that cannot be written.
-	unreadable, rotten, unwritable map[int]bool
+	unreadable, corrupt, unwritable map[int]bool
 
 	reads atomic.Int64
 
@@ -36,9 +36,9 @@ type oddStore struct {
 	inPlace int // writes of lent memory
 }
 
-func (s *oddStore) Concurrency() int { return s.concurrency }
+func (s *checkingStore) Concurrency() int { return s.concurrency }
 
-func (s *oddStore) Lend(segment, size int) []byte {
+func (s *checkingStore) Lend(segment, size int) []byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	assert.False(s.f, s.Has(segment))
@@ -52,18 +52,18 @@ func (s *oddStore) Lend(segment, size int) []byte {
 	return s.lent[segment]
 }
 
-func (s *oddStore) Read(segment int, buf []byte) ([]byte, error) {
+func (s *checkingStore) Read(segment int, buf []byte) ([]byte, error) {
 	assert.True(s.f, s.Has(segment), "segment %d is read but not held", segment)
 	if s.reads.Add(1); s.unreadable[segment] {
 		return nil, errFull
 	}
-	if copy(buf, s.Segment(segment)); s.rotten[segment] {
+	if copy(buf, s.Segment(segment)); s.corrupt[segment] {
 		buf[0] ^= byte(1 + segment%255)
 	}
 	return buf, nil
 }
 
-func (s *oddStore) Write(segment int, data []byte) error {
+func (s *checkingStore) Write(segment int, data []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	assert.True(s.f, bytes.Equal(s.f.segments[segment], data), "segment %d has wrong bytes", segment)
@@ -147,9 +147,9 @@ func randomJob(t *testing.T, r *rand.Rand, wants bool) *fixture {
 }
 
 // reachable returns what a user must end with, by plain elimination on each
-// block again and again. It does without the segments in spoilt.
-func (f *fixture) reachable(user int, spoilt ...map[int]bool) map[int]bool {
-	usable := func(s int) bool { return !slices.ContainsFunc(spoilt, func(m map[int]bool) bool { return m[s] }) }
+// block again and again. It does without the segments in faulty.
+func (f *fixture) reachable(user int, faulty ...map[int]bool) map[int]bool {
+	usable := func(s int) bool { return !slices.ContainsFunc(faulty, func(m map[int]bool) bool { return m[s] }) }
 	known := make(map[int]bool)
 	for _, s := range f.holdings[user] {
 		known[s] = usable(s)
@@ -177,32 +177,32 @@ func (f *fixture) reachable(user int, spoilt ...map[int]bool) map[int]bool {
 	return known
 }
 
-// A listener is a receiver with options drawn at random.
-type listener struct {
+// A receiver is a receiver with options drawn at random.
+type receiver struct {
 	*codec.Decoder
 	user   int
-	store  *oddStore
+	store  *checkingStore
 	faults []*codec.SegmentError
 }
 
-func newListener(f *fixture, r *rand.Rand, user int, faulty bool) *listener {
-	l := &listener{user: user, store: &oddStore{MemoryStore: f.store(user), f: f, concurrency: r.IntN(3) * 2, lends: r.IntN(2) == 0}}
+func newReceiver(f *fixture, r *rand.Rand, user int, faulty bool) *receiver {
+	l := &receiver{user: user, store: &checkingStore{MemoryStore: f.store(user), f: f, concurrency: r.IntN(3) * 2, lends: r.IntN(2) == 0}}
 	opts := codec.DecoderOptions{User: f.plan.Users()[user], WriteBehind: r.IntN(2) == 0, Workers: 1 + r.IntN(3)}
 	if r.IntN(2) == 0 {
 		opts.Spill, opts.Memory = new(memorySpill), int64(1+r.IntN(2000))
 	}
 	if faulty {
 		some := func() map[int]bool { return map[int]bool{r.IntN(len(f.segments)): true, r.IntN(len(f.segments)): true} }
-		l.store.unreadable, l.store.rotten, l.store.unwritable = some(), some(), some()
+		l.store.unreadable, l.store.corrupt, l.store.unwritable = some(), some(), some()
 		opts.KeepGoing = func(fault *codec.SegmentError) { l.faults = append(l.faults, fault) }
 	}
 	l.Decoder = f.decoder(l.store, opts)
 	return l
 }
 
-// hear adds copies of the packets in one of three ways, from several goroutines,
+// receive adds copies of the packets in one of three ways, from several goroutines,
 // and scribbles on them afterwards.
-func (l *listener) hear(t *testing.T, r *rand.Rand, packets [][]byte) {
+func (l *receiver) receive(t *testing.T, r *rand.Rand, packets [][]byte) {
 	var wg sync.WaitGroup
 	for part := range slices.Chunk(packets, 1+r.IntN(1+len(packets))) {
 		way := r.IntN(3)
@@ -230,18 +230,18 @@ func (l *listener) hear(t *testing.T, r *rand.Rand, packets [][]byte) {
 	require.NoError(t, l.Flush(t.Context()))
 }
 
-// converse sends the plan and then repairs, with loss, until no packet is left
+// sendAndRepair sends the plan and then repairs, with loss, until no packet is left
 // to send. It returns the number of rounds.
-func converse(t *testing.T, r *rand.Rand, encoders []*codec.Encoder, listeners []*listener, loss float64) (round int) {
+func sendAndRepair(t *testing.T, r *rand.Rand, encoders []*codec.Encoder, receivers []*receiver, loss float64) (round int) {
 	var packets [][]byte
 	for _, e := range encoders {
 		require.NoError(t, e.Encode(t.Context(), collect(&packets)))
 	}
 	for ; len(packets) > 0; round++ {
 		require.Less(t, round, 60, "repair does not end")
-		needs := make([]codec.Need, len(listeners))
-		for i, l := range listeners {
-			l.hear(t, r, slices.DeleteFunc(shuffled(packets, r.Uint64()), func([]byte) bool { return r.Float64() < loss }))
+		needs := make([]codec.Need, len(receivers))
+		for i, l := range receivers {
+			l.receive(t, r, slices.DeleteFunc(shuffled(packets, r.Uint64()), func([]byte) bool { return r.Float64() < loss }))
 			message, err := l.Need().MarshalBinary()
 			require.NoError(t, err)
 			require.NoError(t, needs[i].UnmarshalBinary(message))
@@ -267,15 +267,15 @@ func TestDecodersReachWhatEliminationDoes(t *testing.T) {
 			f := randomJob(t, r, wants)
 			var encoders []*codec.Encoder
 			for user := range 2 {
-				e, err := codec.NewEncoder(f.plan, f.plan.Users()[user], &oddStore{MemoryStore: f.store(user), f: f, concurrency: 3 * user})
+				e, err := codec.NewEncoder(f.plan, f.plan.Users()[user], &checkingStore{MemoryStore: f.store(user), f: f, concurrency: 3 * user})
 				require.NoError(t, err)
 				encoders = append(encoders, e)
 			}
-			listeners := []*listener{newListener(f, r, 2, faulty), newListener(f, r, 3, faulty), newListener(f, r, 4, faulty)}
-			converse(t, r, encoders, listeners, 0.3)
-			for _, l := range listeners {
+			receivers := []*receiver{newReceiver(f, r, 2, faulty), newReceiver(f, r, 3, faulty), newReceiver(f, r, 4, faulty)}
+			sendAndRepair(t, r, encoders, receivers, 0.3)
+			for _, l := range receivers {
 				s := l.store
-				least, most := f.reachable(l.user, s.unreadable, s.rotten, s.unwritable), f.reachable(l.user)
+				least, most := f.reachable(l.user, s.unreadable, s.corrupt, s.unwritable), f.reachable(l.user)
 				lacks := 0
 				for segment := range f.segments {
 					require.False(t, least[segment] && !s.Has(segment), "user %d lacks segment %d", l.user, segment)
@@ -292,7 +292,7 @@ func TestDecodersReachWhatEliminationDoes(t *testing.T) {
 				require.True(t, l.Need().Empty())
 				for _, fault := range l.faults {
 					n := fault.Segment
-					require.True(t, errors.Is(fault, errFull) && (s.unreadable[n] || s.unwritable[n]) || errors.Is(fault, codec.ErrMismatch) && s.rotten[n], "%v", fault)
+					require.True(t, errors.Is(fault, errFull) && (s.unreadable[n] || s.unwritable[n]) || errors.Is(fault, codec.ErrMismatch) && s.corrupt[n], "%v", fault)
 				}
 			}
 		})

@@ -16,20 +16,22 @@ const needVersion = 2
 // gap. The zero value needs nothing.
 type Need struct {
 	plan uint64
-	gaps []shortfall // by sender, then by window
+	gaps []gap // by sender, then by window
 	// selective is whether the decoder asks for less than all that it lacks.
 	selective bool
 }
 
-// A shortfall is a window of which a decoder holds too few symbols.
-type shortfall struct {
+// A gap is a window of which a decoder holds too few symbols. A symbol is one of the
+// window's packets, or a parity packet over them.
+type gap struct {
 	window
-	short int // how many packets would close it
-	held  parity.Set
-	// asks has packets that close the gap without parity. Unless the need is
+	missing int // how many packets would close the gap
+	held    parity.Set
+	// requested has packets that close the gap without parity. Unless the need is
 	// selective, these are all that are not held.
-	asks parity.Set
-	// noParity says that only those do.
+	requested parity.Set
+	// noParity says that the decoder cannot use parity, and needs the requested packets
+	// themselves.
 	noParity bool
 }
 
@@ -42,14 +44,14 @@ func (n Need) From(sender int) int {
 	packets := 0
 	for _, g := range n.gaps {
 		if g.sender == sender {
-			packets += g.short
+			packets += g.missing
 		}
 	}
 	return packets
 }
 
-// MarshalBinary returns the need as a message. It has no checksum: a wrong
-// need can only cause wrong choices of sound packets.
+// MarshalBinary returns the need as a message. It has no checksum: a damaged need can
+// only cause the wrong choice of valid packets.
 func (n Need) MarshalBinary() ([]byte, error) {
 	var w wire.Writer
 	if n.selective {
@@ -62,13 +64,13 @@ func (n Need) MarshalBinary() ([]byte, error) {
 	for _, g := range n.gaps {
 		w.Int(g.sender)
 		w.Int(g.number)
-		w.Int(g.short)
+		w.Int(g.missing)
 		for _, word := range g.held {
 			w.Fixed(word)
 		}
 		if n.selective {
-			w.Fixed(g.asks[0])
-			w.Fixed(g.asks[1])
+			w.Fixed(g.requested[0])
+			w.Fixed(g.requested[1])
 			if g.noParity {
 				w.Int(1)
 			} else {
@@ -88,16 +90,16 @@ func (n *Need) UnmarshalBinary(data []byte) error {
 	}
 	selective := version == 2
 	plan := r.Fixed()
-	gaps := make([]shortfall, r.Count("number of windows", maxRows, 3+parity.Symbols/8))
+	gaps := make([]gap, r.Count("number of windows", maxRows, 3+parity.Symbols/8))
 	for i := range gaps {
 		g := &gaps[i]
 		g.sender, g.number = r.Int("sender", maxUsers), r.Int("window", maxRows)
-		g.short = r.Int("packets lacked in a window", parity.Window)
+		g.missing = r.Int("packets lacked in a window", parity.Window)
 		for k := range g.held {
 			g.held[k] = r.Fixed()
 		}
-		if g.asks = g.held.Lacking(); selective {
-			g.asks = parity.Set{r.Fixed(), r.Fixed()}
+		if g.requested = g.held.Lacking(); selective {
+			g.requested = parity.Set{r.Fixed(), r.Fixed()}
 			g.noParity = r.Int("flag against parity", 1) == 1
 		}
 		if i > 0 && (g.sender < gaps[i-1].sender || g.sender == gaps[i-1].sender && g.number <= gaps[i-1].number) {

@@ -42,8 +42,9 @@ type header struct {
 	length int
 }
 
-// stamp makes a packet of the payload in b, all but its checksum.
-func (p *Plan) stamp(b *buffer, sender, symbol, number int) []byte {
+// writeHeader makes a packet of the payload in b, all but its checksum, and returns
+// it.
+func (p *Plan) writeHeader(b *buffer, sender, symbol, number int) []byte {
 	packet := b.packet()
 	copy(packet, packetMagic)
 	packet[atVersion] = packetVersion
@@ -56,8 +57,8 @@ func (p *Plan) stamp(b *buffer, sender, symbol, number int) []byte {
 	return packet
 }
 
-// checked returns the part of a packet that its checksum is the hash of.
-func checked(packet []byte) []byte { return packet[:len(packet)-checksumSize] }
+// checksummed returns the part of a packet that its checksum is the hash of.
+func checksummed(packet []byte) []byte { return packet[:len(packet)-checksumSize] }
 
 func checksum(packet []byte) uint64 { return le.Uint64(packet[len(packet)-checksumSize:]) }
 
@@ -115,7 +116,7 @@ func (h header) checkLength(packet []byte) error {
 // verify checks a whole packet that has this header.
 func (h header) verify(packet []byte) error {
 	err := h.checkLength(packet)
-	if err == nil && xxhash.Sum64(checked(packet)) != checksum(packet) {
+	if err == nil && xxhash.Sum64(checksummed(packet)) != checksum(packet) {
 		return errWrongPayload
 	}
 	return err

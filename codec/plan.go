@@ -34,7 +34,8 @@ type Plan struct {
 	// digests and sizes are nil until WithDigests.
 	digests []Digest
 	sizes   []int32
-	// wants is nil until WithWants. everyone lists all users, in its stead.
+	// wants is nil until WithWants. Without it, all users want each segment, and
+	// everyone lists them.
 	wants    *wantTable
 	everyone []int
 
@@ -83,8 +84,8 @@ func NewPlan(users []string, segments int, blocks []Block) (*Plan, error) {
 	return p.index(), nil
 }
 
-// named gives a new or changed plan an ID of its own.
-func (p *Plan) named() *Plan {
+// resetID makes a new or changed plan compute its ID on first use. It returns p.
+func (p *Plan) resetID() *Plan {
 	p.id = sync.OnceValue(func() uint64 { return xxhash.Sum64(p.body()) })
 	return p
 }
@@ -107,7 +108,7 @@ func (p *Plan) index() *Plan {
 			p.runs[burst.Sender] = append(p.runs[burst.Sender], r)
 		}
 	}
-	return p.named()
+	return p.resetID()
 }
 
 // Users returns the users' names. A sender is an index into them.
@@ -172,6 +173,7 @@ func (p *Plan) MaxPacketSize() int {
 	return size + PacketOverhead
 }
 
+// count returns the number of a run's packets.
 func (p *Plan) count(r burstRun) int { return p.blocks[r.block].Bursts[r.burst].Count }
 
 // sends returns the number of a user's packets.

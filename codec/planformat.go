@@ -73,6 +73,7 @@ func (p *Plan) body() []byte {
 	return w.Data
 }
 
+// writeWanters writes ascending user numbers as the gaps between them.
 func writeWanters(w *wire.Writer, users []int) {
 	w.Int(len(users))
 	next := 0

@@ -52,8 +52,8 @@ func ParsePlanWithin(data []byte, budget int64) (*Plan, error) {
 	return p.WithDigests(digests)
 }
 
-// What each thing takes in a plan and a decoder, in bytes, beside its own lists.
-// Lists that grow as they are read count double.
+// The bytes that each thing takes in a plan and a decoder, beside its own lists. Lists
+// that grow as they are read count double.
 const (
 	userCost    = 128
 	segmentCost = 10
@@ -65,23 +65,25 @@ const (
 )
 
 const (
-	// excessAllowed is the memory for what is out of proportion.
+	// A stored plan is compressed, so a small one can ask for much memory. Without a
+	// budget from the caller, the parser allows what grows with the segments that the
+	// plan really sends, and calls the rest excess. excessAllowed bounds its bytes.
 	excessAllowed = 16 << 20
-	// In proportion are so many rows for each segment that is sent. A planner
-	// never has more than one, but a plan by hand may add some against loss.
+	// Up to rowsPerSegment rows for each segment that is sent are no excess. A planner
+	// never has more than one, but a plan made by hand may add some against loss.
 	rowsPerSegment = 4
 	usualNameSize  = 256
 )
 
-// A planParser reads a plan's body, and keeps count of what is out of proportion.
+// A planParser reads a plan's body, and keeps count of its excess.
 type planParser struct {
 	*wire.Reader
-	budgeted bool // the caller's budget takes the place of proportion
+	budgeted bool // the caller has set a budget, so excess is not limited
 	excess   int64
 }
 
-// exceed counts the bytes of something that is out of proportion.
-func (r *planParser) exceed(what string, bytes int64) {
+// chargeExcess counts bytes of excess, and fails the reader beyond excessAllowed.
+func (r *planParser) chargeExcess(what string, bytes int64) {
 	if r.excess += bytes; r.excess > excessAllowed && !r.budgeted {
 		r.Fail(fmt.Errorf("%s: %w of %d bytes for what is out of proportion to the segments", what, ErrBudget, excessAllowed))
 	}
@@ -92,15 +94,15 @@ func (r *planParser) readUsers() []string {
 	r.Charge("users", len(users), userCost)
 	for i := range users {
 		if users[i] = r.Text("length of a user's name", maxNameSize); len(users[i]) > usualNameSize {
-			r.exceed("very long names", int64(len(users[i])))
+			r.chargeExcess("very long names", int64(len(users[i])))
 		}
 	}
 	return users
 }
 
-// readBlocks holds the rows, and the segments listed in blocks, to a multiple of
-// the distinct segments that the blocks so far send. The number of segments
-// that the plan claims to have would not do: claiming costs nothing.
+// readBlocks counts rows, and the segments listed in blocks, as excess beyond a
+// multiple of the distinct segments that the blocks so far send. It does not go by the
+// number of segments that the plan states, since a forged plan can state any.
 func (r *planParser) readBlocks(users, segments int) []Block {
 	var blocks []Block
 	var last, distinct, rows, members int64
@@ -115,7 +117,7 @@ func (r *planParser) readBlocks(users, segments int) []Block {
 		m := int64(len(b.Segments))
 		cost := int64(blockCost) + m*(10+memberCost) + int64(len(b.Bursts))*(2*m+int64(sliceCost+burstCost))
 		if len(b.Bursts) == 0 {
-			r.exceed("blocks without rows", cost)
+			r.chargeExcess("blocks without rows", cost)
 			continue
 		}
 		for _, s := range b.Segments {
@@ -124,13 +126,14 @@ func (r *planParser) readBlocks(users, segments int) []Block {
 		}
 		rows, members = rows+int64(b.numRows()), members+m
 		if rows > rowsPerSegment*distinct || members > int64(rowsPerSegment+users)*distinct {
-			r.exceed("blocks that send the same segments over and over", cost)
+			r.chargeExcess("blocks that send the same segments over and over", cost)
 		}
 	}
 	return blocks
 }
 
-// readBlock takes the segment number that the next is a difference from.
+// readBlock reads one block. Each segment number is stored as its difference from the
+// one before, which *last carries from block to block.
 func (r *planParser) readBlock(last *int64, segments int) Block {
 	b := Block{Field: gf.Field(r.Int("field", int(gf.GF16)))}
 	b.Segments = wire.Make[int](r.Reader, "segments in a block", MaxBlockSegments, 1)
@@ -166,7 +169,8 @@ func (r *planParser) readElements(f gf.Field, n int) []gf.Element {
 	return row
 }
 
-// readDigests lets its lists grow with what it reads, since a count is cheap to claim.
+// readDigests lets its lists grow with what it reads, and allocates nothing on the
+// word of a count.
 func (r *planParser) readDigests(segments int) []Digest {
 	var digests []Digest
 	var pieces Digest
@@ -178,12 +182,12 @@ func (r *planParser) readDigests(segments int) []Digest {
 			if piece.Size > MaxSegmentSize-size {
 				r.Fail(fmt.Errorf("segment %d: size is not within 0 to %d bytes", len(digests), MaxSegmentSize))
 			} else if piece.Size == 0 && len(pieces) > 0 {
-				r.exceed("empty pieces", int64(2*pieceCost))
+				r.chargeExcess("empty pieces", int64(2*pieceCost))
 			}
 			pieces, size = append(pieces, piece), size+piece.Size
 		}
 		if len(pieces) == 0 {
-			r.exceed("digests without pieces", int64(2*sliceCost))
+			r.chargeExcess("digests without pieces", int64(2*sliceCost))
 		}
 		digests = append(digests, append(make(Digest, 0, len(pieces)), pieces...))
 	}

@@ -5,25 +5,29 @@ import (
 	"example.com/quasicast/internal/reuse"
 )
 
-// A rowRank follows the rank of some distinct rows of a block, on the columns
-// that count: those whose segment is in a state from least on.
+// A rowRank follows the rank of some distinct rows of a block. It counts only the
+// columns whose segment's state is least or a later one, which for a waiting block are
+// the unknown segments.
 //
-// Elimination costs the square of the block's size for each row, which is as
-// much as decoding a small packet. Most blocks need none. The first k rows of a
-// burst with distinct points are a Vandermonde matrix with scaled columns, so
-// their rank is k, or the number of columns that they touch if that is less.
-// That covers copies, XORs, and phases that arrive in order. Only a row that
-// breaks this streak starts the elimination.
+// Gaussian elimination costs the square of the block's size for each row, which is as
+// much as decoding a small packet. Most blocks need none. The first k rows of a burst
+// with distinct points are a Vandermonde matrix with scaled columns, so their rank is
+// k, or the number of columns that they touch if that is less. That covers copies,
+// XORs, and phases that arrive in order. Only a row that does not extend such a prefix
+// starts the elimination.
 type rowRank struct {
 	block  *Block
 	states []segmentState
 	least  segmentState
 
-	// The streak is the first length rows of a burst, which touches touched columns.
+	// Until elimination starts, the rows are a prefix: the first length rows of a burst,
+	// which are not zero in touched of the columns that count.
 	burst, length, touched int
 
 	eliminating bool
-	// cols counted when elimination began. Those stored since are unit rows in the tracker.
+	// cols are the columns that counted when elimination began. The tracker cannot lose
+	// a column, so one whose segment is stored later gets a unit row instead. units
+	// counts those, and is subtracted from the tracker's rank.
 	cols    []int
 	tracker gf.Tracker
 	units   int
@@ -49,7 +53,7 @@ func (r *rowRank) rank() int {
 // add takes a row, and reports whether it raised the rank.
 func (r *rowRank) add(id rowID) bool {
 	if !r.eliminating {
-		if r.extendStreak(id) {
+		if r.extendPrefix(id) {
 			return r.length <= r.touched
 		}
 		r.startEliminating()
@@ -59,7 +63,9 @@ func (r *rowRank) add(id rowID) bool {
 	return r.tracker.Add(gather(r.scratch, r.lastRow, r.cols))
 }
 
-func (r *rowRank) extendStreak(id rowID) bool {
+// extendPrefix counts a row if it is the next of the prefix, and reports whether it
+// was.
+func (r *rowRank) extendPrefix(id rowID) bool {
 	switch {
 	case r.length == 0 && id.t == 0:
 		r.burst = id.burst
@@ -75,6 +81,7 @@ func (r *rowRank) extendStreak(id rowID) bool {
 	return true
 }
 
+// startEliminating sets up the tracker, and adds the rows of the prefix to it.
 func (r *rowRank) startEliminating() {
 	r.cols = r.cols[:0]
 	for j := range r.block.Segments {
@@ -110,6 +117,7 @@ func (r *rowRank) drop(segment int) {
 	r.units++
 }
 
+// distinct reports whether no point occurs twice.
 func distinct(f gf.Field, points []gf.Element) bool {
 	seen := make([]uint64, 4)
 	if f == gf.GF16 {

@@ -2,180 +2,122 @@ package codec
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"example.com/quasicast/internal/parity"
 )
 
-// This file is the decoder's side of repair by parity. A repair packet waits
-// until the decoder holds as many symbols of its window as that has packets.
-// Packets that were used up count as held, and are computed again from the
-// store, so nothing is kept for a loss that may never come.
-
-// A waitingRepair is a repair packet that waits for enough others of its window.
-type waitingRepair struct {
-	symbol int
-	*payload
-}
-
-// held returns the symbols of a window that the decoder has or can compute.
-// It also reports whether parity can help: whether each packet of the window,
-// once it has come, counts as held from then on. One that is made of an unwanted
-// segment does not, since the decoder does not keep it and cannot compute it.
-func (d *Decoder) held(w window) (set parity.Set, parityHelps bool) {
-	parityHelps = true
-	last, derivable := burstRun{block: -1}, false
-	for i, s := range d.plan.slots(w) {
-		if s.burstRun != last {
-			last, derivable = s.burstRun, d.derivable(s.burstRun)
-			if entry := &d.blocks[s.block]; !derivable && entry.unknown > entry.wanted {
-				parityHelps = parityHelps && d.useful(int(s.block)) && !d.touches(last, unwanted)
+// Repair emits packets that make good what several receivers lack from this
+// user. For each window of 128 packets that takes as many as the worst
+// receiver lacks, whichever ones each of them lost. A receiver that has no use
+// for some of a window's packets cannot take part in that: the ones that it asks
+// for are sent again. If repair packets are lost in turn, ask the receivers again.
+func (e *Encoder) Repair(ctx context.Context, needs []Need, emit func(packet []byte) error) error {
+	gaps := make([][]gap, e.plan.windows(e.user))
+	for _, need := range needs {
+		for _, g := range need.gaps {
+			if need.plan != e.plan.ID() || (g.sender == e.user && g.number >= len(gaps)) {
+				return fmt.Errorf("codec: %w need: it does not fit plan %016x", ErrForeign, e.plan.ID())
 			}
-		}
-		if derivable || d.waitingPayload(s) != nil {
-			set.Add(i)
-		}
-	}
-	for _, r := range d.repairs[w] {
-		set.Add(r.symbol)
-	}
-	return set, parityHelps
-}
-
-// admitRepair takes over the payload of a repair packet. The lock is held.
-func (in *intake) admitRepair(h header, data []byte, owned *buffer) Verdict {
-	w := window{h.sender, h.number}
-	if held, helps := in.held(w); !helps || held.Has(h.parity) || held.Len() >= in.plan.windowSize(w) {
-		owned.free()
-		return Redundant
-	}
-	in.repairs[w] = append(in.repairs[w], waitingRepair{h.parity, in.bring(h, data, owned)})
-	in.noteWindow(&in.shift.todo, w)
-	return New
-}
-
-// closeWindow forgets the repair packets that wait in a window.
-func (d *Decoder) closeWindow(w window) {
-	for _, r := range d.repairs[w] {
-		d.waiting.release(r.payload)
-	}
-	delete(d.repairs, w)
-}
-
-// noteWindow puts a window on the agenda if repair packets wait in it.
-func (d *Decoder) noteWindow(todo *agenda, w window) {
-	if len(d.repairs[w]) > 0 && !slices.Contains(todo.windows, w) {
-		todo.windows = append(todo.windows, w)
-	}
-}
-
-// noteWindowsOf notes the windows that have packets of a block.
-func (d *Decoder) noteWindowsOf(todo *agenda, block int) {
-	if len(d.repairs) == 0 {
-		return
-	}
-	for _, burst := range d.plan.blocks[block].Bursts {
-		for _, r := range d.plan.runsInBlocks(burst.Sender, block, block+1) {
-			first := int(r.first)
-			for n := first / parity.Window; n*parity.Window < first+d.plan.count(r); n++ {
-				d.noteWindow(todo, window{burst.Sender, n})
+			if g.sender == e.user {
+				gaps[g.number] = append(gaps[g.number], g)
 			}
 		}
 	}
-}
-
-// A recovery is a job that turns a window's repair packets into its lost packets.
-// The job's pins are those of the waiting packets, and then those of the repair packets.
-type recovery struct {
-	window
-	waiting, lost []int // places in the window
-	derived       []packetSlot
-	symbols       []int
-	found         []*buffer // by lost packet; nil if the job has failed
-	rotten        []*SegmentError
-}
-
-// claimWindow makes a window's recovery the intake's job, if it has enough
-// symbols, and reports whether it did. The lock is held.
-func (in *intake) claimWindow(w window) bool {
-	repairs, n := in.repairs[w], in.plan.windowSize(w)
-	if len(repairs) == 0 {
-		return false
+	if len(gaps) > 0 && ctx.Err() != nil {
+		return ctx.Err()
 	}
-	held, helps := in.held(w)
-	if helps && held.Len() < n {
-		return false
-	}
-	defer in.closeWindow(w)
-	if !helps || held.Len() == n+len(repairs) {
-		return false // a fault has made them useless, or nothing is lost any more
-	}
-	j, r := &in.job, &recovery{window: w}
-	for i, s := range in.plan.slots(w) {
-		if p := in.waitingPayload(s); p != nil {
-			r.waiting, j.pins = append(r.waiting, i), append(j.pins, p.pin(in))
-		} else if held.Has(i) {
-			r.derived = append(r.derived, s)
-		} else {
-			r.lost = append(r.lost, i)
+	return e.send(ctx, func(yield func(*encodeBatch) bool) {
+		for number, list := range gaps {
+			if len(list) > 0 && !yield(e.repairBatch(window{e.user, number}, list)) {
+				return
+			}
 		}
-		j.load.add(1, 1, s.payload)
-	}
-	for _, repair := range repairs[:len(r.lost)] {
-		r.symbols, j.pins = append(r.symbols, repair.symbol), append(j.pins, repair.pin(in))
-	}
-	j.recovery = r
-	return true
+	}, withoutBlock(emit))
 }
 
-// recover runs a recovery, without the lock.
-func (j *job) recover(ctx context.Context, d *Decoder) {
-	r := j.recovery
-	loaded := make([][]byte, len(j.pins))
-	for i, p := range j.pins {
-		var err error
-		if loaded[i], err = p.load(d.options.Spill, &j.buffers); err != nil {
-			j.errs = append(j.errs, err)
-			return
+// A windowRepair says which symbols of a window to send.
+type windowRepair struct {
+	number   int        // of the window
+	sources  parity.Set // the window's own packets to send again
+	parities []int      // the parity symbols to send
+	// requested has the packets that some receiver asks for. They are sent instead if a
+	// faulty segment leaves one of the window's packets, and so all parity, impossible
+	// to compute.
+	requested parity.Set
+}
+
+// resends reports whether to send packet i of the window again, given whether
+// all the packets that the repair is made of could be computed.
+func (r *windowRepair) resends(i int, whole bool) bool {
+	if whole {
+		return r.sources.Has(i)
+	}
+	return r.requested.Has(i)
+}
+
+// chooseRepair returns symbols of a window of n packets that close all gaps.
+func chooseRepair(n int, gaps []gap) *windowRepair {
+	r := &windowRepair{number: gaps[0].number}
+	for _, g := range gaps {
+		for i := range n {
+			if g.requested.Has(i) {
+				r.requested.Add(i)
+				if g.noParity {
+					r.sources.Add(i)
+				}
+			}
 		}
 	}
-	p := newParcel()
-	defer p.free()
-	p.combine(ctx, d.source, r.derived)
-	r.rotten = p.faults
-	for _, fault := range r.rotten {
-		j.noteFault(d, fault)
+	var held []parity.Set
+	for _, g := range gaps {
+		if !g.requested.Within(r.sources) && !g.noParity {
+			held = append(held, g.held.Union(r.sources))
+		}
 	}
-	if slices.Contains(p.payloads, nil) {
+	symbols := parity.Choose(n, held)
+	// Parity makes up for all that a receiver lacks of the window, but it may want less.
+	// Then sending just what was requested can be cheaper.
+	if r.requested.Len() < r.sources.Len()+len(symbols) {
+		r.sources = r.requested
+		return r
+	}
+	split, _ := slices.BinarySearch(symbols, parity.Window)
+	for _, i := range symbols[:split] {
+		r.sources.Add(i)
+	}
+	r.parities = symbols[split:]
+	return r
+}
+
+// repairBatch returns the batch, not yet encoded, that closes the gaps in a window.
+func (e *Encoder) repairBatch(w window, gaps []gap) *encodeBatch {
+	p := newEncodeBatch()
+	p.repair = chooseRepair(e.plan.windowSize(w), gaps)
+	for i, s := range e.plan.slots(w) {
+		if len(p.repair.parities) > 0 || p.repair.sources.Has(i) {
+			p.slots = append(p.slots, s)
+			p.load.add(1, 1, s.payload)
+		}
+	}
+	return p
+}
+
+// addParities appends the parity packets to a batch that has its window's payloads.
+func (e *Encoder) addParities(p *encodeBatch) {
+	if len(p.repair.parities) == 0 {
 		return
 	}
-	sources := make([][]byte, d.plan.windowSize(r.window))
-	for k, i := range r.waiting {
-		sources[i] = loaded[k]
+	size := 0
+	sources, out := make([][]byte, len(p.payloads)), make([][]byte, len(p.repair.parities))
+	for i, b := range p.payloads {
+		sources[i], size = b.payload(), max(size, b.size)
 	}
-	for k, s := range r.derived {
-		sources[s.number()%parity.Window] = p.payloads[k].payload()
+	for i, symbol := range p.repair.parities {
+		b := newBuffer(size)
+		p.payloads, out[i] = append(p.payloads, b), b.payload()
+		p.packets = append(p.packets, encodedPacket{data: e.plan.writeHeader(b, e.user, symbol, p.repair.number)})
 	}
-	for _, i := range r.lost {
-		b := newBuffer(int(d.plan.slot(r.sender, r.number*parity.Window+i).payload))
-		sources[i], r.found = b.payload(), append(r.found, b)
-	}
-	parity.Recover(sources, r.lost, r.symbols, loaded[len(r.waiting):])
-}
-
-// bookRecovery admits the packets that the job has recovered. The lock is held.
-func (in *intake) bookRecovery() {
-	r := in.job.recovery
-	if r == nil {
-		return
-	}
-	for _, fault := range r.rotten {
-		if in.keepGoing != nil {
-			in.abandon(fault.Segment)
-		}
-	}
-	for k, b := range r.found {
-		in.admitRow(header{sender: r.sender, number: r.number*parity.Window + r.lost[k], length: b.size}, b.payload(), b)
-	}
-	in.noteWindow(&in.shift.todo, r.window) // for repair packets that came meanwhile
+	parity.Encode(out, p.repair.parities, sources)
 }

@@ -11,20 +11,24 @@ import (
 	"example.com/quasicast/internal/parity"
 )
 
-// A packetScanner finds the packets in a stream.
+// A packetScanner finds the packets in a stream that may be damaged. seek moves to the
+// next valid header, and take reads that packet. After bad bytes, it looks for the
+// packet magic from the next byte on, so no intact packet is lost.
 type packetScanner struct {
 	decoder *Decoder
 	source  pushback
 	in      *bufio.Reader
-	// memory has the rest of a stream that lies in memory, while all goes well.
+	// memory has the rest of a stream that lies in memory, whose packets are then taken
+	// without a copy. At the first damage it becomes nil, and in takes over.
 	memory []byte
-	// skipping is true from a fault until the next sound packet, so that what
-	// is left of a bad packet is not counted again.
+	// skipping is true from bad bytes until the next valid packet, so that what is left
+	// of a bad packet is not counted again.
 	skipping bool
-	// If ahead, the stream stands at a sound header, that of a packet of the block.
-	ahead  bool
-	header header
-	block  int32
+	// If atHeader, the stream stands at a valid header. block is that packet's block, or
+	// for a repair packet the first block of its window.
+	atHeader bool
+	header   header
+	block    int32
 }
 
 func newScanner(ctx context.Context, d *Decoder, r io.Reader) *packetScanner {
@@ -36,33 +40,34 @@ func newScanner(ctx context.Context, d *Decoder, r io.Reader) *packetScanner {
 	case *bytes.Reader:
 		// A copy of the reader hands over its bytes, and leaves r where it is.
 		unread := *r
-		if _, _ = unread.WriteTo((*keeper)(&s.memory)); len(s.memory) != r.Len() {
+		if _, _ = unread.WriteTo((*sliceCapture)(&s.memory)); len(s.memory) != r.Len() {
 			s.memory = nil
 		}
 	}
 	return s
 }
 
-// A keeper keeps the last slice that was written to it.
-type keeper []byte
+// A sliceCapture is a writer that keeps the last slice written to it, without a copy.
+type sliceCapture []byte
 
-func (k *keeper) Write(p []byte) (int, error) {
+func (k *sliceCapture) Write(p []byte) (int, error) {
 	*k = p
 	return len(p), nil
 }
 
-// seek moves on to the next sound header, and leaves ahead false if there is none.
-// The packet is read only when it is due, so that it is in the cache when it is used.
+// seek moves on to the next valid header, and leaves atHeader false if there is none.
+// It does not read the payload: take does that just before it is used, so that it is
+// in the cache.
 func (s *packetScanner) seek() error {
 	plan := s.decoder.plan
-	if !s.ahead && len(s.memory) > 0 {
+	if !s.atHeader && len(s.memory) > 0 {
 		if h, fault := plan.parseHeader(s.memory); fault == nil {
 			s.found(h)
 		} else {
 			s.memory = nil
 		}
 	}
-	for !s.ahead {
+	for !s.atHeader {
 		head, err := s.in.Peek(headerSize)
 		if err != nil && err != io.EOF {
 			return err
@@ -79,25 +84,27 @@ func (s *packetScanner) seek() error {
 	return nil
 }
 
+// found records that the stream stands at the header h.
 func (s *packetScanner) found(h header) {
 	number := h.number
 	if h.parity != 0 {
 		number *= parity.Window
 	}
-	s.ahead, s.header, s.block = true, h, s.decoder.plan.slot(h.sender, number).block
+	s.atHeader, s.header, s.block = true, h, s.decoder.plan.slot(h.sender, number).block
 }
 
-// take reads the packet that is ahead. If that proves bad, it counts it and returns false.
-func (s *packetScanner) take() (arrival, bool) {
+// take reads the packet whose header seek has found. If that proves bad, it counts it
+// and returns false. The packet's checksum may still have to be compared.
+func (s *packetScanner) take() (incoming, bool) {
 	h := s.header
-	s.ahead = false
+	s.atHeader = false
 	if packet := s.takeInPlace(h.length + PacketOverhead); packet != nil {
-		return arrival{header: h, packet: packet}, true
+		return incoming{header: h, packet: packet}, true
 	}
 	b := newBuffer(h.length)
 	n, _ := io.ReadFull(s.in, b.packet()) // a failure stays in s.source for the next Peek
-	// If a sound header follows, the checksum does not decide where to read on.
-	// It is then left to the workers, who check packets in parallel.
+	// If a valid header follows, the checksum does not decide where to read on. It is
+	// then left to the workers, who check packets in parallel.
 	head, _ := s.in.Peek(headerSize)
 	next, fault := s.decoder.plan.parseHeader(head)
 	verified := fault != nil
@@ -112,15 +119,15 @@ func (s *packetScanner) take() (arrival, bool) {
 		s.source.unread = slices.Concat(b.packet()[min(1, n):n], buffered, s.source.unread)
 		s.in.Reset(&s.source)
 		b.free()
-		s.decoder.refuse(fault)
-		return arrival{}, false
+		s.decoder.countInvalid(fault)
+		return incoming{}, false
 	}
-	return arrival{header: h, packet: b.packet(), owned: b, checked: verified}, true
+	return incoming{header: h, packet: b.packet(), owned: b, verified: verified}, true
 }
 
-// takeInPlace returns the next n bytes where they lie in memory, which saves
-// copying them. Unless a sound header or the end follows them, it returns nil and
-// leaves the rest of the stream to the general way.
+// takeInPlace returns the next n bytes where they lie in memory, which saves copying
+// them. Unless a valid header or the end follows them, it returns nil, and the rest of
+// the stream is read through the buffer.
 func (s *packetScanner) takeInPlace(n int) []byte {
 	rest := s.memory
 	if s.memory = nil; n > len(rest) {
@@ -145,7 +152,7 @@ func (s *packetScanner) takeInPlace(n int) []byte {
 // It never trusts a foreign packet's length, as that packet may be cut too.
 func (s *packetScanner) skip(fault error) {
 	if !s.skipping || errors.Is(fault, ErrForeign) {
-		s.decoder.refuse(fault)
+		s.decoder.countInvalid(fault)
 	}
 	s.skipping = true
 	buffered, _ := s.in.Peek(s.in.Buffered())
@@ -156,7 +163,8 @@ func (s *packetScanner) skip(fault error) {
 	_, _ = s.in.Discard(n) // these bytes are buffered
 }
 
-// A pushback reads unread, and then its reader up to the first error or the end of ctx.
+// A pushback is a reader to which bytes can be given back. It returns unread first,
+// and then reads its reader up to the first error or the end of ctx.
 type pushback struct {
 	ctx    context.Context
 	unread []byte

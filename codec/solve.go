@@ -8,87 +8,112 @@ import (
 	"example.com/quasicast/gf"
 )
 
-// A job is a decoder's work on bytes between two holds of its lock: solving a
-// few blocks, or recovering a window's lost packets. The zero value is empty.
+// A job is a decoder's work on bytes: solving a few blocks, or recovering the lost
+// packets of one window. It has three steps:
+//
+//  1. Under the lock, claimBlockLocked or claimWindowLocked copies into the job all
+//     that it needs to know, and pins the payloads that it will read.
+//  2. Without the lock, run reads, multiplies, verifies and writes. It records what
+//     happened in the job alone.
+//  3. Under the lock, decodeCall.commit enters that in the decoder's state.
+//
+// A job that has been claimed must be run and committed, even if its context has
+// ended, or its segments stay claimed for ever. The zero value is empty, and reset
+// keeps the memory for the next job.
 type job struct {
-	solutions []solution
-	recovery  *recovery
-	load      batchLoad
+	blocks   []blockSolve
+	recovery *recovery
+	load     batchLoad
 
-	// The solutions have their parts of these, one after another.
+	// Each block has a span of each of these lists. So the store calls of all the blocks
+	// can overlap, and their segments are hashed together.
 	pins          []pin
 	reads, writes []transfer
-	// faults are for KeepGoing, and errs for the caller.
+	// faults go to the KeepGoing callback, and errs to the caller.
 	faults []*SegmentError
-	errs   []error
+	errs   firstErrors
 
-	hashQueue
+	// Scratch space.
+	hashes  hashQueue
 	xors    xorList
 	buffers arena
 	in, out [][]byte
 	matrix  []gf.Element
 }
 
+// empty reports whether the job has nothing to do.
+func (j *job) empty() bool { return len(j.blocks) == 0 && j.recovery == nil }
+
 // A span is a part of one of a job's lists.
 type span struct{ from, to int }
 
-// A solution is one block in a job.
-type solution struct {
+// A blockSolve is one block in a job.
+type blockSolve struct {
 	block int
 	equations
 	pins, reads, writes span
-	// folded has the known columns of a wide block, in place of known. Its reads
-	// are then only those that have failed.
-	folded []int
-	size   int // of its longest payload
-	// forget is whether the block's packets are to be dropped, and needed again.
-	forget bool
+	// wideKnown has the known columns of a wide block, in place of equations.known. They
+	// are read in parts (wide.go), and the block's reads then list only those that
+	// failed.
+	wideKnown []int
+	size      int // of its longest payload
+	// discard is whether the block's packets are to be dropped, and needed again.
+	discard bool
 }
 
-func (j *job) readsOf(s *solution) []transfer  { return j.reads[s.reads.from:s.reads.to] }
-func (j *job) writesOf(s *solution) []transfer { return j.writes[s.writes.from:s.writes.to] }
+func (j *job) readsOf(s *blockSolve) []transfer  { return j.reads[s.reads.from:s.reads.to] }
+func (j *job) writesOf(s *blockSolve) []transfer { return j.writes[s.writes.from:s.writes.to] }
 
-// claimBlock adds a ready block to the intake's job. The lock is held.
-func (in *intake) claimBlock(b int) {
-	j, block, open := &in.job, &in.plan.blocks[b], in.blocks[b].open
-	j.solutions = slices.Grow(j.solutions, 1)[:len(j.solutions)+1] // with the memory of an earlier one
-	s := &j.solutions[len(j.solutions)-1]
-	s.block, s.forget, s.pins.from, s.writes.from = b, false, len(j.pins), len(j.writes)
+// claimBlockLocked adds a ready block to the call's job. It marks the block as being
+// solved and its wanted segments as claimed, and pins the rows that span it.
+func (c *decodeCall) claimBlockLocked(b int) {
+	st, j := &c.d.state, &c.job
+	block, open := &st.plan.blocks[b], st.blocks[b].open
+	j.blocks = slices.Grow(j.blocks, 1)[:len(j.blocks)+1] // reuses the slices of an earlier job's block
+	s := &j.blocks[len(j.blocks)-1]
+	s.block, s.size, s.discard = b, 0, false
+	s.pins.from, s.writes.from = len(j.pins), len(j.writes)
 	s.rows, s.unknown, s.wanted = s.rows[:0], s.unknown[:0], s.wanted[:0]
 	open.solving = true
 	for col, segment := range block.Segments {
-		if in.segments[segment] == stored {
+		if st.segments[segment] == stored {
 			continue
 		}
-		if in.segments[segment] == absent {
-			in.segments[segment] = claimed
-			s.wanted, j.writes = append(s.wanted, len(s.unknown)), append(j.writes, transfer{segment: segment})
+		if st.segments[segment] == absent {
+			st.segments[segment] = claimed
+			s.wanted = append(s.wanted, len(s.unknown))
+			j.writes = append(j.writes, transfer{segment: segment})
 		}
 		s.unknown = append(s.unknown, col)
 	}
-	s.size = 0
 	for _, row := range open.rows {
-		in.waiting.refund(row.payload) // it counts as the job's from here on
+		st.budget.refund(row.payload) // it counts as the job's memory from here on
+		// Segments stored since may have left more such rows than unknowns. Of a
+		// Vandermonde prefix the first will do; otherwise equations.prepare chooses.
 		if row.raised && (open.rank.eliminating || len(s.rows) < len(s.unknown)) {
-			s.rows, j.pins, s.size = append(s.rows, row.id), append(j.pins, row.pin(in)), max(s.size, row.size)
+			s.rows, s.size = append(s.rows, row.id), max(s.size, row.size)
+			j.pins = append(j.pins, row.pin(c))
 		}
 	}
 	s.pins.to, s.writes.to = len(j.pins), len(j.writes)
 	j.load.add(len(block.Segments), len(s.wanted), int32(s.size))
 }
 
-// run does the job. It holds no lock, and reads only those fields of the decoder that never change.
+// run does the job. It holds no lock, and uses only those fields of the decoder that
+// never change.
 func (j *job) run(ctx context.Context, d *Decoder) {
 	if j.recovery != nil {
 		j.recover(ctx, d)
 		return
 	}
-	for i := range j.solutions {
-		s := &j.solutions[i]
+	// List and read the stored segments that the rows depend on.
+	for i := range j.blocks {
+		s := &j.blocks[i]
 		block := &d.plan.blocks[s.block]
 		s.prepare(block, j.pins[s.pins.from:s.pins.to])
-		if s.folded = s.folded[:0]; readAtOnce(len(s.known), s.size) < len(s.known) {
-			s.folded, s.known = s.known, s.folded
+		s.wideKnown = s.wideKnown[:0]
+		if readAtOnce(len(s.known), s.size) < len(s.known) {
+			s.wideKnown, s.known = s.known, s.wideKnown
 		}
 		s.reads.from = len(j.reads)
 		for _, col := range s.known {
@@ -97,34 +122,40 @@ func (j *job) run(ctx context.Context, d *Decoder) {
 		s.reads.to = len(j.reads)
 	}
 	d.read(ctx, j.reads)
-	for i := range j.solutions {
-		if s := &j.solutions[i]; !j.compute(ctx, d, s) {
+
+	// Compute the wanted segments, and compare them with their digests.
+	for i := range j.blocks {
+		if s := &j.blocks[i]; !j.compute(ctx, d, s) {
 			skip(j.writesOf(s))
 		}
 	}
 	j.xors.run(d.plan, j.writes)
-	j.verify(d.plan, j.writes)
-	for i := range j.solutions {
-		j.blame(d, &j.solutions[i])
+	j.hashes.verify(d.plan, j.writes)
+	for i := range j.blocks {
+		j.diagnose(d, &j.blocks[i])
 	}
+
+	// Write those that are right.
 	d.write(ctx, j.writes)
-	for i := range j.solutions {
-		j.report(d, &j.solutions[i], j.writesOf(&j.solutions[i]))
+	for i := range j.blocks {
+		j.noteFaults(d, &j.blocks[i], j.writesOf(&j.blocks[i]))
 	}
 }
 
+// skip marks transfers as given up through no fault of their own segments.
 func skip(list []transfer) {
 	for i := range list {
 		list[i].fault, list[i].skipped = nil, true
 	}
 }
 
-func faulty(t transfer) bool { return t.fault != nil }
+func failed(t transfer) bool { return t.fault != nil }
 
-// compute works out a solution's segments, and reports whether it did. A decoder
-// that keeps going takes zeros for what it could not read: the segments that do
-// not depend on that still come out right, and their digests tell which they are.
-func (j *job) compute(ctx context.Context, d *Decoder, s *solution) bool {
+// compute works out a block's wanted segments, or lists them in j.xors, and reports
+// whether it did. A decoder that keeps going takes zeros for what it could not read:
+// the segments that do not depend on that still come out right, and their digests tell
+// which they are.
+func (j *job) compute(ctx context.Context, d *Decoder, s *blockSolve) bool {
 	if ctx.Err() != nil {
 		return false
 	}
@@ -136,27 +167,28 @@ func (j *job) compute(ctx context.Context, d *Decoder, s *solution) bool {
 	for _, p := range j.pins[s.pins.from:][:len(s.rows)] {
 		data, err := p.load(d.options.Spill, &j.buffers)
 		if err != nil {
-			j.errs, s.forget = append(j.errs, err), true
+			j.errs.add(err)
+			s.discard = true
 			return false
 		}
 		j.in = append(j.in, data)
 	}
 	block, writes := &d.plan.blocks[s.block], j.writesOf(s)
-	if len(s.folded) > 0 {
-		j.foldKnown(ctx, d, s)
+	if len(s.wideKnown) > 0 {
+		j.subtractKnown(ctx, d, s)
 	} else {
 		for _, t := range j.readsOf(s) {
 			j.in = append(j.in, t.data)
 		}
 	}
-	if slices.ContainsFunc(j.readsOf(s), func(t transfer) bool { return t.skipped || faulty(t) && d.keepGoing == nil }) {
+	if slices.ContainsFunc(j.readsOf(s), func(t transfer) bool { return t.skipped || failed(t) && d.keepGoing == nil }) {
 		return false
 	}
 	for i := range writes {
 		writes[i].data = d.lend(ctx, writes[i].segment)
 	}
-	size, lent, plain := int(d.plan.sizes[writes[0].segment]), writes[0].data != nil, s.isXOR(block)
-	if plain && len(j.in) == 1 && !lent {
+	size, lent, xor := int(d.plan.sizes[writes[0].segment]), writes[0].data != nil, s.isXOR(block)
+	if xor && len(j.in) == 1 && !lent {
 		writes[0].data = j.in[0][:size] // the store copies it from the packet
 		return true
 	}
@@ -168,49 +200,53 @@ func (j *job) compute(ctx context.Context, d *Decoder, s *solution) bool {
 		}
 		j.out = append(j.out, t.data)
 	}
-	if plain && len(j.in[len(j.in)-1]) >= size {
+	if xor && len(j.in[len(j.in)-1]) >= size { // a shorter term would need padding
 		j.xors.add(d.plan, s.writes.from, &writes[0], j.in)
 		return true
 	}
 	if err := s.solve(block, j.out, j.in, &j.matrix); err != nil {
-		j.errs, s.forget = append(j.errs, err), true
+		j.errs.add(err)
+		s.discard = true
 		return false
 	}
 	return true
 }
 
-// foldKnown replaces the payloads in j.in by what is left of them without the known segments.
-func (j *job) foldKnown(ctx context.Context, d *Decoder, s *solution) {
+// subtractKnown replaces the payloads in j.in by copies from which the known segments
+// of a wide block have been subtracted.
+func (j *job) subtractKnown(ctx context.Context, d *Decoder, s *blockSolve) {
 	for i, payload := range j.in {
 		j.in[i] = j.buffers.get(len(payload)).payload()
 		copy(j.in[i], payload)
 	}
 	s.reads.from = len(j.reads)
-	j.reads = append(j.reads, d.fold(ctx, &j.hashQueue, &d.plan.blocks[s.block], s.rows, s.folded, j.in)...)
+	j.reads = append(j.reads, d.accumulate(ctx, &j.hashes, &d.plan.blocks[s.block], s.rows, s.wideKnown, j.in)...)
 	s.reads.to = len(j.reads)
 }
 
 const wrongPacket = "%w after decoding: a packet was wrong despite its checksum"
 
-// blame finds the cause if a solution's segments differ from their digests, and
-// keeps them from being written. Unless the decoder keeps going, it then writes
-// none of the block's.
-func (j *job) blame(d *Decoder, s *solution) {
+// diagnose reports a block's failed reads, and finds the cause if a decoded segment
+// differs from its digest: a corrupt stored segment or, failing that, a wrong packet.
+// It keeps such a segment from being written and, unless the decoder keeps going, the
+// block's others too.
+func (j *job) diagnose(d *Decoder, s *blockSolve) {
 	reads, writes := j.readsOf(s), j.writesOf(s)
-	spoilt := slices.ContainsFunc(writes, faulty)
-	if spoilt {
-		j.verify(d.plan, reads) // known segments are hashed only now
+	mismatch := slices.ContainsFunc(writes, failed)
+	if mismatch {
+		// Stored segments are hashed only now: a right result needs no check of its inputs.
+		j.hashes.verify(d.plan, reads)
 	}
-	rotten := j.report(d, s, reads)
-	for i := 0; spoilt && i < len(writes); i++ {
+	badInput := j.noteFaults(d, s, reads)
+	for i := 0; mismatch && i < len(writes); i++ {
 		t := &writes[i]
-		if t.fault != nil && !rotten {
+		if t.fault != nil && !badInput {
 			if d.keepGoing != nil {
 				j.faults = append(j.faults, &SegmentError{t.segment, fmt.Errorf(wrongPacket, t.fault)})
-			} else if !s.forget {
-				j.errs = append(j.errs, fmt.Errorf(wrongPacket, t.segmentError()))
+			} else if !s.discard {
+				j.errs.add(fmt.Errorf(wrongPacket, t.segmentError()))
 			}
-			s.forget = true
+			s.discard = true
 		}
 		if t.fault != nil || d.keepGoing == nil {
 			skip(writes[i : i+1])
@@ -218,12 +254,13 @@ func (j *job) blame(d *Decoder, s *solution) {
 	}
 }
 
-// report notes the faults among a solution's transfers, and reports whether there are any.
-func (j *job) report(d *Decoder, s *solution, list []transfer) (found bool) {
+// noteFaults records the faults among a block's transfers, and reports whether there
+// are any. Unless the decoder keeps going, a fault costs the block its packets.
+func (j *job) noteFaults(d *Decoder, s *blockSolve, list []transfer) (found bool) {
 	for i := range list {
 		if t := &list[i]; t.fault != nil {
 			j.noteFault(d, t.segmentError())
-			found, s.forget = true, s.forget || d.keepGoing == nil
+			found, s.discard = true, s.discard || d.keepGoing == nil
 		}
 	}
 	return found
@@ -233,61 +270,61 @@ func (j *job) noteFault(d *Decoder, fault *SegmentError) {
 	if d.keepGoing != nil {
 		j.faults = append(j.faults, fault)
 	} else {
-		j.errs = append(j.errs, fault)
+		j.errs.add(fault)
 	}
 }
 
-// bookSolutions enters what the job has written and what has failed, and puts
-// on the agenda what that may unlock. The lock is held.
-func (in *intake) bookSolutions() {
-	j, todo := &in.job, &in.shift.todo
+// commitBlocksLocked enters what the job has written and what has failed, and queues
+// the blocks and windows that this may have made solvable. It reports whether any
+// segment was written.
+func (c *decodeCall) commitBlocksLocked() (wrote bool) {
+	st, j, queue := &c.d.state, &c.job, &c.group.queue
+	keepGoing := c.d.keepGoing != nil
 	for i := range j.writes {
 		switch t := &j.writes[i]; {
-		case t.sound():
-			in.learn(t.segment)
-			in.news.progress = in.options.Progress != nil
-		case t.fault != nil && in.keepGoing != nil:
-			in.abandon(t.segment)
+		case t.ok():
+			st.markStored(t.segment)
+			wrote = true
+		case t.fault != nil && keepGoing:
+			st.exclude(t.segment)
 		default:
-			in.segments[t.segment] = absent
+			st.segments[t.segment] = absent
 		}
 	}
 	for i := range j.reads {
-		if t := &j.reads[i]; t.fault != nil && in.keepGoing != nil {
-			in.abandon(t.segment)
+		if t := &j.reads[i]; t.fault != nil && keepGoing {
+			st.exclude(t.segment)
 		}
 	}
-	for i := range j.solutions {
-		if s := &j.solutions[i]; s.forget {
-			in.closeBlock(s.block)
+	for i := range j.blocks {
+		if s := &j.blocks[i]; s.discard {
+			st.closeBlock(s.block)
 		} else {
-			in.review(s.block)
+			st.recomputeRank(s.block) // closes a block that is solved
 		}
 	}
+	// Look at the blocks of every claimed segment, written or not: a block at full rank
+	// may have waited only for the claim to end.
 	last := int32(-1)
 	for i := range j.writes {
-		for _, b := range in.index.of(j.writes[i].segment) {
-			if b != last {
-				if last = b; in.fullRank(int(b)) {
-					todo.blocks = append(todo.blocks, b)
-				}
-				in.noteWindowsOf(todo, int(b))
+		for _, b := range st.index.of(j.writes[i].segment) {
+			if b == last {
+				continue
 			}
+			last = b
+			if st.fullRank(int(b)) {
+				queue.blocks = append(queue.blocks, b)
+			}
+			st.queueWindowsOf(queue, int(b))
 		}
 	}
-	in.news.faults = append(in.news.faults, j.faults...)
-	for _, err := range j.errs {
-		in.shift.fail(err)
-	}
+	return wrote
 }
 
-// reset makes the job empty. The lock is held.
-func (j *job) reset(waiting *waitingRoom) {
-	for _, p := range j.pins {
-		waiting.release(p.payload)
-	}
+// reset frees the job's buffers and makes it empty. Its pins must have been released.
+func (j *job) reset() {
 	clear(j.pins)
 	j.buffers.free()
-	j.solutions, j.pins, j.reads, j.writes = j.solutions[:0], j.pins[:0], freeTransfers(j.reads), freeTransfers(j.writes)
-	j.recovery, j.load, j.faults, j.errs = nil, batchLoad{}, nil, nil
+	j.blocks, j.pins, j.reads, j.writes = j.blocks[:0], j.pins[:0], freeTransfers(j.reads), freeTransfers(j.writes)
+	j.recovery, j.load, j.faults, j.errs = nil, batchLoad{}, nil, firstErrors{}
 }

@@ -114,7 +114,7 @@ func TestReadPacketsReturnsThoughItsReaderBlocks(t *testing.T) {
 
 func TestSegmentsAreDecodedInLentMemory(t *testing.T) {
 	f := phase(t, gf.GF16, 9, 2, 101)
-	store := &oddStore{MemoryStore: f.store(1), f: f, lends: true}
+	store := &checkingStore{MemoryStore: f.store(1), f: f, lends: true}
 	d, packets := f.decoder(store, codec.DecoderOptions{}), f.packets()
 	forged := bytes.Clone(packets[0])
 	forged[30]++
@@ -130,7 +130,7 @@ func TestSegmentsAreDecodedInLentMemory(t *testing.T) {
 func TestAddWaitsUnlessItWritesBehind(t *testing.T) {
 	f := phase(t, gf.GF8, 2, 1, 10)
 	for _, behind := range []bool{false, true} {
-		store := &oddStore{MemoryStore: f.store(1), f: f, concurrency: 2, unwritable: map[int]bool{0: true}}
+		store := &checkingStore{MemoryStore: f.store(1), f: f, concurrency: 2, unwritable: map[int]bool{0: true}}
 		d := f.decoder(store, codec.DecoderOptions{WriteBehind: behind})
 		if behind {
 			store.mu.Lock() // holds up the write
@@ -152,15 +152,15 @@ func TestSendersWithFaultsRepairTheRest(t *testing.T) {
 		f := randomJob(t, r, false)
 		var encoders []*codec.Encoder
 		for user := range 2 {
-			store := &oddStore{MemoryStore: f.store(user), f: f, concurrency: 3 * user, rotten: map[int]bool{user: true}}
+			store := &checkingStore{MemoryStore: f.store(user), f: f, concurrency: 3 * user, corrupt: map[int]bool{user: true}}
 			e, err := codec.NewEncoder(f.plan, f.plan.Users()[user], store)
 			require.NoError(t, err)
 			encoders = append(encoders, e.KeepGoing(func(fault *codec.SegmentError) {
 				require.Equal(t, &codec.SegmentError{Segment: user, Err: codec.ErrMismatch}, fault)
 			}))
 		}
-		listeners := []*listener{newListener(f, r, 2, false), newListener(f, r, 3, false)}
-		converse(t, r, encoders, listeners, 0.3)
+		receivers := []*receiver{newReceiver(f, r, 2, false), newReceiver(f, r, 3, false)}
+		sendAndRepair(t, r, encoders, receivers, 0.3)
 
 		blocks := slices.Clone(f.plan.Blocks())
 		for i, b := range blocks {
@@ -172,7 +172,7 @@ func TestSendersWithFaultsRepairTheRest(t *testing.T) {
 		var err error
 		f.plan, err = codec.NewPlan(f.plan.Users(), len(f.segments), blocks)
 		require.NoError(t, err)
-		for _, l := range listeners {
+		for _, l := range receivers {
 			want := f.reachable(l.user)
 			for s := range f.segments {
 				require.Equal(t, want[s], l.store.Has(s), "seed %d, segment %d", seed, s)
@@ -185,14 +185,14 @@ func TestSendersWithFaultsRepairTheRest(t *testing.T) {
 func TestWideBlocks(t *testing.T) {
 	const segments = 400
 	f := phase(t, gf.GF16, segments, segments-3, 64<<10-1)
-	store := &oddStore{MemoryStore: f.store(1), f: f, rotten: map[int]bool{390: true}}
+	store := &checkingStore{MemoryStore: f.store(1), f: f, corrupt: map[int]bool{390: true}}
 	d, packets := f.decoder(store, codec.DecoderOptions{}), f.packets()
 	require.Equal(t, &codec.SegmentError{Segment: 390, Err: codec.ErrMismatch}, d.AddBatch(t.Context(), packets))
-	store.rotten = nil
+	store.corrupt = nil
 	require.NoError(t, d.AddBatch(t.Context(), packets))
 	f.requireWhole(d, store.MemoryStore)
 
-	store.rotten = map[int]bool{200: true}
+	store.corrupt = map[int]bool{200: true}
 	before := store.reads.Load()
 	e, err := codec.NewEncoder(f.plan, "sender", store)
 	require.NoError(t, err)

@@ -4,34 +4,30 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"sync"
 )
 
-// ReadPackets adds the packets in some streams, until all of them end. A stream
-// is packets written one after another, such as a packet file.
+// Damaged and foreign bytes are skipped and counted as invalid packets, and reading
+// goes on at the next valid packet. A segment that does not match its digest is
+// reported at the end, unless later packets made up for it. Streams that end too early
+// are no error: check [Decoder.Done].
 //
-// Damaged and foreign bytes are skipped and counted as invalid packets, and
-// reading goes on at the next sound packet. A segment that does not match its
-// digest is reported at the end, unless later packets made up for it. Streams
-// that end too early are no error: check [Decoder.Done].
+// The streams are read side by side in the order of the plan's blocks, so that few
+// packets wait. None of them may depend on another being read to its end. They are
+// read about 1 MiB ahead: for packets that trickle in, use [Decoder.Add]. A
+// [*bytes.Reader] or [*bytes.Buffer] is decoded where it lies, without a copy.
 //
-// The streams are read side by side in the order of the plan's blocks, so that
-// few packets wait. None of them may depend on another being read to its end.
-// They are read about 1 MiB ahead: for packets that trickle in, use [Decoder.Add].
-// A [*bytes.Reader] or [*bytes.Buffer] is decoded where it lies, without a copy.
-//
-// When ctx ends, or the store fails, it returns though a stream blocks. That one
-// Read stays under way until the stream is closed, and its bytes are dropped.
+// When ctx ends, or the store fails, it returns though a stream blocks. That one Read
+// stays under way until the stream is closed, and its bytes are dropped.
 func (d *Decoder) ReadPackets(ctx context.Context, streams ...io.Reader) error {
-	r := &streamReading{decoder: d, ctx: ctx, turn: make(chan struct{}, 1)}
-	r.going, r.stop = context.WithCancel(ctx)
+	r := &streamReader{decoder: d, ctx: ctx, readToken: make(chan struct{}, 1)}
+	r.active, r.stop = context.WithCancel(ctx)
 	defer r.stop()
 	for _, stream := range streams {
-		r.scanners = append(r.scanners, newScanner(r.going, d, stream))
+		r.scanners = append(r.scanners, newScanner(r.active, d, stream))
 	}
 	var workers sync.WaitGroup
 	for range d.options.Workers {
@@ -41,100 +37,106 @@ func (d *Decoder) ReadPackets(ctx context.Context, streams ...io.Reader) error {
 		workers.Wait()
 		r.stop()
 	}()
-	<-r.going.Done()
+	<-r.active.Done()
 	r.awaitDecoding()
 	r.note(d.Flush(ctx))
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.failure != nil || d.Done() {
-		return r.failure
+	// No worker decodes any more, and only those that do record errors.
+	if r.errs.failure != nil || d.Done() {
+		return r.errs.failure
 	}
-	return r.mismatch
+	return r.errs.mismatch
 }
 
-// A worker takes packets in batches that end with a block if they can, so that
-// it finds them in its own cache and seldom waits for another.
+// A worker takes packets in batches that end with a block if they can, so that it
+// finds them in its own cache and seldom waits for another worker. A batch ends at the
+// first block boundary after smallBatch bytes, or at largeBatch bytes if they had to
+// be copied.
 const (
 	smallBatch = 512 << 10
 	largeBatch = 1 << 20
 )
 
-// A streamReading is one call of ReadPackets. Its workers take turns at the streams,
-// and decode side by side. The call waits for those that decode, and never for
-// the one that reads.
-type streamReading struct {
+// A streamReader is one call of ReadPackets. Each of its workers in turn reads a batch
+// of packets from the streams, and then decodes it while the next worker reads. The
+// call waits for the workers that decode, since they use the store. It never waits for
+// the one that reads, since a Read cannot be interrupted.
+type streamReader struct {
 	decoder *Decoder
 	ctx     context.Context // the caller's
-	// going ends with ctx, at a failure, or when the workers have finished.
-	going context.Context
-	stop  context.CancelFunc
+	// active ends with ctx, at a failure, or when the workers have finished.
+	active context.Context
+	stop   context.CancelFunc
 
-	turn     chan struct{} // its token is for the scanners
-	scanners []*packetScanner
+	// The worker that has put a token in readToken may use the scanners. It is a
+	// channel, not a mutex, so that the others stop waiting for it when active ends.
+	readToken chan struct{}
+	scanners  []*packetScanner
 
 	mu       sync.Mutex
-	decoding sync.WaitGroup // grows only under mu, while going lasts
-	// failure is the first error that ends the call, and mismatch the first that does not.
-	failure, mismatch error
+	decoding sync.WaitGroup // the workers that decode; grows only under mu, while active lasts
+	errs     firstErrors    // guarded by mu
 }
 
-func (r *streamReading) work() {
-	var batch []arrival
+// work is a worker's loop. It ends with the streams, or with active.
+func (r *streamReader) work() {
+	var batch []incoming
 	for {
 		var err error
-		if batch, err = r.next(batch[:0]); !r.startDecoding() {
+		batch, err = r.next(batch[:0])
+		if !r.startDecoding() {
 			return
 		}
 		r.note(r.decode(batch))
 		r.note(err)
-		if r.decoding.Done(); len(batch) == 0 {
+		r.decoding.Done()
+		if len(batch) == 0 {
 			return
 		}
 	}
 }
 
-func (r *streamReading) startDecoding() bool {
+// startDecoding counts the worker in decoding, unless active has ended, and reports
+// whether it did.
+func (r *streamReader) startDecoding() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.going.Err() != nil {
+	if r.active.Err() != nil {
 		return false
 	}
 	r.decoding.Add(1)
 	return true
 }
 
-// awaitDecoding returns, once going has ended, when no worker decodes any more.
-func (r *streamReading) awaitDecoding() {
-	r.startDecoding() // fails, but only after any that has succeeded
+// awaitDecoding returns when no worker decodes any more. active must have ended.
+func (r *streamReader) awaitDecoding() {
+	r.startDecoding() // fails, but its lock orders the Wait after every Add
 	r.decoding.Wait()
 }
 
 // note records an error, and stops the reading unless it is a mismatch.
-func (r *streamReading) note(err error) {
-	if err == nil {
-		return
-	}
+func (r *streamReader) note(err error) {
+	var errs firstErrors
+	errs.add(err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if errors.Is(err, ErrMismatch) {
-		r.mismatch = cmp.Or(r.mismatch, err)
-		return
+	if errs.failure != nil {
+		errs.failure = cmp.Or(r.ctx.Err(), err)
+		r.stop()
 	}
-	r.failure = cmp.Or(r.failure, r.ctx.Err(), err)
-	r.stop()
+	r.errs.merge(errs)
 }
 
 // next appends a batch of packets, earliest block first. It appends none when
 // all streams have ended.
-func (r *streamReading) next(batch []arrival) ([]arrival, error) {
+func (r *streamReader) next(batch []incoming) ([]incoming, error) {
 	select {
-	case r.turn <- struct{}{}:
-		defer func() { <-r.turn }()
-	case <-r.going.Done():
+	case r.readToken <- struct{}{}:
+		defer func() { <-r.readToken }()
+	case <-r.active.Done():
 		return batch, nil
 	}
 	last := int32(-1)
-	for size, copied := 0, 0; copied < largeBatch && r.going.Err() == nil; {
+	for size, copied := 0, 0; copied < largeBatch && r.active.Err() == nil; {
 		first, err := r.earliest()
 		if err != nil {
 			return batch, fmt.Errorf("codec: reading packets: %w", err)
@@ -143,7 +145,7 @@ func (r *streamReading) next(batch []arrival) ([]arrival, error) {
 			break
 		}
 		last = first.block
-		if a, sound := first.take(); sound {
+		if a, ok := first.take(); ok {
 			batch, size = append(batch, a), min(size, largeBatch)+int(footprint(a.length))
 			if a.owned != nil {
 				copied = size
@@ -154,48 +156,49 @@ func (r *streamReading) next(batch []arrival) ([]arrival, error) {
 }
 
 // earliest returns the scanner whose next packet has the first block, and drops those that have ended.
-func (r *streamReading) earliest() (first *packetScanner, _ error) {
+func (r *streamReader) earliest() (first *packetScanner, _ error) {
 	for _, s := range r.scanners {
 		if err := s.seek(); err != nil {
 			return nil, err
 		}
-		if s.ahead && (first == nil || s.block < first.block) {
+		if s.atHeader && (first == nil || s.block < first.block) {
 			first = s
 		}
 	}
-	r.scanners = slices.DeleteFunc(r.scanners, func(s *packetScanner) bool { return !s.ahead })
+	r.scanners = slices.DeleteFunc(r.scanners, func(s *packetScanner) bool { return !s.atHeader })
 	return first, nil
 }
 
 // decode hands a batch to the decoder.
-func (r *streamReading) decode(batch []arrival) error {
-	in := r.decoder.newIntake(r.ctx, true)
-	defer in.free()
-	in.patient = true
-	in.check(batch)
-	for i := 0; i < len(batch) && r.going.Err() == nil && !in.halted(); i++ {
-		r.add(in, &batch[i])
+func (r *streamReader) decode(batch []incoming) error {
+	c := r.decoder.newCall(r.ctx, true)
+	defer c.free()
+	c.awaitDuplicates = true
+	c.verifyChecksums(batch)
+	// Stop at a failure of a job that this call has run. No other goroutine uses c.own,
+	// so it can be read without the lock.
+	for i := 0; i < len(batch) && r.active.Err() == nil && c.own.errs.failure == nil; i++ {
+		r.add(c, &batch[i])
 	}
 	clear(batch)
-	return in.end()
+	return c.finish()
 }
 
-// add hands over a packet whose checksum has been compared. Of a bad one it adds
-// the packets that lie within, as they do if it was cut.
-func (r *streamReading) add(in *intake, a *arrival) {
-	if a.fault == nil {
-		in.accept(a)
+// add hands over a packet whose checksum has been compared. A bad one may have been
+// cut short, so that other packets lie within the bytes that were taken for it. add
+// looks for those, and adds them.
+func (r *streamReader) add(c *decodeCall, p *incoming) {
+	if c.add(p) != Invalid {
 		return
 	}
-	r.decoder.refuse(a.fault)
-	defer a.owned.free()
-	s := newScanner(r.going, r.decoder, bytes.NewReader(a.packet[1:]))
-	s.skipping, s.memory = true, nil // what it finds must outlast the bad packet
-	for s.seek() == nil && s.ahead {
-		if found, sound := s.take(); sound {
-			within := []arrival{found}
-			in.check(within)
-			r.add(in, &within[0])
+	defer p.owned.free()
+	s := newScanner(r.active, r.decoder, bytes.NewReader(p.packet[1:]))
+	s.skipping, s.memory = true, nil // copy what is found, as it must outlast the bad packet
+	for s.seek() == nil && s.atHeader {
+		if found, ok := s.take(); ok {
+			within := []incoming{found}
+			c.verifyChecksums(within)
+			r.add(c, &within[0])
 		}
 	}
 }

@@ -12,7 +12,7 @@ import (
 type wantTable struct {
 	listOf []int32 // by segment
 	lists  [][]int
-	known  map[string]int32 // the lists by their stored form, while the table is made
+	known  map[string]int32 // indexes into lists, by a list's stored form; nil once the table is finished
 	key    wire.Writer
 }
 
@@ -73,7 +73,7 @@ func (p *Plan) withWants(table *wantTable) *Plan {
 	if bound.wants = table; table != nil {
 		table.known = nil
 	}
-	return bound.named()
+	return bound.resetID()
 }
 
 // HasWants reports whether the plan says who wants what. If it does not, every

@@ -12,7 +12,7 @@ import (
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
-// cycle has a helper h who holds everything. In block 0, a, b and c each hold one
+// cycle has a send-only user h who holds everything. In block 0, a, b and c each hold one
 // segment and want the next, which takes two XORs. Block 1 is a copy for b, and
 // block 2 a phase of which c holds one segment and wants three, and a holds three and wants one.
 func cycle(t *testing.T) *fixture {

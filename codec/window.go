@@ -6,7 +6,7 @@ import (
 	"example.com/quasicast/internal/parity"
 )
 
-// A window is 128 packets in a row from one sender, or its last few. A repair
+// A window is 128 consecutive packets from one sender, or its last few. A repair
 // packet is parity over the payloads of one window.
 type window struct{ sender, number int }
 
@@ -21,6 +21,7 @@ func (s packetSlot) row() rowID { return rowID{int(s.burst), s.t} }
 // number returns the packet's number among its sender's.
 func (s packetSlot) number() int { return int(s.first) + s.t }
 
+// slot returns the place in the plan of a sender's packet.
 func (p *Plan) slot(sender, number int) packetSlot {
 	r := p.runsFromPacket(sender, number)[0]
 	return packetSlot{r, number - int(r.first)}

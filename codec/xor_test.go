@@ -43,7 +43,7 @@ func TestCopiesAndXORsAreChecked(t *testing.T) {
 	for _, lends := range []bool{false, true} {
 		for s, data := range f.segments[:4] {
 			for _, at := range []int{0, len(data) * 3 / 4, len(data) - 1} {
-				store := &oddStore{MemoryStore: f.store(1), f: f, lends: lends}
+				store := &checkingStore{MemoryStore: f.store(1), f: f, lends: lends}
 				d, packets := f.decoder(store, codec.DecoderOptions{}), f.packets()
 				packets[s][28+at]++
 				reseal(packets[s])
@@ -54,7 +54,7 @@ func TestCopiesAndXORsAreChecked(t *testing.T) {
 				require.Equal(t, lends, store.inPlace > 0)
 			}
 		}
-		store := &oddStore{MemoryStore: f.store(1), f: f, lends: lends, rotten: map[int]bool{1: true}}
+		store := &checkingStore{MemoryStore: f.store(1), f: f, lends: lends, corrupt: map[int]bool{1: true}}
 		err := f.decoder(store, codec.DecoderOptions{}).AddBatch(t.Context(), f.packets())
 		require.Equal(t, &codec.SegmentError{Segment: 1, Err: codec.ErrMismatch}, err)
 	}

@@ -1,4 +1,4 @@
-// Package reuse spares allocations in code that runs once for each block.
+// Package reuse lets code that runs once for each block reuse its slices.
 package reuse
 
 import "slices"

@@ -6,9 +6,11 @@ import (
 	"slices"
 )
 
-// A wide block has far more segments than rows, as when many users each lack
-// little. Its segments are not all read at once, but folded into the rows'
-// payloads a part at a time, so that memory follows its rows.
+// A wide block has far more segments than rows, as when many users each lack little.
+// Reading all its segments at once would take memory in proportion to its width. A row
+// is a sum, so encoders and decoders read the segments in parts instead, and add each
+// part's product to the rows' payloads. Memory is then one part and twice the rows, at
+// the cost of one more XOR of the rows for each part.
 
 const (
 	// Up to narrowBlock segments are always read at once.
@@ -27,11 +29,14 @@ func readAtOnce(segments, size int) int {
 	return min(segments, max(smallestPart, partBytes/max(size, 1)))
 }
 
-// fold adds to sums[i] what some columns contribute to rows[i] of a block. The
-// sums are as long as the rows' payloads. It verifies what it reads, and returns
-// the transfers that are not sound, which count as zeros. Unless the source
-// keeps going, it stops at the first part that has one.
-func (s *source) fold(ctx context.Context, h *hashQueue, block *Block, rows []rowID, cols []int, sums [][]byte) (failed []transfer) {
+// accumulate adds to sums[i] what some columns contribute to rows[i] of a block. In
+// these fields, adding is also subtracting. The sums are as long as the rows'
+// payloads.
+//
+// It verifies what it reads, and returns the transfers that failed or were skipped,
+// which count as zeros. Unless keepGoing is set, it stops after the first part that
+// has one.
+func (s *storeIO) accumulate(ctx context.Context, h *hashQueue, block *Block, rows []rowID, cols []int, sums [][]byte) (bad []transfer) {
 	var buffers arena
 	defer buffers.free()
 	size, products := 0, make([][]byte, len(sums))
@@ -48,9 +53,9 @@ func (s *source) fold(ctx context.Context, h *hashQueue, block *Block, rows []ro
 		h.verify(s.plan, reads)
 		in = in[:0]
 		for _, t := range reads {
-			if !t.sound() {
+			if !t.ok() {
 				t.data, t.owned = nil, nil
-				failed = append(failed, t)
+				bad = append(bad, t)
 			}
 			in = append(in, t.data)
 		}
@@ -58,9 +63,9 @@ func (s *source) fold(ctx context.Context, h *hashQueue, block *Block, rows []ro
 		for i, sum := range sums {
 			subtle.XORBytes(sum, sum, products[i])
 		}
-		if reads = freeTransfers(reads); len(failed) > 0 && (s.keepGoing == nil || ctx.Err() != nil) {
+		if reads = freeTransfers(reads); len(bad) > 0 && (s.keepGoing == nil || ctx.Err() != nil) {
 			break
 		}
 	}
-	return failed
+	return bad
 }

@@ -6,37 +6,37 @@ import (
 	"sync/atomic"
 )
 
-// A source is a store as encoders and decoders use it. Every read and write
-// goes through it, in lists, so that the calls of a [ConcurrentStore] overlap
-// and none starts once its context has ended.
-type source struct {
+// A storeIO is a store as encoders and decoders use it. Every read and write goes
+// through it, in lists, so that the calls of a [ConcurrentStore] overlap and none
+// starts once its context has ended. Its fields never change once it is in use.
+type storeIO struct {
 	plan       *Plan
 	store      Store
-	cancelable ContextStore // nil if the store is none
+	cancelable ContextStore // the store, if it is one; otherwise nil
 	lender     LendingStore // likewise
-	// turns has a token for each call under way. It is nil for a plain store,
-	// which is called on the goroutine that needs it.
-	turns chan struct{}
+	// semaphore has a token for each call under way. It is nil for a plain store, which
+	// is called on the goroutine that needs it.
+	semaphore chan struct{}
 	// keepGoing is told of faults. If it is nil, the first fault ends the work.
 	keepGoing func(*SegmentError)
 }
 
-func newSource(p *Plan, store Store) *source {
-	s := &source{plan: p, store: store}
+func newStoreIO(p *Plan, store Store) *storeIO {
+	s := &storeIO{plan: p, store: store}
 	s.cancelable, _ = store.(ContextStore)
 	s.lender, _ = store.(LendingStore)
 	if c, ok := store.(ConcurrentStore); ok {
 		if n := c.Concurrency(); n > 0 {
-			s.turns = make(chan struct{}, n)
+			s.semaphore = make(chan struct{}, n)
 		}
 	}
 	return s
 }
 
-func (s *source) concurrent() bool { return s.turns != nil }
+func (s *storeIO) concurrent() bool { return s.semaphore != nil }
 
-// A transfer is a segment on its way from or to the store. At most one of
-// fault and skipped is set, and later steps pass over it then.
+// A transfer is a segment on its way from or to the store. It is ok until either fault
+// or skipped is set, and later steps then pass over it.
 type transfer struct {
 	segment int
 	data    []byte
@@ -46,7 +46,7 @@ type transfer struct {
 	hashed  bool    // data has been compared with its digest
 }
 
-func (t *transfer) sound() bool { return t.fault == nil && !t.skipped }
+func (t *transfer) ok() bool { return t.fault == nil && !t.skipped }
 
 func (t *transfer) segmentError() *SegmentError { return &SegmentError{t.segment, t.fault} }
 
@@ -60,22 +60,23 @@ func freeTransfers(list []transfer) []transfer {
 }
 
 // read fetches segments, and checks their lengths but not their hashes.
-func (s *source) read(ctx context.Context, list []transfer) {
-	s.each(ctx, list, (*source).readOne)
+func (s *storeIO) read(ctx context.Context, list []transfer) {
+	s.each(ctx, list, (*storeIO).readOne)
 	for i := range list {
 		t := &list[i]
-		if t.sound() && len(t.data) != int(s.plan.sizes[t.segment]) {
+		if t.ok() && len(t.data) != int(s.plan.sizes[t.segment]) {
 			t.fault = ErrMismatch
 		}
-		if !t.sound() {
+		if !t.ok() {
 			t.data = nil
 		}
 	}
 }
 
-func (s *source) write(ctx context.Context, list []transfer) { s.each(ctx, list, (*source).writeOne) }
+// write stores the segments whose transfers are ok.
+func (s *storeIO) write(ctx context.Context, list []transfer) { s.each(ctx, list, (*storeIO).writeOne) }
 
-func (s *source) readOne(ctx context.Context, t *transfer) (err error) {
+func (s *storeIO) readOne(ctx context.Context, t *transfer) (err error) {
 	b := newBuffer(int(s.plan.sizes[t.segment]))
 	buf := b.payload()
 	if s.cancelable != nil {
@@ -91,7 +92,7 @@ func (s *source) readOne(ctx context.Context, t *transfer) (err error) {
 	return err
 }
 
-func (s *source) writeOne(ctx context.Context, t *transfer) error {
+func (s *storeIO) writeOne(ctx context.Context, t *transfer) error {
 	if s.cancelable != nil {
 		return s.cancelable.WriteContext(ctx, t.segment, t.data)
 	}
@@ -99,7 +100,7 @@ func (s *source) writeOne(ctx context.Context, t *transfer) error {
 }
 
 // lend returns the store's own memory for a segment, or nil.
-func (s *source) lend(ctx context.Context, segment int) []byte {
+func (s *storeIO) lend(ctx context.Context, segment int) []byte {
 	if s.lender == nil || ctx.Err() != nil {
 		return nil
 	}
@@ -110,12 +111,14 @@ func (s *source) lend(ctx context.Context, segment int) []byte {
 	return nil
 }
 
-type storeCall func(*source, context.Context, *transfer) error
+type storeCall func(*storeIO, context.Context, *transfer) error
 
-// each makes a call for every sound transfer, and returns when all have.
-func (s *source) each(ctx context.Context, list []transfer, call storeCall) {
+// each makes a call for every transfer that is ok, and returns when all calls have.
+// Unless keepGoing is set, the first failure makes it skip those that have not
+// started.
+func (s *storeIO) each(ctx context.Context, list []transfer, call storeCall) {
 	if s.concurrent() {
-		s.overlap(ctx, list, call)
+		s.eachConcurrently(ctx, list, call)
 		return
 	}
 	stopped := false
@@ -124,34 +127,36 @@ func (s *source) each(ctx context.Context, list []transfer, call storeCall) {
 	}
 }
 
-func (s *source) overlap(ctx context.Context, list []transfer, call storeCall) {
+// eachConcurrently is each for a [ConcurrentStore]. The caller's goroutine is one of
+// the workers.
+func (s *storeIO) eachConcurrently(ctx context.Context, list []transfer, call storeCall) {
 	var next atomic.Int64
 	var stopped atomic.Bool
 	work := func() {
 		for i := next.Add(1) - 1; i < int64(len(list)); i = next.Add(1) - 1 {
 			select {
-			case s.turns <- struct{}{}:
+			case s.semaphore <- struct{}{}:
 				if s.attempt(ctx, &list[i], call, stopped.Load()) {
 					stopped.Store(true)
 				}
-				<-s.turns
+				<-s.semaphore
 			case <-ctx.Done():
 				s.attempt(ctx, &list[i], call, true)
 			}
 		}
 	}
-	var helpers sync.WaitGroup
-	for range min(len(list), cap(s.turns)) - 1 {
-		helpers.Go(work)
+	var workers sync.WaitGroup
+	for range min(len(list), cap(s.semaphore)) - 1 {
+		workers.Go(work)
 	}
 	work()
-	helpers.Wait()
+	workers.Wait()
 }
 
 // attempt makes one call, unless the list's work has stopped. It reports
 // whether that work is stopped now.
-func (s *source) attempt(ctx context.Context, t *transfer, call storeCall, stopped bool) bool {
-	if !t.sound() {
+func (s *storeIO) attempt(ctx context.Context, t *transfer, call storeCall, stopped bool) bool {
+	if !t.ok() {
 		return stopped
 	}
 	if !stopped && ctx.Err() == nil {

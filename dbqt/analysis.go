@@ -35,8 +35,9 @@ type Analysis struct {
 	Partial bool
 }
 
-// Analyze finds the optimum of a placement of any size, with its certificate.
-// It fails only if the context is done.
+// Analyze finds the optimum of a placement of any size, with its certificate. It is
+// [AnalyzeJob] for a job that has only a placement, and fails only if the context is
+// done.
 func Analyze(ctx context.Context, p *hypergraph.Placement) (*Analysis, error) {
 	return AnalyzeJob(ctx, Job{Placement: p}, Options{})
 }
@@ -49,13 +50,13 @@ func AnalyzeJob(ctx context.Context, job Job, opts Options) (*Analysis, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.progress.total = 2 * p.users // each counts in the bounds, and then in the cut
+	p.progress.total = 2 * p.users // progress counts each user twice: in the bounds, and in the minimum cut
 	placement := job.Placement
 	a := &Analysis{Users: p.users, Segments: placement.NumSegments(), Uncoded: len(p.wanted), Partial: p.Wants != nil}
 	if a.Partial {
 		a.LowerBound, a.DBQT = p.lowerBound(), a.Uncoded-p.paperGain()
 	} else {
-		s := p.analyst(search.NewGraph(p.users, placement.Hypergraph().Edges()))
+		s := p.reportingSolver(search.NewGraph(p.users, placement.Hypergraph().Edges()))
 		whole := s.Whole()
 		gain, proof := s.Optimum(whole)
 		a.DBQT, a.Optimum, a.Certificate = a.Uncoded-s.Bottleneck(whole), a.Uncoded-gain, partNames(proof, placement.Users())
@@ -65,11 +66,11 @@ func AnalyzeJob(ctx context.Context, job Job, opts Options) (*Analysis, error) {
 	if len(a.Certificate) != 2 {
 		cut, err = placement.MinCutContext(ctx, func(merged, _ int) {
 			p.progress.reach(p.users + merged)
-			p.progress.pulse.Add(roundSteps * len(placement.Groups()))
+			p.progress.steps.Add(roundSteps * len(placement.Groups()))
 		})
 	}
 	if err = cmp.Or(ctx.Err(), err); err != nil {
-		return nil, named(err)
+		return nil, wrapError(err)
 	}
 	a.MinCut, a.QuasiTree = cut.Weight, placement.Hypergraph().IsQuasiTree()
 	if !a.Partial {
@@ -79,11 +80,13 @@ func AnalyzeJob(ctx context.Context, job Job, opts Options) (*Analysis, error) {
 	return a, nil
 }
 
-// roundSteps is about what a round of the minimum cut spends on an edge, in the steps of a pulse.
+// roundSteps is about what a round of the minimum cut spends on an edge, in the steps
+// of a tick.Counter.
 const roundSteps = 32
 
-// analyst returns a solver whose users are the progress of an analysis.
-func (p *planning) analyst(g search.Graph) *search.Solver {
+// reportingSolver returns a solver that reports each user whose rows it has set as
+// progress.
+func (p *planning) reportingSolver(g search.Graph) *search.Solver {
 	s := p.newSolver(g)
 	s.Raised = p.progress.reach
 	return s

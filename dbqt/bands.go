@@ -1,10 +1,11 @@
 package dbqt
 
-// Bands. With the segments sorted by size, a band is a stretch of them, and its
-// cost is estimated as its broadcasts times its longest segment. The broadcasts
-// follow from the bounds that need no flow, which are sums over the segments; so
-// prefix sums give any band's cost in time linear in the users, and dynamic
-// programming over a few hundred possible cuts finds the cheapest banding.
+// This file chooses which sizes to code together. With the segments sorted by size, a
+// band is a range of them, and its cost is estimated as its broadcasts times its
+// longest segment. The broadcasts follow from bounds on the gain that need no flow,
+// and are sums over the segments. So prefix sums give any band's cost in time linear
+// in the users, and dynamic programming over a few hundred possible cuts finds the
+// cheapest division into bands.
 
 import (
 	"slices"
@@ -18,18 +19,19 @@ const (
 	maxCuts = 512
 	// bandWork bounds cuts² × users, the steps that choosing bands takes.
 	bandWork = 1 << 25
-	// fewUsers is the most for whom bands are chosen with the optimum's own partition.
+	// Up to fewUsers users, the estimates use the partition that proves the optimum.
+	// Above, finding that would take too long.
 	fewUsers = 256
-	// bandToll is the share of all bytes that one more band must save, inverted.
-	bandToll = 4096
+	// One more band must save at least 1/bandPenalty of all bytes.
+	bandPenalty = 4096
 )
 
-// A bandTally sums over the segments before a cut.
+// A bandTally has the prefix sums over the segments before a cut.
 type bandTally struct {
 	segments int
 	bytes    int64
 	held     []int32 // by user
-	links    []int64 // by watched partition
+	links    []int64 // by partition, in the order of the list watched
 }
 
 // bands cuts the segments into stretches of like size, the largest first.
@@ -42,7 +44,7 @@ func (p *planning) bands(segments []int) [][]int {
 	if batch.Users == 0 {
 		return nil
 	}
-	// A bound will do, so the optimum's flows are spared where they are slow.
+	// Any upper bound on the gain will do, so with many users no flow is run.
 	s := p.newSolver(batch.Graph)
 	solve := s.Optimum
 	if batch.Users > fewUsers {
@@ -54,8 +56,10 @@ func (p *planning) bands(segments []int) [][]int {
 	}
 	watched := []search.Partition{batch.Singletons(), proof}
 	tallies := p.tallies(segments, batch.Graph, watched)
-	toll := tallies[len(tallies)-1].bytes / bandToll
+	penalty := tallies[len(tallies)-1].bytes / bandPenalty
 
+	// least[i] is the lowest cost of the segments before cut i, and from[i] the cut at
+	// which their last band starts.
 	least, from := make([]int64, len(tallies)), make([]int, len(tallies))
 	for end := 1; end < len(tallies); end++ {
 		for start := range end {
@@ -63,7 +67,7 @@ func (p *planning) bands(segments []int) [][]int {
 			n := int64(b.segments - a.segments)
 			longest := int64(p.opts.Field.Padded(p.Sizes[segments[a.segments]]))
 			coded := (n - gainBetween(a, b, batch.Graph, watched)) * (longest + codec.PacketOverhead)
-			cost := least[start] + toll + min(coded, b.bytes-a.bytes+n*codec.PacketOverhead)
+			cost := least[start] + penalty + min(coded, b.bytes-a.bytes+n*codec.PacketOverhead)
 			if start == 0 || cost < least[end] {
 				least[end], from[end] = cost, start
 			}
@@ -125,7 +129,7 @@ func gainBetween(a, b *bandTally, g search.Graph, watched []search.Partition) in
 		gain = min(gain, (b.links[i]-a.links[i])/int64(by.Parts-1))
 	}
 	for v, held := range b.held {
-		if !g.Helps(v) {
+		if !g.IsSendOnly(v) {
 			gain = min(gain, int64(held-a.held[v]))
 		}
 	}

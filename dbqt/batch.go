@@ -11,9 +11,9 @@ import (
 	"example.com/quasicast/hypergraph"
 )
 
-// A segmentBatch is some segments that are planned together, as an exchange of their own.
-// Whoever wants one of them is a receiver, and must be able to solve for all that it
-// lacks. Their other holders are helpers, and the remaining users are left out.
+// A segmentBatch is some segments that are planned together, as an exchange of their
+// own. Whoever wants one of them is a receiver, and must be able to solve for all that
+// it lacks. Their other holders are send-only, and the remaining users are left out.
 //
 // If fewer than two users want them, there is nothing to gain, and the batch is empty.
 type segmentBatch struct {
@@ -23,13 +23,14 @@ type segmentBatch struct {
 	unwanted bool
 }
 
-// batchSteps is about what a batch costs, however small, in the steps of a pulse.
+// batchSteps is about what a batch costs, however small, in the steps of a
+// tick.Counter.
 const batchSteps = 1 << 10
 
-// A role is what one user has to do with a batch.
+// A role counts the segments of a batch that one user holds and wants.
 type role struct {
 	holds, wants int
-	number       int // in the batch
+	number       int // the user's number in the batch's graph
 }
 
 // edgesOf groups segments by their holders. On each edge they keep their order.
@@ -57,7 +58,7 @@ func (p *planning) batchOf(segments []int, opts Options) segmentBatch {
 	}
 	var b segmentBatch
 	edges := p.edgesOf(segments)
-	p.progress.pulse.Add(batchSteps + len(segments))
+	p.progress.steps.Add(batchSteps + len(segments))
 	if p.Wants == nil {
 		b.Graph = search.NewGraph(p.users, edges)
 		for v := range p.users {
@@ -65,7 +66,7 @@ func (p *planning) batchOf(segments []int, opts Options) segmentBatch {
 		}
 		return b
 	}
-	meet := func(v int) *role {
+	roleOf := func(v int) *role {
 		if p.roles[v] == (role{}) {
 			b.numbers = append(b.numbers, v)
 		}
@@ -73,11 +74,11 @@ func (p *planning) batchOf(segments []int, opts Options) segmentBatch {
 	}
 	for _, edge := range edges {
 		for _, v := range edge.Users {
-			meet(v).holds += edge.Weight()
+			roleOf(v).holds += edge.Weight()
 		}
 		for _, s := range edge.Segments {
 			for _, v := range p.Wants[s] {
-				meet(v).wants++
+				roleOf(v).wants++
 			}
 		}
 	}
@@ -87,12 +88,13 @@ func (p *planning) batchOf(segments []int, opts Options) segmentBatch {
 		}
 	}()
 	slices.Sort(b.numbers)
-	helpers, wanters := make([]bool, len(b.numbers)), 0
+	sendOnly, wanters := make([]bool, len(b.numbers)), 0
 	for i, v := range b.numbers {
 		r := &p.roles[v]
 		r.number = i
-		// One who holds everything is a receiver at no cost. DBQT knows no helpers.
-		helpers[i] = r.wants == 0 && r.holds < len(segments) && opts.Planner != Paper
+		// A user who holds everything is a receiver at no cost. The paper's planner has no
+		// send-only users.
+		sendOnly[i] = r.wants == 0 && r.holds < len(segments) && opts.Planner != Paper
 		if r.wants > 0 {
 			wanters++
 			b.unwanted = b.unwanted || r.holds+r.wants < len(segments)
@@ -107,14 +109,14 @@ func (p *planning) batchOf(segments []int, opts Options) segmentBatch {
 			edges[e].Users[i] = p.roles[v].number
 		}
 	}
-	if b.Graph = search.NewGraph(len(b.numbers), edges); slices.Contains(helpers, true) {
-		b.Helpers = helpers
+	if b.Graph = search.NewGraph(len(b.numbers), edges); slices.Contains(sendOnly, true) {
+		b.SendOnly = sendOnly
 	}
 	return b
 }
 
-// code returns blocks for the segments that gain by coding, as if they were one
-// batch of one size. The users have sent so many broadcasts before.
+// code returns blocks for the segments that gain by coding, as if they were one batch
+// of one size. sent has each user's broadcasts so far, and is not changed.
 func (p *planning) code(segments, sent []int, opts Options) ([]codec.Block, error) {
 	b := p.batchOf(segments, opts)
 	if b.Users == 0 {
@@ -124,7 +126,7 @@ func (p *planning) code(segments, sent []int, opts Options) ([]codec.Block, erro
 	for i, v := range b.numbers {
 		names[i], before[i] = p.Placement.Users()[v], sent[v]
 	}
-	b.Graph = p.withoutNeedlessHelpers(b.Graph)
+	b.Graph = p.withoutNeedlessSendOnly(b.Graph)
 	s := coding.NewSchedule(p.newSolver(b.Graph), opts.Field, before)
 	if b.unwanted {
 		s.FuseUpTo = opts.limit()
@@ -135,7 +137,7 @@ func (p *planning) code(segments, sent []int, opts Options) ([]codec.Block, erro
 	} else {
 		err = p.optimal(s, search.Settings{
 			Limit: opts.limit(), WideRows: p.wideRows(segments, opts), Exact: opts.Exact,
-			Workers: opts.Workers, Sent: before, Placed: p.progress.add, Beat: p.progress.repeat,
+			Workers: opts.Workers, Sent: before, Placed: p.progress.add, Tick: p.progress.repeat,
 		})
 	}
 	for _, block := range s.Blocks {
@@ -146,14 +148,15 @@ func (p *planning) code(segments, sent []int, opts Options) ([]codec.Block, erro
 	return s.Blocks, err
 }
 
-// withoutNeedlessHelpers makes receivers of the helpers if that provably costs
-// nothing. The search is exact without helpers, and its blocks need fewer checks.
-func (p *planning) withoutNeedlessHelpers(g search.Graph) search.Graph {
-	if g.Helpers == nil {
+// withoutNeedlessSendOnly treats the send-only users as receivers if that provably
+// costs nothing. The search is exact when all are receivers, and its blocks need fewer
+// checks.
+func (p *planning) withoutNeedlessSendOnly(g search.Graph) search.Graph {
+	if g.SendOnly == nil {
 		return g
 	}
 	all := g
-	all.Helpers = nil
+	all.SendOnly = nil
 	bound, _ := p.newSolver(g).Estimate(g.Whole())
 	s := p.newSolver(all)
 	if estimate, _ := s.Estimate(all.Whole()); estimate < bound {
@@ -191,7 +194,7 @@ func (p *planning) optimal(s *coding.Schedule, set search.Settings) error {
 	if err := p.ctx.Err(); err != nil {
 		return err
 	}
-	if set.Exact && loss > 0 && (s.Helpers == nil || set.Limit < s.Whole().Size()) {
+	if set.Exact && loss > 0 && (s.SendOnly == nil || set.Limit < s.Whole().Size()) {
 		return fmt.Errorf("%w: blocks that fit field 8 miss the optimum by %d; allow field 16", ErrExact, loss)
 	}
 	s.Reserve(generations)

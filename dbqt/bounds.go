@@ -13,11 +13,13 @@ func (p *planning) lowerBound() int {
 	return max(p.orderBound(0), p.orderBound(1), p.audienceBound(), p.partitionBound())
 }
 
-// orderBound takes the users in an order, and counts what each wants that no
-// earlier one holds or wants. Someone who is told what each of them holds, in turn,
-// learns all those segments from the broadcasts. The order is greedy: next is the
-// user who adds the most, less the penalty for each segment that it holds and so
-// takes from the others.
+// orderBound takes the users in an order, and counts what each wants that no earlier
+// one holds or wants. An observer who is given each user's holdings in turn can decode
+// that user's wants, and so learns all the counted segments from the broadcasts alone.
+// There must be at least as many broadcasts.
+//
+// The order is greedy: next is the user who adds the most to the count, less penalty
+// times the segments that it holds, which later users can then no longer add.
 func (p *planning) orderBound(penalty int) int {
 	involved, adds, takes := make([][]int32, p.users), make([]int, p.users), make([]int, p.users)
 	count := func(s, n int) {
@@ -54,7 +56,7 @@ func (p *planning) orderBound(penalty int) int {
 			}
 		}
 		p.progress.reach(p.users - len(waiting))
-		p.progress.pulse.Add(len(waiting) + len(involved[next]))
+		p.progress.steps.Add(len(waiting) + len(involved[next]))
 	}
 	return bound
 }
@@ -78,19 +80,19 @@ func (p *planning) audienceBound() int {
 
 // partitionBound counts what each part of a partition wants and must hear from the
 // other parts. A broadcast reaches all parts but its sender's. The partition is the
-// one that limits the gain of the largest party, so the bound is often the optimum
-// where all but some helpers want everything.
+// one that limits the gain of the largest subproblem (see wants.go), so the bound is
+// often the optimum where all but some send-only users want everything.
 func (p *planning) partitionBound() int {
 	_, shared := p.splitSingles()
 	if len(shared) == 0 {
 		return len(p.wanted)
 	}
-	largest := slices.MaxFunc(p.parties(shared, Optimal), func(a, b party) int { return len(a.segments) - len(b.segments) })
+	largest := slices.MaxFunc(p.subproblems(shared, Optimal), func(a, b subproblem) int { return len(a.segments) - len(b.segments) })
 	b := p.batchOf(largest.segments, Options{})
 	if b.Users == 0 {
 		return 0
 	}
-	_, proof := p.analyst(b.Graph).Optimum(b.Whole())
+	_, proof := p.reportingSolver(b.Graph).Optimum(b.Whole())
 	part := make([]int32, p.users)
 	for i, v := range b.numbers {
 		part[v] = proof.Part[i]
@@ -113,7 +115,7 @@ func (p *planning) partitionBound() int {
 func (p *planning) paperGain() int {
 	_, shared := p.splitSingles()
 	gain := 0
-	for _, q := range p.parties(shared, Paper) {
+	for _, q := range p.subproblems(shared, Paper) {
 		if b := p.batchOf(q.segments, Options{Planner: Paper}); b.Users > 0 {
 			gain += p.newSolver(b.Graph).Bottleneck(b.Whole())
 		}

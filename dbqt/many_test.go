@@ -96,7 +96,7 @@ func TestLargeSegmentsGetFewerRows(t *testing.T) {
 	assert.LessOrEqual(t, mostRows(planJob(t, job, dbqt.Options{})), 170)
 }
 
-func TestFewSendersTakeTurns(t *testing.T) {
+func TestBlocksHaveFewSenders(t *testing.T) {
 	for _, p := range []*hypergraph.Placement{lossy(t, 100, 2000, 0.1), lossy(t, 500, sweep(10000), 0.01)} {
 		plan := plan(t, p, dbqt.Options{})
 		assert.Less(t, timesRead(plan), 3.5)

@@ -31,7 +31,7 @@ func TestOptimalAroundTheSizeOfGF8(t *testing.T) {
 
 // cycle returns an even number of users in a circle, with a segment on every three
 // neighbours but for one such set. Its gain is 2, and it is one segment short of
-// two lanes, so it cannot be halved.
+// two spanning trees, so it cannot be halved.
 func cycle(tb testing.TB, segments int) *hypergraph.Placement {
 	tb.Helper()
 	var edges []edge
@@ -121,7 +121,7 @@ func TestGenerationsComeClose(t *testing.T) {
 	}
 }
 
-func TestGenerationTradesBroadcastsForArithmetic(t *testing.T) {
+func TestSmallerGenerationsTakeMoreBroadcasts(t *testing.T) {
 	p := generate(t, "lossy", 30, 600, 1)
 	var counts []int
 	for _, generation := range []int{2, 4, 16, 255} {
@@ -218,7 +218,7 @@ func TestSendingIsSpread(t *testing.T) {
 
 // A receiver keeps a packet until its block is solved, so in block order the
 // blocks that share a segment must be close.
-func TestLanesFollowOneAnother(t *testing.T) {
+func TestTreesFollowOneAnother(t *testing.T) {
 	p := generate(t, "quasi-tree", 12, 5000, 1)
 	first := map[int]int{}
 	for i, b := range plan(t, p, dbqt.Options{}).Blocks() {

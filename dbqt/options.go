@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/dbqt/internal/coding"
+	"example.com/quasicast/dbqt/internal/search"
 	"example.com/quasicast/gf"
 )
 
@@ -18,7 +18,7 @@ const (
 	// that one user or all users hold. Quasi-trees have no limit.
 	MaxExact = codec.MaxBlockSegments
 
-	maxGF8   = coding.MaxGF8
+	maxGF8   = search.MaxGF8
 	maxPhase = 4096 // segments in a whole phase of the paper's planner
 
 	// Solving a wide block takes three times its rows in memory, and any other twice

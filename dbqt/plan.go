@@ -12,10 +12,13 @@ import (
 	"example.com/quasicast/hypergraph"
 )
 
-// Plan returns a plan after whose broadcasts every user can decode every
-// segment. Its users and segments have the numbers that they have in the
-// placement. Segments that all users hold are in no block, and those that coding
-// cannot help with are sent as plain copies.
+// Plan returns a plan after whose broadcasts every user can decode every segment. Its
+// users and segments have the numbers that they have in the placement. Segments that
+// all users hold are in no block, and those that coding cannot help with are sent as
+// plain copies.
+//
+// Plan is [PlanJob] for a job that has only a placement. If segments differ in size,
+// call PlanJob and give the sizes.
 //
 // Errors wrap [ErrOptions], [ErrExact] or the context's error.
 func Plan(ctx context.Context, p *hypergraph.Placement, opts Options) (*codec.Plan, error) {
@@ -41,24 +44,24 @@ func PlanJob(ctx context.Context, job Job, opts Options) (*codec.Plan, error) {
 	}
 	blocks, err := p.blocks()
 	if err = cmp.Or(ctx.Err(), err); err != nil {
-		return nil, named(err)
+		return nil, wrapError(err)
 	}
 	plan, err := codec.NewPlan(job.Placement.Users(), job.Placement.NumSegments(), blocks)
 	if err == nil && job.Wants != nil {
 		plan, err = plan.WithWants(job.Wants)
 	}
 	if err != nil {
-		return nil, named(err)
+		return nil, wrapError(err)
 	}
 	p.progress.finish()
 	return plan, nil
 }
 
-// named returns an error under this package's name.
-func named(err error) error { return fmt.Errorf("dbqt: %w", err) }
+// wrapError puts this package's name before an error.
+func wrapError(err error) error { return fmt.Errorf("dbqt: %w", err) }
 
-// A planning is the work on one job. Its Wants ascend, and are nil if everyone
-// wants everything.
+// A planning holds the state of one call of PlanJob or AnalyzeJob. Its job is
+// normalized: the Wants ascend, and are nil if everyone wants everything.
 type planning struct {
 	Job
 	ctx      context.Context
@@ -79,7 +82,7 @@ func newPlanning(ctx context.Context, job Job, opts Options) (*planning, error) 
 		return nil, err
 	}
 	if err := ctx.Err(); err != nil {
-		return nil, named(err)
+		return nil, wrapError(err)
 	}
 	users := len(job.Placement.Users())
 	p := &planning{
@@ -103,12 +106,13 @@ func newPlanning(ctx context.Context, job Job, opts Options) (*planning, error) 
 func (p *planning) holders(segment int) []int { return p.Placement.Holders(segment) }
 
 func (p *planning) newSolver(g search.Graph) *search.Solver {
-	return search.NewSolver(p.ctx, g, p.progress.pulse)
+	return search.NewSolver(p.ctx, g, p.progress.steps)
 }
 
 // blocks returns the blocks of the plan, in the order of sending.
 func (p *planning) blocks() ([]codec.Block, error) {
-	// What one user alone holds goes first, so that the others can make up for it.
+	// What one user alone holds is scheduled first. That user must send it, and the
+	// choice of the other senders can then even out the load.
 	single, shared := p.splitSingles()
 	sent := make([]int, p.users)
 	first := p.plain(single, sent)
@@ -140,7 +144,8 @@ func (p *planning) splitSingles() (single, shared []int) {
 	return single, shared
 }
 
-// plain returns a copy of each segment, from users who have sent so many before.
+// plain returns a block with a plain copy of each segment. sent has each user's
+// broadcasts so far.
 func (p *planning) plain(segments, sent []int) []codec.Block {
 	s := coding.NewSchedule(p.newSolver(search.NewGraph(p.users, p.edgesOf(segments))), p.opts.Field, sent)
 	s.Plain()

@@ -1,6 +1,6 @@
 package dbqt
 
-import "example.com/quasicast/dbqt/internal/pulse"
+import "example.com/quasicast/dbqt/internal/tick"
 
 // progressSteps is about how many counts are reported.
 const progressSteps = 256
@@ -10,8 +10,8 @@ const progressSteps = 256
 type progressCount struct {
 	report      func(done, total int)
 	total, last int
-	halves      int
-	pulse       *pulse.Meter // for steps that raise no count
+	halves      int           // see add
+	steps       *tick.Counter // repeats the last count during long steps
 }
 
 func newProgress(report func(done, total int), total int) *progressCount {
@@ -19,7 +19,7 @@ func newProgress(report func(done, total int), total int) *progressCount {
 		report = func(int, int) {}
 	}
 	p := &progressCount{report: report, total: total}
-	p.pulse = pulse.New(p.repeat)
+	p.steps = tick.New(p.repeat)
 	return p
 }
 
@@ -30,6 +30,7 @@ func (p *progressCount) add(halves int) {
 	p.reach(p.halves / 2)
 }
 
+// reach reports a count, if it is enough above the last and still below the total.
 func (p *progressCount) reach(done int) {
 	if done < p.total && done > p.last+p.total/progressSteps {
 		p.last = done

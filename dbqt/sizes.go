@@ -1,14 +1,15 @@
 package dbqt
 
-// Sizes. A packet is as long as the longest segment in it, so coding a short
-// segment with a long one sends padding. The segments are therefore sorted by
-// size and cut into bands, and each band is planned as if its sizes were equal.
-// Narrow bands waste little padding, and wide ones find more gain; bands.go
-// strikes the balance from estimates.
+// This file plans for segments of unlike sizes. A packet is as long as the longest
+// segment in it, so coding a short segment with a long one sends padding. The segments
+// are therefore sorted by size and cut into bands, and each band is planned as if its
+// sizes were equal. Narrow bands waste little padding, and wide ones find more gain;
+// bands.go strikes the balance from estimates.
 //
-// The invariant does not rest on those estimates. Blocks that share segments form
-// a cluster, which decodes by itself, and a cluster that would send more bytes
-// than its segments have is dissolved into plain copies.
+// Invariant: the payloads add up to no more than plain copies would. That does not
+// rest on the estimates. Blocks that share segments form a cluster, which decodes by
+// itself, and a cluster that would send more bytes than its segments have is replaced
+// by plain copies.
 
 import (
 	"cmp"
@@ -63,7 +64,8 @@ func (p *planning) codeAtFullCount(segments, sent []int) ([]codec.Block, bool, e
 	if err != nil || p.saving(blocks) >= 0 {
 		return blocks, true, err
 	}
-	// Line the sizes up exactly. The paper's phases become lanes, at the same count.
+	// Sort by exact size, so that each row has segments as alike as can be. The paper's
+	// phases become XORs of two, with the same number of broadcasts.
 	opts := p.opts
 	if opts.Planner == Paper {
 		opts.Generation = 2
@@ -89,8 +91,8 @@ func (p *planning) sorted(segments []int, class func(size int) int) []int {
 	return segments
 }
 
-// size returns the bytes in a segment. Where all are alike any size will do that no
-// field pads.
+// size returns the bytes in a segment. If the job has no sizes all are alike, and it
+// returns one that neither field pads.
 func (p *planning) size(segment int) int {
 	if p.Sizes == nil {
 		return gf.GF16.Padded(1)

@@ -1,17 +1,17 @@
 package dbqt
 
-// Wants. Planning for arbitrary wants is index coding, which is NP-hard, so it is
+// This file plans for wants. That is index coding, which is NP-hard, so the job is
 // reduced to exchanges in which everyone wants everything.
 //
-// A party is the segments that the same set of users holds or wants. Among those
+// A subproblem is the segments that the same set of users holds or wants. Among those
 // users everyone wants all of them, so the optimal planner applies. Users who want
-// nothing at all are not counted in the sets, and help every party. What no party
-// can code goes to package trade, which finds XORs across parties.
+// nothing at all are not counted in the sets, and may send in every subproblem. What
+// no subproblem can code goes to package cover, which finds XORs across them.
 //
-// Where most users hold most segments, a few exceptions would break one large party
-// into many small ones. So there is a second attempt, in which the widest parties
-// are one batch: its receivers eliminate the segments that they do not want. The
-// cheaper attempt is kept.
+// Where most users hold most segments, a few exceptions would break one large
+// subproblem into many small ones. So there is a second attempt, in which those with
+// the most users are one batch: its receivers eliminate the segments that they do not
+// want. The cheaper attempt is kept.
 //
 // Invariant: each segment is in one cluster of blocks, which serves all who want it.
 
@@ -24,48 +24,48 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt/internal/coding"
-	"example.com/quasicast/dbqt/internal/trade"
+	"example.com/quasicast/dbqt/internal/cover"
 )
 
-// A party is the segments that one set of users holds or wants.
-type party struct {
+// A subproblem is the segments that one set of users holds or wants.
+type subproblem struct {
 	segments []int
 	width    int // the number of those users
 }
 
 // codeByWants returns blocks for the segments that gain by coding.
 func (p *planning) codeByWants(segments, sent []int) ([]codec.Block, error) {
-	parties := p.parties(segments, p.opts.Planner)
-	apart, err := p.codeParties(parties, sent)
+	subproblems := p.subproblems(segments, p.opts.Planner)
+	apart, err := p.codeSubproblems(subproblems, sent)
 	if err != nil || p.opts.Planner == Paper {
 		return apart, err
 	}
-	n, least := p.widestParties(parties)
+	n, least := p.widestSubproblems(subproblems)
 	if n < 2 || least >= broadcasts(segments, apart) {
 		return apart, nil
 	}
-	var common party
-	for _, q := range parties[:n] {
+	var common subproblem
+	for _, q := range subproblems[:n] {
 		common.segments = append(common.segments, q.segments...)
 	}
 	slices.Sort(common.segments)
-	together, err := p.codeParties(append([]party{common}, parties[n:]...), sent)
+	together, err := p.codeSubproblems(append([]subproblem{common}, subproblems[n:]...), sent)
 	if errors.Is(err, ErrExact) || err == nil && p.saving(together) <= p.saving(apart) {
 		return apart, nil
 	}
 	return together, err
 }
 
-// parties returns the parties of the segments, the widest first. The paper's planner
-// knows no helpers, so for it all holders count.
-func (p *planning) parties(segments []int, planner Planner) []party {
+// subproblems divides the segments into subproblems, the widest first. The paper's
+// planner has no send-only users, so for it all holders count.
+func (p *planning) subproblems(segments []int, planner Planner) []subproblem {
 	counts := make([]bool, p.users)
 	for _, s := range segments {
 		for _, v := range p.Wants[s] {
 			counts[v] = true
 		}
 	}
-	var parties []party
+	var subproblems []subproblem
 	byKey := make(map[string]int)
 	var users []int
 	var key []byte
@@ -75,13 +75,13 @@ func (p *planning) parties(segments []int, planner Planner) []party {
 		key = appendSet(key[:0], users)
 		i, ok := byKey[string(key)]
 		if !ok {
-			i, byKey[string(key)] = len(parties), len(parties)
-			parties = append(parties, party{width: len(users)})
+			i, byKey[string(key)] = len(subproblems), len(subproblems)
+			subproblems = append(subproblems, subproblem{width: len(users)})
 		}
-		parties[i].segments = append(parties[i].segments, s)
+		subproblems[i].segments = append(subproblems[i].segments, s)
 	}
-	slices.SortStableFunc(parties, func(a, b party) int { return cmp.Compare(b.width, a.width) })
-	return parties
+	slices.SortStableFunc(subproblems, func(a, b subproblem) int { return cmp.Compare(b.width, a.width) })
+	return subproblems
 }
 
 // merge appends the users of two ascending lists, in ascending order.
@@ -107,12 +107,13 @@ func appendSet(key []byte, users []int) []byte {
 	return key
 }
 
-// codeParties codes each party by itself, and then trades what is left.
-func (p *planning) codeParties(parties []party, sent []int) ([]codec.Block, error) {
+// codeSubproblems codes each subproblem by itself, and then looks for XORs among the
+// segments that are left.
+func (p *planning) codeSubproblems(subproblems []subproblem, sent []int) ([]codec.Block, error) {
 	sent = slices.Clone(sent)
 	var blocks []codec.Block
 	var left []int
-	for _, q := range parties {
+	for _, q := range subproblems {
 		if len(q.segments) == 1 {
 			left = append(left, q.segments[0])
 			continue
@@ -124,7 +125,7 @@ func (p *planning) codeParties(parties []party, sent []int) ([]codec.Block, erro
 		addSent(sent, coded)
 		blocks, left = append(blocks, coded...), append(left, uncovered(q.segments, coded)...)
 	}
-	if p.opts.Planner == Paper || len(parties) == 1 {
+	if p.opts.Planner == Paper || len(subproblems) == 1 {
 		return blocks, nil
 	}
 	// Like sizes first, and then ever less alike.
@@ -135,27 +136,28 @@ func (p *planning) codeParties(parties []party, sent []int) ([]codec.Block, erro
 	for _, class := range classes {
 		start := len(blocks)
 		for alike := range runs(p.sorted(left, class), func(s int) int { return class(p.size(s)) }) {
-			blocks = append(blocks, p.worthwhile(p.trade(alike, sent))...)
+			blocks = append(blocks, p.worthwhile(p.coverWithXORs(alike, sent))...)
 		}
 		left = uncovered(left, blocks[start:])
 	}
 	return blocks, nil
 }
 
-// trade returns blocks of XORs among the segments, and counts their broadcasts.
-func (p *planning) trade(segments, sent []int) []codec.Block {
-	offers := make([]trade.Offer, len(segments))
+// coverWithXORs returns blocks of XORs among the segments, and adds their broadcasts
+// to sent.
+func (p *planning) coverWithXORs(segments, sent []int) []codec.Block {
+	list := make([]cover.Segment, len(segments))
 	for i, s := range segments {
-		offers[i] = trade.Offer{Holders: p.holders(s), Wanters: p.Wants[s]}
+		list[i] = cover.Segment{Holders: p.holders(s), Wanters: p.Wants[s]}
 	}
 	var blocks []codec.Block
-	for deal := range trade.Deals(p.ctx, p.users, offers, min(p.opts.limit(), maxGF8), p.progress.pulse) {
-		sums := make([]coding.Sum, len(deal))
-		for i, sum := range deal {
+	for found := range cover.Find(p.ctx, p.users, list, min(p.opts.limit(), maxGF8), p.progress.steps) {
+		sums := make([]coding.Sum, len(found))
+		for i, sum := range found {
 			sums[i].Sender = slices.MinFunc(sum.Senders, func(u, v int) int { return sent[u] - sent[v] })
 			sent[sums[i].Sender]++
-			for _, offer := range sum.Offers {
-				sums[i].Segments = append(sums[i].Segments, segments[offer])
+			for _, segment := range sum.Segments {
+				sums[i].Segments = append(sums[i].Segments, segments[segment])
 			}
 		}
 		block := coding.Fuse(p.opts.Field, sums)
@@ -165,13 +167,14 @@ func (p *planning) trade(segments, sent []int) []codec.Block {
 	return blocks
 }
 
-// widestParties returns how many of the first parties promise to save the most as
-// one batch, and the fewest broadcasts that this batch could take. Both rest on what
-// the worst receiver lacks. Parties of one width go together.
-func (p *planning) widestParties(parties []party) (n, least int) {
+// widestSubproblems returns how many of the first subproblems promise to save the most
+// as one batch, and the fewest broadcasts that this batch could take. Both are
+// estimated from what the worst receiver lacks. Subproblems of one width are taken or
+// left together.
+func (p *planning) widestSubproblems(subproblems []subproblem) (n, least int) {
 	held, wanted, own := make([]int, p.users), make([]bool, p.users), make([]int, p.users)
 	size, apart, saving := 0, 0, 0
-	for i, q := range parties {
+	for i, q := range subproblems {
 		most, wants := 0, 0
 		for _, s := range q.segments {
 			for _, v := range p.holders(s) {
@@ -188,7 +191,7 @@ func (p *planning) widestParties(parties []party) (n, least int) {
 			}
 		}
 		size, apart = size+len(q.segments), apart+max(most, (wants+q.width-1)/q.width)
-		if i == 0 || i+1 < len(parties) && parties[i+1].width == q.width {
+		if i == 0 || i+1 < len(subproblems) && subproblems[i+1].width == q.width {
 			continue
 		}
 		together := 0

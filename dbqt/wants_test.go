@@ -57,11 +57,11 @@ func byChance(p *hypergraph.Placement, chance float64, seed int) dbqt.Job {
 }
 
 // sendOnly returns the job in which the users in a set of bits want nothing.
-func sendOnly(tb testing.TB, p *hypergraph.Placement, helpers int) dbqt.Job {
+func sendOnly(tb testing.TB, p *hypergraph.Placement, mask int) dbqt.Job {
 	tb.Helper()
 	var names []string
 	for v, name := range p.Users() {
-		if helpers>>v&1 != 0 {
+		if mask>>v&1 != 0 {
 			names = append(names, name)
 		}
 	}
@@ -95,21 +95,21 @@ func TestRandomWantsDecode(t *testing.T) {
 	}
 }
 
-func TestHelpersAgainstBruteForce(t *testing.T) {
+func TestSendOnlyAgainstBruteForce(t *testing.T) {
 	for seed := range sweep(1000) {
 		kind := []string{"general", "half-lost", "replicated", "mirrored", "ring"}[seed%5]
-		p, helpers := generate(t, kind, 4+seed%4, 3+seed*7%23, seed), 1+seed*11%15
-		job := sendOnly(t, p, helpers)
-		plan, optimum := planJob(t, job, dbqt.Options{}), plancheck.HelpedOptimum(p, helpers)
+		p, mask := generate(t, kind, 4+seed%4, 3+seed*7%23, seed), 1+seed*11%15
+		job := sendOnly(t, p, mask)
+		plan, optimum := planJob(t, job, dbqt.Options{}), plancheck.SendOnlyOptimum(p, mask)
 		assert.Equal(t, optimum, plan.Broadcasts(), "seed %d", seed)
 		require.LessOrEqual(t, analyzeJob(t, job).LowerBound, optimum, "seed %d", seed)
 		plancheck.Rank(t, p, plan)
 	}
 }
 
-// A segment that only helpers hold need not go plain: each receiver can get it from
-// another helper.
-func TestHelpersCodeWhatNoReceiverHolds(t *testing.T) {
+// A segment that only send-only users hold need not go plain: each receiver can get it from
+// another send-only user.
+func TestSendOnlyUsersCodeWhatNoReceiverHolds(t *testing.T) {
 	p := build(t, 4, on(1, 2, 3), on(1, 0, 2), on(1, 1, 3))
 	plan := planJob(t, sendOnly(t, p, 0b1100), dbqt.Options{})
 	assert.Equal(t, 2, plan.Broadcasts())
@@ -126,14 +126,14 @@ func TestLargeJobsComeCloseToTheirBounds(t *testing.T) {
 		job  dbqt.Job
 		most float64 // of the lower bound
 	}{
-		"healing":                    {byChance(rotten, 1, 1), 1.1},
-		"healing from three sources": {sendOnly(t, rotten, 0b111), 1},
-		"healing with exceptions":    {byChance(generate(t, "lossy", 20, 2000, 1), 0.98, 1), 1.03},
-		"replicas and a helper":      {sendOnly(t, generate(t, "replicated", 12, 3000, 1), 0b1), 1.01},
-		"replicas and five helpers":  {sendOnly(t, generate(t, "replicated", 12, 3000, 1), 0b11111), 1.01},
-		"skewed, with poor helpers":  {sendOnly(t, generate(t, "skewed", 10, 3000, 1), 0b111<<7), 1.01},
-		"one more copy of three":     {oneMore(generate(t, "replicated", 10, 20000, 1), 1), 1.03},
-		"one more copy of two":       {oneMore(generate(t, "mirrored", 9, 1000, 1), 1), 1.06},
+		"healing":                       {byChance(rotten, 1, 1), 1.1},
+		"healing from three sources":    {sendOnly(t, rotten, 0b111), 1},
+		"healing with exceptions":       {byChance(generate(t, "lossy", 20, 2000, 1), 0.98, 1), 1.03},
+		"replicas and one send-only":    {sendOnly(t, generate(t, "replicated", 12, 3000, 1), 0b1), 1.01},
+		"replicas and five send-only":   {sendOnly(t, generate(t, "replicated", 12, 3000, 1), 0b11111), 1.01},
+		"skewed, send-only hold little": {sendOnly(t, generate(t, "skewed", 10, 3000, 1), 0b111<<7), 1.01},
+		"one more copy of three":        {oneMore(generate(t, "replicated", 10, 20000, 1), 1), 1.03},
+		"one more copy of two":          {oneMore(generate(t, "mirrored", 9, 1000, 1), 1), 1.06},
 	} {
 		a, plan := analyzeJob(t, c.job), planJob(t, c.job, dbqt.Options{})
 		t.Logf("%s: %d of %d, bound %d", name, plan.Broadcasts(), a.Uncoded, a.LowerBound)

@@ -121,18 +121,18 @@ func FuzzTarget(f *testing.F) {
 	})
 }
 
-// FuzzHelpers compares a job in which all but some helpers want everything with
+// FuzzSendOnly compares a job in which all but some send-only users want everything with
 // brute force over all numbers of rows.
-func FuzzHelpers(f *testing.F) {
+func FuzzSendOnly(f *testing.F) {
 	f.Add(uint8(2), []byte{12, 5, 10}, uint8(12), uint8(0))
 	f.Add(uint8(4), []byte{3, 3, 6, 6, 24, 17, 33, 48, 12, 40, 21, 42}, uint8(0x21), uint8(100))
 	f.Add(uint8(3), []byte("helpers only send"), uint8(5), uint8(30))
-	f.Fuzz(func(t *testing.T, users uint8, holders []byte, helpers, loss uint8) {
+	f.Fuzz(func(t *testing.T, users uint8, holders []byte, mask, loss uint8) {
 		n := 2 + int(users%5)
 		p := maskedPlacement(t, n, holders[:min(len(holders), 24)])
-		job := withSendOnly(t, dbqt.Job{Placement: p}, maskedUsers(n, helpers))
+		job := withSendOnly(t, dbqt.Job{Placement: p}, maskedUsers(n, mask))
 		plan, a := dbqtPlanJob(t, job, dbqt.Options{})
-		optimum := plancheck.HelpedOptimum(p, int(helpers))
+		optimum := plancheck.SendOnlyOptimum(p, int(mask))
 		require.Equal(t, optimum, plan.Broadcasts())
 		require.LessOrEqual(t, a.LowerBound, optimum)
 		plancheck.Exchange(t, p, plan, slices.Repeat([]int{7}, p.NumSegments()), float64(loss)/512, uint64(loss))

@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"slices"
 
+	"example.com/quasicast/dbqt/internal/search"
 	"example.com/quasicast/hypergraph"
 )
 
 // A phasePart is a phase of the paper's algorithm, or a piece of a split one.
 type phasePart struct {
-	lane     int // the offset of its segments within their edges
+	stripe   int // the offset of its segments within their edges
 	sender   int
 	segments []int
 	rows     int
@@ -57,20 +58,23 @@ func (s *Schedule) Paper(names []string, limit int) error {
 		}
 		parts = append(parts, s.parts(v, bridge, fresh, delta, limit)...)
 	}
-	// Lane after lane, so that few packets wait for the block that unlocks them.
-	slices.SortStableFunc(parts, func(a, b phasePart) int { return cmp.Compare(a.lane, b.lane) })
+	// Send stripe after stripe, so that few packets wait for the block that they depend
+	// on.
+	slices.SortStableFunc(parts, func(a, b phasePart) int { return cmp.Compare(a.stripe, b.stripe) })
 	for _, p := range parts {
 		s.phase(p.sender, p.segments, p.rows)
 	}
 	return nil
 }
 
-// parts returns the phase in which a sender broadcasts the fresh edges, together
-// with the bridge from an earlier phase if there is one.
+// parts returns the phase in which a sender broadcasts the edges that are not yet sent
+// (fresh). bridge, if not nil, has the delta segments of an earlier phase that go with
+// them.
 //
-// A phase above the limit splits into lanes of a few of the first delta segments
-// of each edge, and a lane that is still too wide splits by edges, every piece
-// with the lane's share of the bridge. The other segments are left to go plain.
+// A phase above the limit splits into stripes, each with a few of the first delta
+// segments of every edge. A stripe that is still too large splits by edges, and every
+// piece gets the stripe's share of the bridge. The other segments are left to go as
+// plain copies.
 func (s *Schedule) parts(sender int, bridge, fresh []int, delta, limit int) []phasePart {
 	size := len(bridge)
 	for _, e := range fresh {
@@ -90,17 +94,17 @@ func (s *Schedule) parts(sender int, bridge, fresh []int, delta, limit int) []ph
 	if bridge == nil {
 		bridge, fresh = s.Edges[fresh[0]].Segments, fresh[1:]
 	}
-	limit = min(limit, MaxGF8)
+	limit = min(limit, search.MaxGF8)
 	width := max(1, limit/(1+len(fresh)))
 	var parts []phasePart
-	for lane := 0; lane < delta; lane += width {
-		end := min(lane+width, delta)
+	for stripe := 0; stripe < delta; stripe += width {
+		end := min(stripe+width, delta)
 		for edges := range slices.Chunk(fresh, limit/width-1) {
-			segments := slices.Clone(bridge[lane:end])
+			segments := slices.Clone(bridge[stripe:end])
 			for _, e := range edges {
-				segments = append(segments, s.Edges[e].Segments[lane:end]...)
+				segments = append(segments, s.Edges[e].Segments[stripe:end]...)
 			}
-			parts = append(parts, phasePart{lane, sender, segments, len(edges) * (end - lane)})
+			parts = append(parts, phasePart{stripe, sender, segments, len(edges) * (end - stripe)})
 		}
 	}
 	return parts

@@ -11,15 +11,13 @@ import (
 	"example.com/quasicast/gf"
 )
 
-// MaxGF8 is the most segments in a block over GF(2^8).
-const MaxGF8 = 255
-
 // A Schedule collects blocks for the segments of a graph.
 type Schedule struct {
 	search.Graph
 	Blocks []codec.Block
-	// FuseUpTo, if not 0, is for receivers who do not want all that they lack. It
-	// makes each lane one block, of at most that many segments.
+	// FuseUpTo, if not 0, is for receivers who do not want all that they lack, and so do
+	// not store the segments that lead from one XOR to the next. It makes each tree of
+	// XORs one block, of at most that many segments.
 	FuseUpTo int
 
 	solver    *search.Solver
@@ -28,15 +26,16 @@ type Schedule struct {
 	taken     []int32 // by edge, how many of its segments are in blocks
 	incidence search.Incidence
 	random    random.Source
-	// draws is how often a code is drawn in one field before that is given up.
+	// draws is how many random codes are tried in one field before that field is given
+	// up.
 	draws int
 
 	// ones and counting are 1, 1, 1... and 1, 2, 3..., which phases share.
 	ones, counting []gf.Element
 }
 
-// NewSchedule returns an empty schedule for a solver's graph, whose users have sent
-// so many broadcasts before.
+// NewSchedule returns an empty schedule for a solver's graph. sent has each user's
+// broadcasts so far.
 func NewSchedule(solver *search.Solver, field gf.Field, sent []int) *Schedule {
 	return &Schedule{
 		Graph: solver.Graph, solver: solver, field: field, draws: draws,
@@ -44,12 +43,12 @@ func NewSchedule(solver *search.Solver, field gf.Field, sent []int) *Schedule {
 	}
 }
 
-// Reserve makes room for the blocks of some generations. Growing a list of a million
-// takes longer than making them.
+// Reserve allocates the list of blocks for some generations. Growing a list of a
+// million blocks would take longer than making them.
 func (s *Schedule) Reserve(generations []search.Generation) {
 	blocks := 0
 	for _, g := range generations {
-		if blocks++; g.Lanes {
+		if blocks++; g.Trees {
 			blocks += g.Gain * (len(g.Pool) - 1)
 		}
 	}
@@ -58,8 +57,8 @@ func (s *Schedule) Reserve(generations []search.Generation) {
 
 // Code adds the blocks for a generation.
 func (s *Schedule) Code(g search.Generation) error {
-	if g.Lanes {
-		s.lanes(g)
+	if g.Trees {
+		s.xorTrees(g)
 		return nil
 	}
 	return s.block(g)
@@ -72,8 +71,8 @@ func (s *Schedule) take(edge int32) int {
 	return s.Edges[edge].Segments[s.taken[edge]-1]
 }
 
-// idlest returns the one of the users with the fewest broadcasts.
-func (s *Schedule) idlest(users []int) int {
+// leastLoaded returns the one of the users with the fewest broadcasts so far.
+func (s *Schedule) leastLoaded(users []int) int {
 	return slices.MinFunc(users, func(u, v int) int { return s.load.Total[u] - s.load.Total[v] })
 }
 
@@ -82,7 +81,7 @@ func (s *Schedule) fieldFor(n int) gf.Field {
 	switch {
 	case s.field != 0:
 		return s.field
-	case n <= MaxGF8:
+	case n <= search.MaxGF8:
 		return gf.GF8
 	}
 	return gf.GF16
@@ -95,9 +94,10 @@ func (s *Schedule) add(b codec.Block) {
 	}
 }
 
-// phase adds the first rows of the Vandermonde matrix on the points 1, 2, 3...,
-// from one sender. It sorts the segments and keeps them. Whoever knows all but
-// rows of them can solve it. One row is the XOR of the segments, or a plain copy.
+// phase adds a block in which one sender sends the first rows of the Vandermonde
+// matrix on the points 1, 2, 3... It sorts the segments and keeps the slice. A user
+// who lacks no more of them than there are rows can solve it. One row is the XOR of
+// the segments, or a plain copy.
 func (s *Schedule) phase(sender int, segments []int, rows int) {
 	n := len(segments)
 	for len(s.ones) < n {

@@ -1,13 +1,15 @@
 package coding
 
-// Blocks with many senders. Give each of n segments its own point, and let T be n
-// less the gain. A row is a polynomial of degree below T, evaluated at the points. A
-// sender's polynomials have roots at the segments that it leaves out. If the T rows
-// are independent, they span the Vandermonde matrix of T rows, any T columns of
-// which are independent, so all decode who lack T segments or fewer.
+// This file finds the code for a block with many senders. Give each of n segments its
+// own point, and let T be n less the gain. A row is a polynomial of degree below T,
+// evaluated at the points. A sender's polynomials have roots at the segments that it
+// leaves out; the others are its support. If the T rows are independent, they span the
+// Vandermonde matrix of T rows, any T columns of which are independent. So every user
+// who lacks T segments or fewer can decode.
 //
-// A helper may hold too little for that: it would need more roots than the degree
-// allows. The block then gets random coefficients, and is checked for each receiver.
+// A send-only user may hold too little for that: it would need more roots than the
+// degree allows. The block then gets random coefficients, and is checked for each
+// receiver.
 //
 // Invariant: no block is added before its rank is checked. A check takes T³ steps.
 
@@ -23,9 +25,11 @@ import (
 )
 
 const (
-	// draws is far more than it takes: most generations have full rank at the first.
+	// draws is far more than it takes: most generations have full rank at the first
+	// draw.
 	draws = 256
-	// vectorSteps is how many products in a row take as long as a step of a pulse.
+	// vectorSteps is how many products in a vector take as long as one step of a
+	// tick.Counter.
 	vectorSteps = 16
 )
 
@@ -44,7 +48,7 @@ func (s *Schedule) block(g search.Generation) error {
 	slices.SortFunc(members, func(a, b blockMember) int { return cmp.Compare(a.segment, b.segment) })
 	segments, singles := make([]int, len(members)), make(search.Pool, len(members))
 	for j, m := range members {
-		segments[j], singles[j] = m.segment, search.Stock{Edge: m.edge, Count: 1}
+		segments[j], singles[j] = m.segment, search.WeightedEdge{Edge: m.edge, Count: 1}
 	}
 	senders := s.solver.Assign(g, singles, s.load)
 	if err := s.solver.Err(); err != nil {
@@ -125,12 +129,13 @@ func complement(list []int32, n int) []int32 {
 	return rest
 }
 
-// independent reports whether the rows of b are. Polynomials of degree below
-// rows are known by that many of their values, so it looks at no more.
+// independent reports whether the rows of b are linearly independent. A polynomial of
+// degree below rows is fixed by that many of its values, so it looks at no more
+// columns.
 func (s *Schedule) independent(b *codec.Block, rows int) bool {
 	tracker := gf.NewTracker(b.Field, rows)
 	for _, row := range b.Rows() {
-		if s.solver.Pulse.Add(rows * rows / vectorSteps); s.solver.Err() != nil || !tracker.Add(row[:rows]) {
+		if s.solver.Steps.Add(rows * rows / vectorSteps); s.solver.Err() != nil || !tracker.Add(row[:rows]) {
 			return false
 		}
 	}
@@ -154,7 +159,7 @@ func (s *Schedule) servesAll(b *codec.Block, holdings *search.Incidence) bool {
 	}
 	var tracker gf.Tracker
 	for v := range s.Users {
-		if s.Helps(v) {
+		if s.IsSendOnly(v) {
 			continue
 		}
 		lacking := complement(holdings.Of(v), len(b.Segments))
@@ -165,7 +170,7 @@ func (s *Schedule) servesAll(b *codec.Block, holdings *search.Incidence) bool {
 				part[i] = rows[r][j]
 			}
 			tracker.Add(part)
-			s.solver.Pulse.Add(len(part) * (1 + tracker.Rank()/vectorSteps))
+			s.solver.Steps.Add(len(part) * (1 + tracker.Rank()/vectorSteps))
 		}
 		if tracker.Rank() < len(lacking) || s.solver.Err() != nil {
 			return false

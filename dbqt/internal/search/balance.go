@@ -1,39 +1,40 @@
 package search
 
-// The balancer. A half attains its gain if it has enough links under every
-// partition. There are too many partitions to check, so the balancer watches a few,
-// each in a column: one for every user against the rest, and those that it is given.
-// A column counts the first half's links. Too few would starve the first half and
-// too many the second, so it has bounds, and between them a fair target, which
-// leaves both halves slack for the halvings to come.
+// The balancer cuts a pool into two halves that both keep their share of the gain. A
+// half does so if it has enough links under every partition (see Partition). There are
+// too many partitions to check, so the balancer watches a few, each in a column: one
+// for every user against the rest, and those that it is given. A column counts the
+// first half's links. With too few the first half misses its gain, and with too many
+// the second does. So a column has bounds, and between them a proportional target,
+// which leaves both halves slack for the halvings to come.
 //
 // Bringing all columns within bounds is a discrepancy problem, and hard in general.
 // The method is a tabu search. A column costs its squared distance from the target,
-// weighted by how little slack it has. A swap makes the cheapest move out of one
-// half and the cheapest move back, so sizes never change. It is made even if the cost
-// rises, and the segments may not return at once; columns that stay out of bounds
-// get a growing penalty. Both lead out of local minima.
+// weighted by how little slack it has. A swap makes the cheapest move out of one half
+// and the cheapest move back, so sizes never change. It is made even if the cost
+// rises, and the segments may not return at once; columns that stay out of bounds get
+// a growing penalty. Both lead out of local minima.
 //
 // Invariants: each column's value, cost and margins, and the balancer's excess always
 // describe the counts in items. Costs are integers, so every machine agrees.
 //
 // Loading takes one pass over the pool's copies. A move looks at a fixed sample of
-// stocks and adds up their terms' margins, so it does not grow with the pool.
+// edges and adds up their terms' margins, so its cost does not grow with the pool.
 
 import (
 	"context"
 	"slices"
 
-	"example.com/quasicast/dbqt/internal/pulse"
 	"example.com/quasicast/dbqt/internal/random"
+	"example.com/quasicast/dbqt/internal/tick"
 	"example.com/quasicast/internal/reuse"
 )
 
-// A balancer deals a pool into two halves of a given shape.
+// A balancer splits a pool into two halves of a given shape.
 type balancer struct {
 	Graph
 	ctx     context.Context
-	pulse   *pulse.Meter
+	steps   *tick.Counter
 	random  random.Source
 	counter LinkCounter
 
@@ -41,27 +42,29 @@ type balancer struct {
 	size    int
 	columns []linkColumn
 	terms   []term
-	// margins has two entries a column: the cost of a link more, and of one less.
+	// margins has two entries for each column: the change in its cost with one link
+	// more, and with one less.
 	margins []int64
-	// reach has two likewise: all that the terms could add, and all that they could take.
+	// reach has two entries for each column: the most that the terms could add to it,
+	// and the most that they could take from it.
 	reach  []int64
-	items  []item // by stock
+	items  []item // by edge
 	excess int64  // the sum of the columns' distances from their bounds
 	step   int32  // the number of swaps tried
 
 	held []int // by user
-	// byHabit lists the users who usually lack a segment, and those who usually hold it.
-	byHabit [2][]uint16
+	// byMajority lists the users who lack most of the segments, and those who hold most.
+	byMajority [2][]uint16
 }
 
 // A linkColumn counts the links that the first half makes under one partition.
 type linkColumn struct {
 	penalty   int64 // the cost of each link out of bounds
-	value     int64
+	value     int64 // the first half's links
 	present   int64 // the cost of the value
 	low, high int64 // the values at which both halves have enough
 	target    int64 // the fair value, times fraction
-	weight    int64 // what the column weighs at first
+	weight    int64 // of the squared distance from the target
 
 	total, need int64 // the links of the whole pool, and those that a gain of 1 takes
 	// usual is what most segments add. Terms leave it out, which keeps them few,
@@ -89,7 +92,7 @@ func (t term) column() int32 { return t.margin >> 1 }
 
 func (t term) signed() int64 { return int64(t.links) * int64(1-2*(t.margin&1)) }
 
-// An item is the state of a stock.
+// An item is the state of one of the pool's edges.
 type item struct {
 	start, end int32    // its terms
 	count      [2]int32 // its segments in each half
@@ -97,12 +100,12 @@ type item struct {
 }
 
 const (
-	fraction   = 16   // targets are kept to this fraction of a link
-	fullWeight = 1024 // of a column with no slack
-	sample     = 512  // stocks looked at for one move
-	polish     = 7    // swaps that may fail to improve on a deal within bounds
-	// surcharge is added to the penalty of a column that stays out of bounds.
-	surcharge = fullWeight * fraction * fraction / 16
+	fraction    = 16   // targets are kept to this fraction of a link
+	fullWeight  = 1024 // of a column with no slack
+	sample      = 512  // edges looked at for one move
+	polishSwaps = 7    // swaps that may fail to improve on a split that is within bounds
+	// penaltyStep is added to the penalty of a column that stays out of bounds.
+	penaltyStep = fullWeight * fraction * fraction / 16
 )
 
 // load starts on a pool and the partitions to watch.
@@ -110,16 +113,16 @@ func (b *balancer) load(p Pool, watched []Partition) {
 	b.pool, b.size = p, p.Size()
 	b.items = reuse.Zeroed(b.items, len(p))
 	b.held = b.holdings(b.held, p)
-	b.columns, b.byHabit = b.columns[:0], [2][]uint16{b.byHabit[0][:0], b.byHabit[1][:0]}
+	b.columns, b.byMajority = b.columns[:0], [2][]uint16{b.byMajority[0][:0], b.byMajority[1][:0]}
 	for v, held := range b.held {
 		c := linkColumn{total: int64(held), need: 1}
-		if b.Helps(v) {
+		if b.IsSendOnly(v) {
 			c.need = 0
 		}
 		if 2*held > b.size {
 			c.usual = 1
 		}
-		b.byHabit[c.usual] = append(b.byHabit[c.usual], uint16(v))
+		b.byMajority[c.usual] = append(b.byMajority[c.usual], uint16(v))
 		b.columns = append(b.columns, c)
 	}
 	for _, by := range watched {
@@ -131,7 +134,7 @@ func (b *balancer) load(p Pool, watched []Partition) {
 	b.reach = reuse.Zeroed(b.reach, 2*len(b.columns))
 	expected := len(p) * len(watched)
 	for _, s := range p {
-		expected += int(b.briefs[s.Edge].length)
+		expected += int(b.shortLists[s.Edge].length)
 	}
 	b.terms, b.margins = slices.Grow(b.terms[:0], expected), reuse.Zeroed(b.margins, 2*len(b.columns))
 	for i, s := range p {
@@ -151,14 +154,15 @@ func (b *balancer) load(p Pool, watched []Partition) {
 	}
 }
 
-// addUserTerms adds a term for each user who usually holds and lacks this stock, or
-// the other way round.
-func (b *balancer) addUserTerms(s Stock) {
-	// The listed users hold the stock, and expected are those who usually do; or both lack it.
-	listed, lack := b.brief(s)
-	expected, links := b.byHabit[1], int64(1)
+// addUserTerms adds a term for each user who holds most segments but lacks this
+// edge's, or the other way round.
+func (b *balancer) addUserTerms(s WeightedEdge) {
+	// If the listed users hold the edge, compare them with those who hold most segments.
+	// If they lack it, compare them with those who lack most.
+	listed, lack := b.shortList(s)
+	expected, links := b.byMajority[1], int64(1)
 	if lack {
-		expected, links = b.byHabit[0], -1
+		expected, links = b.byMajority[0], -1
 	}
 	for _, v := range listed {
 		for ; len(expected) > 0 && expected[0] < v; expected = expected[1:] {
@@ -175,10 +179,10 @@ func (b *balancer) addUserTerms(s Stock) {
 	}
 }
 
-// aim sets the columns' bounds for a shape, and their targets such that each half
-// has room for its shares. It reports false if a column could not meet its bounds
-// whatever is swapped.
-func (b *balancer) aim(to halvingShape, shares [2][]share) bool {
+// setTargets sets the columns' bounds for a shape, and their targets such that each
+// half has the capacity for its shares (see quotas.go). It reports false if a column
+// could not meet its bounds whatever is swapped.
+func (b *balancer) setTargets(to halvingShape, shares [2][]share) bool {
 	size := int64(to.size)
 	reserved := make([][2]int64, len(b.columns))
 	for h := range shares {
@@ -207,9 +211,9 @@ func (b *balancer) aim(to halvingShape, shares [2][]share) bool {
 	return true
 }
 
-// deal gives the first half its share of every stock, and rounds so that
-// neighbouring stocks make up for each other.
-func (b *balancer) deal(size int) []int32 {
+// initialSplit returns how many segments of each edge go to a first half of the given
+// size: the same fraction of each, with the rounding error carried to the next edge.
+func (b *balancer) initialSplit(size int) []int32 {
 	first := make([]int32, len(b.pool))
 	total := int64(b.size)
 	carry := int64(b.random.Below(b.size))
@@ -225,7 +229,7 @@ func (b *balancer) deal(size int) []int32 {
 // patience swaps without coming closer. On success the counts are updated.
 func (b *balancer) search(first []int32, patience int) bool {
 	b.step, b.excess = 0, 0
-	b.pulse.Add(len(b.terms) + len(b.columns))
+	b.steps.Add(len(b.terms) + len(b.columns))
 	for i, s := range b.pool {
 		it := &b.items[i]
 		it.count, it.tabu = [2]int32{first[i], s.Count - first[i]}, [2]int32{}
@@ -234,17 +238,17 @@ func (b *balancer) search(first []int32, patience int) bool {
 		}
 	}
 	for i := range b.columns {
-		b.settle(int32(i))
+		b.updateCost(int32(i))
 		b.excess += b.columns[i].excess()
 	}
-	for closest, stale, idle := b.excess, 0, 0; idle <= min(polish, len(first)/16); stale++ {
+	for closest, stale, idle := b.excess, 0, 0; idle <= min(polishSwaps, len(first)/16); stale++ {
 		if b.excess < closest {
 			closest, stale = b.excess, 0
 		}
 		if b.excess > 0 && stale >= patience || b.ctx.Err() != nil {
 			return false
 		}
-		b.pulse.Add(len(b.terms) / (1 + len(first)/sample))
+		b.steps.Add(len(b.terms) / (1 + len(first)/sample))
 		if !b.swap() && b.excess == 0 {
 			idle++
 		}
@@ -281,15 +285,15 @@ func (b *balancer) swap() bool {
 		// A local minimum: make the columns at fault count for more.
 		for i := range b.columns {
 			if c := &b.columns[i]; c.excess() > 0 {
-				c.penalty += surcharge
-				b.settle(int32(i))
+				c.penalty += penaltyStep
+				b.updateCost(int32(i))
 			}
 		}
 	}
 	return true
 }
 
-// best returns the stock whose segment is cheapest to move out of a half, or -1.
+// best returns the edge whose segment is cheapest to move out of a half, or -1.
 func (b *balancer) best(from int) int {
 	n, flip, margins, sign := len(b.items), int32(1-from), b.margins, direction(from)
 	best, least := -1, int64(0)
@@ -319,8 +323,8 @@ func (b *balancer) best(from int) int {
 // direction returns how a move out of a half changes the first half's size.
 func direction(from int) int64 { return int64(2*from - 1) }
 
-// move takes a segment of stock i out of a half, and bars its return for a while.
-// It returns the change in cost.
+// move takes a segment of edge i out of a half, and makes its return tabu for a step
+// or two. It returns the change in cost.
 func (b *balancer) move(i, from int) (cost int64) {
 	it := &b.items[i]
 	it.count[from]--
@@ -331,15 +335,15 @@ func (b *balancer) move(i, from int) (cost int64) {
 		b.excess -= c.excess()
 		cost -= c.present
 		c.value += direction(from) * t.signed()
-		b.settle(t.column())
+		b.updateCost(t.column())
 		cost += c.present
 		b.excess += c.excess()
 	}
 	return cost
 }
 
-// settle brings a column's cost and margins up to date.
-func (b *balancer) settle(i int32) {
+// updateCost brings a column's cost and margins up to date.
+func (b *balancer) updateCost(i int32) {
 	c := &b.columns[i]
 	c.present = c.cost(c.value)
 	b.margins[2*i], b.margins[2*i+1] = c.cost(c.value+1)-c.present, c.cost(c.value-1)-c.present
@@ -356,16 +360,16 @@ func (c *linkColumn) excess() int64 { return max(0, c.low-c.value, c.value-c.hig
 
 // halves returns the two pools that the counts of the first make.
 func (b *balancer) halves(first []int32) [2]Pool {
-	var stocks [2]int
+	var edges [2]int
 	for i, s := range b.pool {
-		stocks[0] += int(min(1, first[i]))
-		stocks[1] += int(min(1, s.Count-first[i]))
+		edges[0] += int(min(1, first[i]))
+		edges[1] += int(min(1, s.Count-first[i]))
 	}
-	halves := [2]Pool{make(Pool, 0, stocks[0]), make(Pool, 0, stocks[1])}
+	halves := [2]Pool{make(Pool, 0, edges[0]), make(Pool, 0, edges[1])}
 	for i, s := range b.pool {
 		for h, count := range [2]int32{first[i], s.Count - first[i]} {
 			if count > 0 {
-				halves[h] = append(halves[h], Stock{s.Edge, count})
+				halves[h] = append(halves[h], WeightedEdge{s.Edge, count})
 			}
 		}
 	}

@@ -1,60 +1,61 @@
 package search
 
-// The flow. Segments are assigned to users who hold them, no segment twice. To give
-// a user one more when all that it holds is assigned, it takes a segment from a
-// second user, who takes one from a third, until someone takes a free one. That is
-// an augmenting path in the graph of users and stocks, and the method is Dinic's:
-// label numbers the users by their distance, and pull then follows only steps to the
-// next level, never trying a dead end twice, and moves many segments of a stock at once.
+// This file assigns segments to users who hold them, no segment twice, as a maximum
+// flow. To give a user one more when all that it holds is assigned, it takes a segment
+// from a second user, who takes one from a third, until someone takes a free one. That
+// is an augmenting path in the graph of users and edges, and the method is Dinic's:
+// label numbers the users by their distance, and augment then follows only steps to
+// the next level, never trying a dead end twice, and moves many segments of an edge at
+// once.
 //
-// Invariants: a stock's claims and free segments add up to its count, and gather
-// changes no user's total but its root's. When gather falls short, the users that
-// it reached have been assigned everything that any of them holds, which makes them
-// the minimum cut.
+// Invariants: an edge's claims and free segments add up to its count, and gather
+// changes no user's total but that of the user it is called for, its root. When gather
+// falls short, the users that it reached have been assigned everything that any of
+// them holds, which makes them a minimum cut.
 //
-// A round costs at most one look at each copy, and usually far fewer, since
-// labelling stops at the first levels that have enough free segments. A search that
-// falls short looks at its whole cut, and the next one would do so again. So a cut can
-// be merged into its root, which then stands for all its users. The root's list need
-// not grow by theirs: a search has no use for a stock that is assigned within the
-// set, so a stock is added only when someone outside takes from it.
+// A round costs at most one look at each copy, and usually far fewer, since labelling
+// stops at the first levels that have enough free segments. A search that falls short
+// looks at its whole cut, and the next one would do so again. So a cut can be merged
+// into its root, which then stands for all its users. The root's list of edges need
+// not grow by theirs: a search has no use for an edge that is assigned within the set,
+// so an edge is added only when someone outside takes from it.
 
 import (
 	"math"
 
 	"example.com/quasicast/dbqt/internal/disjoint"
-	"example.com/quasicast/dbqt/internal/pulse"
+	"example.com/quasicast/dbqt/internal/tick"
 	"example.com/quasicast/internal/reuse"
 )
 
-// A flow assigns the segments of a pool. Stocks are known by their index in it.
+// A flow assigns the segments of a pool. Edges are known by their index in it.
 type flow struct {
-	incidence Incidence // the stocks that each user may take from
+	incidence Incidence // the edges that each user may take from
 	held      []int     // by user, the segments in them; see merge
 	merged    disjoint.Sets
-	// claims begins with the first claim on each stock. More follow as needed.
-	claims     []stockClaim
+	// claims begins with the first claim on each edge. More follow as needed.
+	claims     []claim
 	unassigned int
-	pulse      *pulse.Meter
+	steps      *tick.Counter
 
 	search  []searchState // by user
 	reached []int         // the users that the last search met, its root first
 	depth   int32         // the highest level among them
 }
 
-// A stockClaim says how many segments of a stock are assigned to a user. The claims on
-// a stock form a list, in which empty ones are used again.
-type stockClaim struct {
+// A claim says how many segments of an edge are assigned to a user. The claims on
+// an edge form a list, in which empty ones are used again.
+type claim struct {
 	user, count int32
-	next        int32 // the stock's next claim, or 0
-	free        int32 // in the first claim: the stock's unassigned segments
+	next        int32 // the edge's next claim, or 0
+	free        int32 // in the first claim: the edge's unassigned segments
 }
 
 // A searchState is a user's place in the current round.
 type searchState struct {
 	level  int32 // the distance from the search's root plus one, or 0 if not to be entered
-	freeAt int32 // its stocks before this one have nothing free
-	arcAt  int32 // its stocks before this one lead nowhere
+	freeAt int32 // its edges before this one have nothing free
+	arcAt  int32 // its edges before this one lead nowhere
 }
 
 // load starts on a pool, with nothing assigned.
@@ -77,7 +78,7 @@ func (f *flow) gather(v, want int) int {
 	got := 0
 	for got < want {
 		f.label(v, want-got)
-		n := int(f.pull(int32(v), int32(want-got)))
+		n := int(f.augment(int32(v), int32(want-got)))
 		if n == 0 {
 			break
 		}
@@ -98,7 +99,7 @@ func (f *flow) label(v, want int) {
 	for next := 0; next < len(f.reached) && len(f.reached) < len(f.search); next++ {
 		u := f.reached[next]
 		level := f.search[u].level + 1
-		f.pulse.Add(len(f.incidence.Of(u)))
+		f.steps.Add(len(f.incidence.Of(u)))
 		for _, s := range f.incidence.Of(u) {
 			c := &f.claims[s]
 			if want -= int(c.free); want <= 0 {
@@ -118,11 +119,11 @@ func (f *flow) label(v, want int) {
 	}
 }
 
-// pull assigns up to want segments to u: free ones, or else those of a user one
+// augment assigns up to want segments to u: free ones, or else those of a user one
 // level on, who pulls as many in their place. It returns how many.
-func (f *flow) pull(u, want int32) int32 {
+func (f *flow) augment(u, want int32) int32 {
 	state, holding := &f.search[u], f.incidence.Of(int(u))
-	f.pulse.Add(len(holding) - int(state.arcAt))
+	f.steps.Add(len(holding) - int(state.arcAt))
 	left := want
 	for i := int(state.freeAt); i < len(holding); i++ {
 		s := holding[i]
@@ -142,9 +143,9 @@ func (f *flow) pull(u, want int32) int32 {
 			for i := s; ; {
 				c := f.claims[i]
 				if owner := int32(f.merged.Find(int(c.user))); c.count > 0 && f.search[owner].level == state.level+1 {
-					if n := f.pull(owner, min(c.count, left)); n > 0 {
+					if n := f.augment(owner, min(c.count, left)); n > 0 {
 						if owner != c.user {
-							f.incidence.stocks[owner] = append(f.incidence.stocks[owner], s)
+							f.incidence.edges[owner] = append(f.incidence.edges[owner], s)
 						}
 						f.claims[i].count -= n
 						f.assign(s, u, n)
@@ -163,7 +164,7 @@ func (f *flow) pull(u, want int32) int32 {
 	return want - left
 }
 
-// assign adds n segments of stock s to u's claim.
+// assign adds n segments of edge s to u's claim.
 func (f *flow) assign(s, u, n int32) {
 	unused := int32(-1)
 	for i := s; ; {
@@ -181,14 +182,14 @@ func (f *flow) assign(s, u, n int32) {
 	}
 	if unused < 0 {
 		unused = int32(len(f.claims))
-		f.claims = append(f.claims, stockClaim{next: f.claims[s].next})
+		f.claims = append(f.claims, claim{next: f.claims[s].next})
 		f.claims[s].next = unused
 	}
 	f.claims[unused].user, f.claims[unused].count = u, n
 }
 
-// claimOf returns v's claim on stock s, or nil if it has none.
-func (f *flow) claimOf(s int32, v int) *stockClaim {
+// claimOf returns v's claim on edge s, or nil if it has none.
+func (f *flow) claimOf(s int32, v int) *claim {
 	for c := &f.claims[s]; ; c = &f.claims[c.next] {
 		if c.user == int32(v) && c.count > 0 {
 			return c
@@ -227,7 +228,7 @@ func (f *flow) merge() {
 	f.held[f.reached[0]] = math.MaxInt32
 }
 
-// confine makes v hold only the stocks that it has a claim on.
+// confine makes v hold only the edges that it has a claim on.
 func (f *flow) confine(v int) {
 	kept := f.incidence.Of(v)[:0]
 	for _, s := range f.incidence.Of(v) {
@@ -235,5 +236,5 @@ func (f *flow) confine(v int) {
 			kept = append(kept, s)
 		}
 	}
-	f.incidence.stocks[v] = kept
+	f.incidence.edges[v] = kept
 }

@@ -1,44 +1,45 @@
 package search
 
-// Halving. A shape says how many segments and how much gain each half gets. Both
-// halves should have the pool's ratio of the two, or one of them will be short of
-// links, but the numbers must be whole; so there are several shapes near the middle,
-// and some pools have none.
+// This file cuts a pool in two without losing gain. A shape says how many segments and
+// how much gain each half gets. Both halves should have the pool's ratio of the two,
+// or one of them will be short of links, but the numbers must be whole; so there are
+// several shapes near the middle, and some pools have none.
 //
 // For a shape, the balancer finds halves that satisfy the partitions that it watches.
-// A flow then checks them against all others. If it finds one at fault, that is a
-// lesson: the partition is watched from then on, also in the halves, and the search
-// goes on from where it was. Few are ever needed.
+// A flow then checks them against all others. If it finds one that is violated, that
+// partition is watched from then on, also in the halves, and the search goes on from
+// where it was. This is constraint generation, and few rounds are ever needed.
 //
 // Invariant: the halves' gains add up to the pool's, and each half attains its own
-// unless it is trusted. The effort for one halving is bounded by a constant number
-// of searches and flows, and flows run only on small halves.
+// unless skipsCheck holds for it. The effort for one halving is bounded by a constant
+// number of searches and flows, and flows run only on small halves.
 
 import "slices"
 
 const (
 	// nearby is how many gains either side of the middle a halving considers.
 	nearby = 6
-	// smallField is the most segments in a block over GF(2^8).
-	smallField = 255
+	// MaxGF8 is the most segments in a block over GF(2^8).
+	MaxGF8 = 255
 	// checkedSize is the size above which no half is checked by a flow.
 	checkedSize = 2048
 )
 
 // An effort says how hard a halving is tried.
 type effort struct {
-	shapes   int // searches from a fresh deal
-	lessons  int // further searches for each, after a flow has found a fault
-	patience int // of a search, at most
+	shapes   int // searches from a fresh split
+	retries  int // further searches for each, after a flow has found a violated partition
+	patience int // the most swaps that a search makes without coming closer
 }
 
 var (
-	// optional is for a pool that may be one block: failing costs arithmetic.
-	optional = effort{shapes: 2, lessons: 2, patience: 40}
-	// worthwhile is for one that is also a single halving away from the smaller field.
-	worthwhile = effort{shapes: 4, lessons: 6, patience: 40}
-	// required is for one that may not, where failing costs broadcasts.
-	required = effort{shapes: 4, lessons: 6, patience: 100}
+	// optional is for a pool that may stay one block, where failing costs only
+	// arithmetic.
+	optional = effort{shapes: 2, retries: 2, patience: 40}
+	// worthwhile is for such a pool that one halving would bring into GF(2^8).
+	worthwhile = effort{shapes: 4, retries: 6, patience: 40}
+	// required is for a pool too large for one block, where failing costs broadcasts.
+	required = effort{shapes: 4, retries: 6, patience: 100}
 )
 
 // halve tries to cut a part in two whose gains add up to its own. It adds the
@@ -46,7 +47,7 @@ var (
 func (l *poolCutter) halve(p *poolPart) (halves [2]poolPart, ok bool) {
 	size, limit, try := p.pool.Size(), l.Limit, optional
 	if size <= limit {
-		limit = min(limit, smallField) // the next thing worth reaching
+		limit = min(limit, MaxGF8) // it fits already; the next aim is the smaller field
 	}
 	if !l.fits(*p) {
 		try = required
@@ -59,51 +60,53 @@ func (l *poolCutter) halve(p *poolPart) (halves [2]poolPart, ok bool) {
 	}
 	b := &l.balancer
 	b.load(p.pool, p.watched)
-	// A shape that makes more generations only puts off the failure to where it is likelier.
+	// Take only the shapes that make the fewest generations. Any other would put off the
+	// difficulty to smaller pools, where halving fails more often.
 	var good []halvingShape
 	for _, to := range all {
 		if len(good) == try.shapes || len(good) > 0 && to.generations > good[0].generations {
 			break
 		}
-		if b.aim(to, [2][]share{}) {
+		if b.setTargets(to, [2][]share{}) {
 			good = append(good, to)
 		}
 	}
 	for i := 0; i < try.shapes && len(good) > 0 && l.ctx.Err() == nil; i++ {
 		to := good[i%len(good)]
 		var shares [2][]share
-		if i < (try.shapes+1)/2 { // later tries put the gain before the turns
+		if i < (try.shapes+1)/2 { // later tries drop the shares, to keep the gain
 			shares = splitShares(p.shares, to.size, size)
 		}
-		first := b.deal(to.size)
-		for lesson := 0; lesson <= try.lessons && b.aim(to, shares) && b.search(first, min(try.patience, 2*len(p.pool))); lesson++ {
+		first := b.initialSplit(to.size)
+		for retry := 0; retry <= try.retries && b.setTargets(to, shares) && b.search(first, min(try.patience, 2*len(p.pool))); retry++ {
 			pools := b.halves(first)
-			fault, faulty := l.fault(pools, to.gains)
-			if !faulty {
+			partition, found := l.violated(pools, to.gains)
+			if !found {
 				for h := range halves {
 					halves[h] = poolPart{pools[h], to.gains[h], slices.Clip(p.watched), shares[h]}
 				}
 				return halves, true
 			}
-			p.watched = append(p.watched, fault)
+			p.watched = append(p.watched, partition)
 			b.load(p.pool, p.watched)
 		}
 	}
 	return halves, false
 }
 
-// trusted reports whether a half is only balanced, and not checked by a flow:
-// because it is large, which keeps the time linear, or because it must come down
-// to lanes in any case. A fault then shows when the half is cut in turn.
-func (l *poolCutter) trusted(half Pool, gain int) bool {
+// skipsCheck reports whether a half is only balanced, and not checked by a flow:
+// because it is large, which keeps the time linear, or because it must come down to
+// spanning trees in any case. If it misses its gain, that shows when it is cut in
+// turn.
+func (l *poolCutter) skipsCheck(half Pool, gain int) bool {
 	size := half.Size()
 	return size > l.Limit && gain > 1 && (size > checkedSize || 2*size/gain > l.Limit)
 }
 
-// fault returns a partition that keeps one of the halves from its gain, if any does.
-func (l *poolCutter) fault(halves [2]Pool, gains [2]int) (Partition, bool) {
+// violated returns a partition that keeps one of the halves from its gain, if any does.
+func (l *poolCutter) violated(halves [2]Pool, gains [2]int) (Partition, bool) {
 	for h, half := range halves {
-		if l.trusted(half, gains[h]) {
+		if l.skipsCheck(half, gains[h]) {
 			continue
 		}
 		if gain, proof := l.gain(half, gains[h]); gain < gains[h] {

@@ -2,34 +2,34 @@ package search
 
 import "example.com/quasicast/internal/reuse"
 
-// An Incidence lists for each user the stocks that it holds, by their indices in a
+// An Incidence lists for each user the edges that it holds, by their indices in a
 // pool. The zero value is ready to be loaded.
 //
-// Where most users hold most stocks, a flow looks at few users. So loading only
-// sorts the briefs by user, and the list of a user who lacks a listed stock, or holds
-// an unlisted one, is made from them when it is first needed.
+// Where most users hold most edges, the full lists are long and a flow looks at few of
+// them. So loading only sorts the graph's short lists by user, and a user's full list
+// is built from them when it is first needed.
 type Incidence struct {
-	stocks [][]int32 // by user; nil until it is made
-	copies int       // the lengths of all lists, made or not
+	edges  [][]int32 // by user; nil until it is built
+	copies int       // the lengths of all lists, built or not
 
-	listed [][]int32 // by user, the stocks whose briefs name it
-	wide   []int32   // the stocks whose briefs name those who lack them
-	degree []int32
-	arena  []int32 // the memory of listed
-	made   []int32 // the memory of the lists that are not those in listed
+	listed   [][]int32 // by user, the edges whose short lists name it
+	inverted []int32   // the edges whose short lists name those who lack them
+	degree   []int32
+	arena    []int32 // the memory of listed
+	built    []int32 // the memory of the lists that are not those in listed
 }
 
 // Load starts on a pool, in the memory of the last.
 func (in *Incidence) Load(g *Graph, p Pool) {
-	in.stocks, in.listed = reuse.Zeroed(in.stocks, g.Users), reuse.Zeroed(in.listed, g.Users)
-	in.degree, in.wide, in.made, in.copies = reuse.Zeroed(in.degree, g.Users), in.wide[:0], in.made[:0], 0
+	in.edges, in.listed = reuse.Zeroed(in.edges, g.Users), reuse.Zeroed(in.listed, g.Users)
+	in.degree, in.inverted, in.built, in.copies = reuse.Zeroed(in.degree, g.Users), in.inverted[:0], in.built[:0], 0
 	total := 0
 	for i, s := range p {
-		users, lack := g.brief(s)
+		users, lack := g.shortList(s)
 		if lack {
-			in.wide = append(in.wide, int32(i))
+			in.inverted = append(in.inverted, int32(i))
 		}
-		total, in.copies = total+len(users), in.copies+int(g.briefs[s.Edge].holders)
+		total, in.copies = total+len(users), in.copies+int(g.shortLists[s.Edge].holders)
 		for _, v := range users {
 			in.degree[v]++
 		}
@@ -40,43 +40,44 @@ func (in *Incidence) Load(g *Graph, p Pool) {
 		in.listed[v], rest = rest[:0:n], rest[n:]
 	}
 	for i, s := range p {
-		users, _ := g.brief(s)
+		users, _ := g.shortList(s)
 		for _, v := range users {
 			in.listed[v] = append(in.listed[v], int32(i))
 		}
 	}
-	if len(in.wide) == 0 {
-		copy(in.stocks, in.listed)
+	if len(in.inverted) == 0 {
+		copy(in.edges, in.listed)
 	}
 }
 
-// Of returns the stocks of a user, ascending.
+// Of returns the edges of a user, ascending.
 func (in *Incidence) Of(user int) []int32 {
-	if in.stocks[user] == nil {
-		in.make(user)
+	if in.edges[user] == nil {
+		in.build(user)
 	}
-	return in.stocks[user]
+	return in.edges[user]
 }
 
-// make lists the stocks that are either wide or name the user, and not both.
-func (in *Incidence) make(user int) {
-	wide, listed := in.wide, in.listed[user]
-	if most := len(wide) + len(listed) + 1; cap(in.made)-len(in.made) < most {
-		in.made = make([]int32, 0, max(most, 2*cap(in.made)))
+// build lists the edges that a user holds: those that are either inverted or name the
+// user, but not both.
+func (in *Incidence) build(user int) {
+	inverted, listed := in.inverted, in.listed[user]
+	if most := len(inverted) + len(listed) + 1; cap(in.built)-len(in.built) < most {
+		in.built = make([]int32, 0, max(most, 2*cap(in.built)))
 	}
-	list := in.made[len(in.made):]
+	list := in.built[len(in.built):]
 	for _, i := range listed {
 		n := 0
-		for n < len(wide) && wide[n] < i {
+		for n < len(inverted) && inverted[n] < i {
 			n++
 		}
-		if list = append(list, wide[:n]...); n < len(wide) && wide[n] == i {
+		if list = append(list, inverted[:n]...); n < len(inverted) && inverted[n] == i {
 			n++
 		} else {
 			list = append(list, i)
 		}
-		wide = wide[n:]
+		inverted = inverted[n:]
 	}
-	list = append(list, wide...)
-	in.stocks[user], in.made = list[:len(list):len(list)], in.made[:len(in.made)+len(list)]
+	list = append(list, inverted...)
+	in.edges[user], in.built = list[:len(list):len(list)], in.built[:len(in.built)+len(list)]
 }

@@ -1,15 +1,15 @@
 package search
 
-// The layout. A generation's arithmetic grows with its size, so a pool is halved
-// again and again: for as long as that loses no gain, and beyond that until the
-// halves fit the limits, at the price of some gain. Segments that add to no
-// generation's gain are spare, and are laid out in their turn.
+// This file cuts a pool into generations. A generation's arithmetic grows with its
+// size, so a pool is halved again and again: for as long as that loses no gain, and
+// beyond that until the halves fit the limits, at the price of some gain. Segments
+// that add to no generation's gain are spare, and are laid out in a further pass.
 //
-// Invariant: every generation attains its gain. The gain of a part that is still to
-// be cut may be only a hope; see trusted.
+// Invariant: every generation attains its gain. The gain of a part that is still to be
+// cut may be unchecked; see skipsCheck.
 //
-// Large halves are laid out apart, each with choices of its own. Whether another
-// goroutine does so changes nothing in the result.
+// Large halves are laid out apart, each with a random source of its own. So the result
+// is the same whether or not another goroutine takes one of them.
 
 import (
 	"context"
@@ -17,19 +17,19 @@ import (
 	"sync/atomic"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/dbqt/internal/pulse"
+	"example.com/quasicast/dbqt/internal/tick"
 )
 
 // A Generation is a pool that is coded by itself, and the gain that it attains.
 type Generation struct {
 	Pool Pool
 	Gain int
-	// Lanes is whether the pool is a connected hypergraph with Gain segments on
-	// each edge, which XORs serve at any size.
-	Lanes bool
+	// Trees is whether the pool is a connected hypergraph with Gain segments on each
+	// edge. It is then Gain spanning trees, which XORs serve at any size.
+	Trees bool
 
-	helpers []share // the rows that helpers send
-	turn    int     // if not 0, few users send, and none more rows than this in all
+	sendOnlyRows []share // the rows that send-only users send
+	quota        int     // if not 0, few users are to send, and none more rows than this in all generations
 }
 
 // Settings say how a pool is to be laid out.
@@ -46,10 +46,10 @@ type Settings struct {
 	Workers int
 	// Sent has each user's broadcasts so far.
 	Sent []int
-	// Placed is told of segments that have gone into generations, on the caller's
-	// goroutine. So is Beat, during long steps.
+	// Placed is told how many more segments have gone into generations. Tick is called
+	// during long steps. Both run on the caller's goroutine.
 	Placed func(segments int)
-	Beat   func()
+	Tick   func()
 }
 
 const (
@@ -59,7 +59,7 @@ const (
 	forkSize = 1 << 14
 )
 
-// A poolPart is a pool on its way to generations.
+// A poolPart is a pool that is still to be cut into generations.
 type poolPart struct {
 	pool    Pool
 	gain    int
@@ -70,8 +70,8 @@ type poolPart struct {
 // A poolCutter cuts parts into generations, on one goroutine.
 type poolCutter struct {
 	*Solver
-	*crew
-	leads    bool // whether it runs on the caller's goroutine
+	*layoutShared
+	onCaller bool // whether it runs on the caller's goroutine
 	balancer balancer
 
 	generations []Generation
@@ -79,20 +79,22 @@ type poolCutter struct {
 	spare       Pool
 }
 
-// A crew is what the cutters of one pool share.
-type crew struct {
+// A layoutShared is what all the cutters of one pool share. Only the cutter on the
+// caller's goroutine may call Placed and Tick, so the others leave their progress
+// here.
+type layoutShared struct {
 	Settings
-	turn     int
-	busy     chan struct{} // has a token for each goroutine but the caller's
-	unplaced atomic.Int64  // segments placed that the caller has not been told of
-	beaten   atomic.Bool   // whether there is a beat that it has not been told of
-	moved    chan struct{} // signals that there is something to tell
+	quota      int           // see Generation.quota
+	busy       chan struct{} // has a token for each goroutine but the caller's
+	unreported atomic.Int64  // segments placed that the caller has not been told of
+	ticked     atomic.Bool   // whether there is a tick that it has not been told of
+	changed    chan struct{} // signals that there is something to tell
 }
 
 // Arrange lays out all segments of a graph. It returns the generations, and by how
 // much their gains fall short of the best that it knows of.
 func Arrange(ctx context.Context, g Graph, set Settings) (generations []Generation, loss int) {
-	c := &crew{Settings: set, busy: make(chan struct{}, max(0, set.Workers-1)), moved: make(chan struct{}, 1)}
+	c := &layoutShared{Settings: set, busy: make(chan struct{}, max(0, set.Workers-1)), changed: make(chan struct{}, 1)}
 	l := c.newCutter(ctx, g, true)
 	whole := g.Whole()
 	if l.packTrees(whole) {
@@ -109,13 +111,13 @@ func Arrange(ctx context.Context, g Graph, set Settings) (generations []Generati
 	return l.generations, optimum - l.gained
 }
 
-func (c *crew) newCutter(ctx context.Context, g Graph, leads bool) *poolCutter {
-	l := &poolCutter{crew: c, leads: leads}
-	l.Solver = NewSolver(ctx, g, pulse.New(func() {
-		c.beaten.Store(true)
+func (c *layoutShared) newCutter(ctx context.Context, g Graph, onCaller bool) *poolCutter {
+	l := &poolCutter{layoutShared: c, onCaller: onCaller}
+	l.Solver = NewSolver(ctx, g, tick.New(func() {
+		c.ticked.Store(true)
 		l.report(0)
 	}))
-	l.balancer = balancer{Graph: g, ctx: ctx, pulse: l.Pulse}
+	l.balancer = balancer{Graph: g, ctx: ctx, steps: l.Steps}
 	return l
 }
 
@@ -123,11 +125,11 @@ func (c *crew) newCutter(ctx context.Context, g Graph, leads bool) *poolCutter {
 func (l *poolCutter) repeat(p Pool, gain int, proof Partition) {
 	goal := gain
 	for pass := 0; pass < passes && gain > 0 && l.ctx.Err() == nil; pass++ {
-		next := poolPart{pool: p, gain: gain, watched: []Partition{l.alone}}
+		next := poolPart{pool: p, gain: gain, watched: []Partition{l.singletons}}
 		if proof.Parts < l.Users {
 			next.watched = append(next.watched, proof)
 		}
-		next.shares, l.turn = l.shareOut(p, gain, l.widest(), l.Sent)
+		next.shares, l.quota = l.shareOut(p, gain, l.widest(), l.Sent)
 		l.spare = nil
 		if l.cut(next); l.gained >= goal {
 			return
@@ -139,12 +141,12 @@ func (l *poolCutter) repeat(p Pool, gain int, proof Partition) {
 
 // cut lays out a part, which should be able to attain its gain.
 func (l *poolCutter) cut(p poolPart) {
-	checked := !l.trusted(p.pool, p.gain)
+	checked := !l.skipsCheck(p.pool, p.gain)
 	for loss := 1; p.gain > 0 && l.ctx.Err() == nil; loss += (loss + 1) / 2 {
 		if l.Spans(p.pool, p.gain) {
 			tree, rest := l.spanning(p.pool, p.gain, &l.balancer.random)
 			l.spare = append(l.spare, rest...)
-			l.add(Generation{Pool: tree, Gain: p.gain, Lanes: true})
+			l.add(Generation{Pool: tree, Gain: p.gain, Trees: true})
 			return
 		}
 		if halves, ok := l.halve(&p); ok {
@@ -152,17 +154,18 @@ func (l *poolCutter) cut(p poolPart) {
 			return
 		}
 		if !l.fits(p) {
-			// Giving up gain leaves slack in every column. At worst one lane remains.
+			// It must be halved. Giving up gain leaves slack in every column of the
+			// balancer. At worst one spanning tree remains.
 			if p.gain = max(1, p.gain-loss); !checked || p.gain == 1 {
 				p.gain, _ = l.gain(p.pool, p.gain)
 			}
-		} else if hoped := p.gain; !checked || l.Helpers != nil {
-			if p.gain, _ = l.gain(p.pool, hoped); p.gain == hoped {
-				l.add(Generation{Pool: p.pool, Gain: p.gain, helpers: l.helperShares(), turn: l.turn})
+		} else if target := p.gain; !checked || l.SendOnly != nil {
+			if p.gain, _ = l.gain(p.pool, target); p.gain == target {
+				l.add(Generation{Pool: p.pool, Gain: p.gain, sendOnlyRows: l.sendOnlyShares(), quota: l.quota})
 				return
 			}
 		} else {
-			l.add(Generation{Pool: p.pool, Gain: p.gain, turn: l.turn})
+			l.add(Generation{Pool: p.pool, Gain: p.gain, quota: l.quota})
 			return
 		}
 		checked = true
@@ -184,7 +187,8 @@ func (l *poolCutter) fits(p poolPart) bool {
 	return size <= l.Limit || size <= codec.MaxBlockSegments && size-p.gain <= min(l.WideRows, size/2)
 }
 
-// cutBoth lays out two halves, the first first.
+// cutBoth lays out two halves, large ones perhaps side by side. The first half's
+// generations come first either way.
 func (l *poolCutter) cutBoth(halves [2]poolPart) {
 	if halves[0].pool.Size()+halves[1].pool.Size() <= forkSize {
 		l.cut(halves[0])
@@ -205,7 +209,7 @@ func (l *poolCutter) cutBoth(halves [2]poolPart) {
 		l.await(done)
 	default:
 		l.cut(halves[0])
-		other.leads = l.leads
+		other.onCaller = l.onCaller
 		other.cut(halves[1])
 	}
 	l.generations, l.gained = append(l.generations, other.generations...), l.gained+other.gained
@@ -214,13 +218,13 @@ func (l *poolCutter) cutBoth(halves [2]poolPart) {
 
 // await waits for another cutter, and passes on its progress meanwhile.
 func (l *poolCutter) await(done <-chan struct{}) {
-	var moved chan struct{}
-	if l.leads {
-		moved = l.moved
+	var changed chan struct{}
+	if l.onCaller {
+		changed = l.changed
 	}
 	for {
 		select {
-		case <-moved:
+		case <-changed:
 			l.report(0)
 		case <-done:
 			return
@@ -236,16 +240,16 @@ func (l *poolCutter) add(g Generation) {
 
 // report tells the caller of placed segments, or leaves them for the cutter that can.
 func (l *poolCutter) report(placed int) {
-	l.unplaced.Add(int64(placed))
-	if l.leads {
-		l.Placed(int(l.unplaced.Swap(0)))
-		if l.beaten.Swap(false) {
-			l.Beat()
+	l.unreported.Add(int64(placed))
+	if l.onCaller {
+		l.Placed(int(l.unreported.Swap(0)))
+		if l.ticked.Swap(false) {
+			l.Tick()
 		}
 		return
 	}
 	select {
-	case l.moved <- struct{}{}:
+	case l.changed <- struct{}{}:
 	default:
 	}
 }

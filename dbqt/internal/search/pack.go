@@ -6,19 +6,21 @@ import (
 	"example.com/quasicast/dbqt/internal/random"
 )
 
-// Packing. With many users and few copies, no block within the limit can gain 2, and trees
-// are all there is. Halving would find them slowly. The packer takes them out one by
-// one instead, greedily, in time linear in the copies. A tree is good if its stocks
-// close no cycle, and if it spares the users who are running out.
+// This file packs spanning trees. With many users and few copies, no block within the
+// limit can gain 2, so trees are the only generations. Halving would find them slowly.
+// The packer takes them out one by one instead, greedily, in time linear in the
+// copies. It prefers edges that close no cycle, and that use up no segment of the
+// users who have few left.
 
 const (
 	// packSize is the size up to which halving is quick enough.
 	packSize = 2048
 	// packPercent is the share of the gain's bound below which halving may do better.
 	packPercent = 90
-	// packSample is how many of a user's stocks are compared at first.
+	// packSample is how many of a user's edges are compared at first.
 	packSample = 4
-	// missSteps is the steps of a pulse that a look at a random stock is worth.
+	// missSteps is what a look at a random edge, a cache miss, costs in the steps of a
+	// tick.Counter.
 	missSteps = 16
 )
 
@@ -27,9 +29,9 @@ const (
 func (l *poolCutter) packTrees(p Pool) bool {
 	links := 1
 	for _, st := range p {
-		links = max(links, int(l.briefs[st.Edge].holders)-1)
+		links = max(links, int(l.shortLists[st.Edge].holders)-1)
 	}
-	if l.Exact || l.Helpers != nil || p.Size() <= packSize || 2*(l.Users-1) <= links*l.Limit {
+	if l.Exact || l.SendOnly != nil || p.Size() <= packSize || 2*(l.Users-1) <= links*l.Limit {
 		return false
 	}
 	bound, _ := l.Estimate(p)
@@ -42,7 +44,7 @@ func (l *poolCutter) packTrees(p Pool) bool {
 		if tree == nil {
 			break
 		}
-		l.add(Generation{Pool: tree, Gain: 1, Lanes: true})
+		l.add(Generation{Pool: tree, Gain: 1, Trees: true})
 	}
 	if l.gained >= scale(bound, packPercent, 100) && !l.Spans(p, l.gained+1) {
 		return true
@@ -54,19 +56,20 @@ func (l *poolCutter) packTrees(p Pool) bool {
 // A treePacker takes trees out of a pool.
 type treePacker struct {
 	*Solver
-	// Stocks are looked at in random order, so all about one is kept in one place: its
-	// edge, its segments left, the number of its holders, and those.
+	// Edges are looked at in random order, so records has all about one in one place:
+	// its number in the graph, its segments left, the number of its holders, and those
+	// holders.
 	records []int32
-	stocks  [][]int32 // by user, where its records start; it loses empty ones as they are met
+	edges   [][]int32 // by user, where its records start; it loses empty ones as they are met
 	most    int       // the length of the longest of these lists
 	held    []int     // by user, the segments left
-	users   []int     // the poorest first
+	users   []int     // those with the fewest segments left first
 	random  random.Source
 
-	tree   Pool
-	size   []int // by the user who stands for a component of s.joined
-	giant  int   // a user in the largest component
-	lookup []int
+	tree    Pool
+	size    []int // by the user who stands for a component of s.joined
+	largest int   // a user in the largest component
+	lookup  []int
 }
 
 // The fields of a record.
@@ -80,7 +83,7 @@ const (
 func newPacker(s *Solver, pool Pool) *treePacker {
 	var in Incidence
 	in.Load(&s.Graph, pool)
-	p := &treePacker{Solver: s, held: s.holdings(nil, pool), users: slices.Clone(s.receivers), stocks: make([][]int32, s.Users)}
+	p := &treePacker{Solver: s, held: s.holdings(nil, pool), users: slices.Clone(s.receivers), edges: make([][]int32, s.Users)}
 	p.records = make([]int32, 0, recordHolders*len(pool)+in.copies)
 	starts := make([]int32, len(pool))
 	for i, st := range pool {
@@ -90,12 +93,12 @@ func newPacker(s *Solver, pool Pool) *treePacker {
 			p.records = append(p.records, int32(v))
 		}
 	}
-	for v := range p.stocks {
-		p.stocks[v] = in.Of(v)
-		for j, i := range p.stocks[v] {
-			p.stocks[v][j] = starts[i]
+	for v := range p.edges {
+		p.edges[v] = in.Of(v)
+		for j, i := range p.edges[v] {
+			p.edges[v][j] = starts[i]
 		}
-		p.most = max(p.most, len(p.stocks[v]))
+		p.most = max(p.most, len(p.edges[v]))
 	}
 	return p
 }
@@ -108,19 +111,20 @@ func (p *treePacker) holders(record int32) []int32 {
 func (p *treePacker) next() Pool {
 	slices.SortStableFunc(p.users, func(u, v int) int { return p.held[u] - p.held[v] })
 	p.joined.Reset(p.Users)
-	p.tree, p.giant = make(Pool, 0, len(p.tree)+8), p.users[0]
+	p.tree, p.largest = make(Pool, 0, len(p.tree)+8), p.users[0]
 	p.size = slices.Repeat([]int{1}, p.Users)
-	// Every user needs one stock, so the poor choose first.
+	// Every user needs one edge, so those with the fewest segments choose first.
 	for _, v := range p.users {
 		if p.size[p.joined.Find(v)] == 1 {
 			p.extend(v, packSample, false)
 		}
 	}
-	// Further stocks come from the rich. The search widens, and at last takes cycles.
+	// Further edges come from those with the most. The sample grows, and at last edges
+	// that close cycles are allowed.
 	for sample := packSample; p.joined.Count() > 1; sample = min(4*sample, p.most) {
 		before := p.joined.Count()
 		for _, v := range slices.Backward(p.users) {
-			if p.joined.Find(v) != p.joined.Find(p.giant) {
+			if p.joined.Find(v) != p.joined.Find(p.largest) {
 				p.extend(v, sample, before <= 2 || sample >= min(packSample<<6, p.most))
 			}
 		}
@@ -131,44 +135,45 @@ func (p *treePacker) next() Pool {
 	return p.tree
 }
 
-// extend adds to the tree the best of a sample of v's stocks, if one joins
+// extend adds to the tree the best of a sample of v's edges, if one joins
 // components, and closes no cycle unless that is allowed.
 func (p *treePacker) extend(v, sample int, cycles bool) {
-	stocks := p.stocks[v]
-	p.Pulse.Add(missSteps * min(sample, len(stocks)))
-	// The sample is drawn to the front of the list. In a loop of its own, the waits
-	// for memory overlap.
+	edges := p.edges[v]
+	p.Steps.Add(missSteps * min(sample, len(edges)))
+	// Draw the sample to the front of the list. That has a loop of its own, so that its
+	// cache misses overlap.
 	seen := 0
-	for seen < min(sample, len(stocks)) {
-		j := seen + p.random.Below(len(stocks)-seen)
-		i := stocks[j]
+	for seen < min(sample, len(edges)) {
+		j := seen + p.random.Below(len(edges)-seen)
+		i := edges[j]
 		if p.records[i+recordLeft] == 0 {
-			stocks[j], stocks = stocks[len(stocks)-1], stocks[:len(stocks)-1]
+			edges[j], edges = edges[len(edges)-1], edges[:len(edges)-1]
 			continue
 		}
-		stocks[seen], stocks[j] = i, stocks[seen]
+		edges[seen], edges[j] = i, edges[seen]
 		seen++
 	}
-	best, fewest, richest := int32(-1), 0, 0
-	for _, i := range stocks[:seen] {
+	best, fewest, bestScarcest := int32(-1), 0, 0
+	for _, i := range edges[:seen] {
 		holders := p.holders(i)
 		p.lookup = componentsOf(p.lookup, &p.joined, holders)
 		wasted := len(holders) - len(p.lookup)
 		if len(p.lookup) == 1 || wasted > 0 && !cycles {
 			continue
 		}
-		// The holders who are in the tree already pay for this stock.
-		payer := p.held[p.users[len(p.users)-1]] + 1
+		// Holders who are in the tree already lose a segment that they did not need for
+		// it. Prefer the edge for which the scarcest of them has the most left.
+		scarcest := p.held[p.users[len(p.users)-1]] + 1
 		for _, u := range holders {
 			if p.size[p.joined.Find(int(u))] > 1 {
-				payer = min(payer, p.held[u])
+				scarcest = min(scarcest, p.held[u])
 			}
 		}
-		if best < 0 || wasted < fewest || wasted == fewest && payer > richest {
-			best, fewest, richest = i, wasted, payer
+		if best < 0 || wasted < fewest || wasted == fewest && scarcest > bestScarcest {
+			best, fewest, bestScarcest = i, wasted, scarcest
 		}
 	}
-	if p.stocks[v] = stocks; best >= 0 {
+	if p.edges[v] = edges; best >= 0 {
 		p.take(best)
 	}
 }
@@ -181,12 +186,12 @@ func (p *treePacker) take(i int32) {
 		size += p.size[root]
 	}
 	p.joined.Join(p.lookup...)
-	if p.size[p.lookup[0]] = size; size > p.size[p.joined.Find(p.giant)] {
-		p.giant = p.lookup[0]
+	if p.size[p.lookup[0]] = size; size > p.size[p.joined.Find(p.largest)] {
+		p.largest = p.lookup[0]
 	}
 	for _, u := range holders {
 		p.held[u]--
 	}
 	p.records[i+recordLeft]--
-	p.tree = append(p.tree, Stock{p.records[i+recordEdge], 1})
+	p.tree = append(p.tree, WeightedEdge{p.records[i+recordEdge], 1})
 }

@@ -10,7 +10,7 @@ import (
 //
 // A segment held in c parts links c-1 of them to the first. A gain of k needs
 // k·(parts-1) links, so every partition of two parts or more bounds the gain.
-// Without helpers, the least of these bounds is the gain.
+// Without send-only users, the least of these bounds is the gain.
 type Partition struct {
 	Part  []int32 // by user
 	Parts int
@@ -26,11 +26,11 @@ func isolating(users, v int) Partition {
 	return p
 }
 
-// partition returns the sets as parts. Sets of helpers alone join the first part.
+// partition returns the sets as parts. Sets of send-only users alone join the first part.
 func (g *Graph) partition(sets *disjoint.Sets) Partition {
 	receives := make([]bool, g.Users) // by the user who stands for a set
 	for v := range g.Users {
-		if !g.Helps(v) {
+		if !g.IsSendOnly(v) {
 			receives[sets.Find(v)] = true
 		}
 	}
@@ -82,14 +82,15 @@ func (c *LinkCounter) Links(p Partition, holders []int) int {
 	return met - 1
 }
 
-// linksOf is Links for a stock. The commonest partitions need only its brief.
-func (c *LinkCounter) linksOf(g *Graph, p Partition, s Stock) int {
-	holders := int(g.briefs[s.Edge].holders)
+// linksOf is Links for an edge of a pool. The commonest partitions need only its short
+// list.
+func (c *LinkCounter) linksOf(g *Graph, p Partition, s WeightedEdge) int {
+	holders := int(g.shortLists[s.Edge].holders)
 	if p.Parts == len(p.Part) {
 		return holders - 1
 	}
 	if p.isolates {
-		users, lack := g.brief(s)
+		users, lack := g.shortList(s)
 		if _, listed := slices.BinarySearch(users, p.isolated); listed != lack && holders > 1 {
 			return 1
 		}

@@ -8,13 +8,13 @@ import (
 	"example.com/quasicast/internal/reuse"
 )
 
-// A Stock is some of the segments of one edge. Segments with the same holders
-// are interchangeable, so the search only counts them, and the actual ones are
-// picked last.
-type Stock struct{ Edge, Count int32 }
+// A WeightedEdge is some of the segments of one edge of a [Graph]. Segments with the
+// same holders are interchangeable, so the search only counts them, and the actual
+// ones are picked last.
+type WeightedEdge struct{ Edge, Count int32 }
 
-// A Pool is a placement in small: stocks, none of them empty.
-type Pool []Stock
+// A Pool is some of a graph's segments, counted by edge. No count is zero.
+type Pool []WeightedEdge
 
 // Size returns the number of segments.
 func (p Pool) Size() int {
@@ -25,9 +25,9 @@ func (p Pool) Size() int {
 	return n
 }
 
-// merged sorts p by edge and joins the stocks of equal edges, in place.
+// merged sorts p by edge and adds up the counts of equal edges, in place.
 func (p Pool) merged() Pool {
-	slices.SortFunc(p, func(a, b Stock) int { return cmp.Compare(a.Edge, b.Edge) })
+	slices.SortFunc(p, func(a, b WeightedEdge) int { return cmp.Compare(a.Edge, b.Edge) })
 	out := p[:0]
 	for _, s := range p {
 		if last := len(out) - 1; last >= 0 && out[last].Edge == s.Edge {
@@ -39,73 +39,75 @@ func (p Pool) merged() Pool {
 	return out
 }
 
-// A Graph is what the stocks of a pool refer to. Make one with [NewGraph].
+// A Graph is the hypergraph that pools are parts of. Make one with [NewGraph].
 type Graph struct {
 	Users int
 	// Edges leave out the segments that every receiver holds.
 	Edges []hypergraph.Group
-	// Helpers says by user who may send but need not decode. The others are the
-	// receivers, of whom there are two or more. It is nil if there is no helper.
-	Helpers []bool
+	// SendOnly says by user who may send but need not decode. The others are the
+	// receivers, of whom there are two or more. It is nil if all are receivers.
+	SendOnly []bool
 
-	// The passes over a large pool are bound by memory, so they read the edges in
-	// brief: the holders, or the other users if those are fewer.
-	briefs  []brief
-	briefed []uint16
+	// The passes over a large pool are bound by memory, so they read a short list for
+	// each edge: its holders, or the other users if those are fewer.
+	shortLists  []shortList
+	listedUsers []uint16
 }
 
-// A brief places an edge's list in briefed.
-type brief struct {
+// A shortList locates an edge's list in listedUsers. It names the holders if length
+// equals holders, and otherwise those who lack the edge.
+type shortList struct {
 	start           int32
 	length, holders uint16
 }
 
-// NewGraph returns a graph without helpers.
+// NewGraph returns a graph without send-only users.
 func NewGraph(users int, edges []hypergraph.Group) Graph {
-	g, total := Graph{Users: users, Edges: edges, briefs: make([]brief, len(edges))}, 0
+	g, total := Graph{Users: users, Edges: edges, shortLists: make([]shortList, len(edges))}, 0
 	for e, edge := range edges {
 		length := min(len(edge.Users), users-len(edge.Users))
-		g.briefs[e], total = brief{int32(total), uint16(length), uint16(len(edge.Users))}, total+length
+		g.shortLists[e], total = shortList{int32(total), uint16(length), uint16(len(edge.Users))}, total+length
 	}
-	g.briefed = make([]uint16, 0, total)
+	g.listedUsers = make([]uint16, 0, total)
 	for e, edge := range edges {
-		if b := g.briefs[e]; b.length == b.holders {
+		if b := g.shortLists[e]; b.length == b.holders {
 			for _, v := range edge.Users {
-				g.briefed = append(g.briefed, uint16(v))
+				g.listedUsers = append(g.listedUsers, uint16(v))
 			}
 			continue
 		}
 		next := 0
 		for _, v := range edge.Users {
 			for ; next < v; next++ {
-				g.briefed = append(g.briefed, uint16(next))
+				g.listedUsers = append(g.listedUsers, uint16(next))
 			}
 			next++
 		}
 		for ; next < users; next++ {
-			g.briefed = append(g.briefed, uint16(next))
+			g.listedUsers = append(g.listedUsers, uint16(next))
 		}
 	}
 	return g
 }
 
-// brief returns the users who hold a stock, or those who lack it, ascending.
-func (g *Graph) brief(s Stock) (users []uint16, lack bool) {
-	b := g.briefs[s.Edge]
-	return g.briefed[b.start:][:b.length], b.length != b.holders
+// shortList returns the users who hold an edge or, if lack is true, those who lack it.
+// They ascend.
+func (g *Graph) shortList(s WeightedEdge) (users []uint16, lack bool) {
+	b := g.shortLists[s.Edge]
+	return g.listedUsers[b.start:][:b.length], b.length != b.holders
 }
 
-// Holders returns the users who hold a stock, ascending.
-func (g *Graph) Holders(s Stock) []int { return g.Edges[s.Edge].Users }
+// Holders returns the users who hold an edge, ascending.
+func (g *Graph) Holders(s WeightedEdge) []int { return g.Edges[s.Edge].Users }
 
-// Helps reports whether a user is a helper.
-func (g *Graph) Helps(user int) bool { return g.Helpers != nil && g.Helpers[user] }
+// IsSendOnly reports whether a user need not decode.
+func (g *Graph) IsSendOnly(user int) bool { return g.SendOnly != nil && g.SendOnly[user] }
 
 // Whole returns the pool of all segments.
 func (g *Graph) Whole() Pool {
 	p := make(Pool, len(g.Edges))
 	for e, edge := range g.Edges {
-		p[e] = Stock{int32(e), int32(edge.Weight())}
+		p[e] = WeightedEdge{int32(e), int32(edge.Weight())}
 	}
 	return p
 }
@@ -115,7 +117,7 @@ func (g *Graph) holdings(held []int, p Pool) []int {
 	held = reuse.Zeroed(held, g.Users)
 	all := 0 // what everyone holds, but for those who are listed as lacking it
 	for _, s := range p {
-		users, lack := g.brief(s)
+		users, lack := g.shortList(s)
 		n := int(s.Count)
 		if lack {
 			all, n = all+n, -n
@@ -130,13 +132,13 @@ func (g *Graph) holdings(held []int, p Pool) []int {
 	return held
 }
 
-// poorest returns the first of the receivers who hold the fewest segments.
-func (g *Graph) poorest(held []int) int {
-	poorest := -1
+// fewestHeld returns the first of the receivers who hold the fewest segments.
+func (g *Graph) fewestHeld(held []int) int {
+	fewest := -1
 	for v, n := range held {
-		if !g.Helps(v) && (poorest < 0 || n < held[poorest]) {
-			poorest = v
+		if !g.IsSendOnly(v) && (fewest < 0 || n < held[fewest]) {
+			fewest = v
 		}
 	}
-	return poorest
+	return fewest
 }

@@ -23,28 +23,29 @@ type Assignment struct {
 	// Support lists the segments that each sender's rows are to combine, and those
 	// that any other user holds. Unless Narrow, a sender's are all that it holds.
 	Support *Incidence
-	// Narrow is whether each sender's support is its rows and the gain together,
-	// and those of any senders together are as large. Only a helper can hold too
-	// little for that.
+	// Narrow is whether each sender's support has exactly its rows plus the gain in
+	// segments, and the supports of any set of senders cover at least their rows plus
+	// the gain. The polynomial code of package coding needs that. Only a send-only user
+	// can hold too little for it.
 	Narrow bool
 }
 
-// Assign chooses the senders of a generation. The singles are its segments, one
-// to a stock; supports are indices into them.
+// Assign chooses the senders of a generation. singles lists its segments, each as an
+// edge of count 1, and supports are indices into that list.
 func (s *Solver) Assign(g Generation, singles Pool, load Load) Assignment {
 	s.load(singles)
-	s.loosen()
-	for _, h := range s.helpers {
+	s.clearTightSets()
+	for _, h := range s.sendOnly {
 		s.full[h] = true
 	}
-	for _, h := range g.helpers {
+	for _, h := range g.sendOnlyRows {
 		s.rows[h.user] = s.flow.gather(h.user, h.rows)
 	}
-	if g.turn > 0 {
-		s.concentrate(g.Gain, max(g.turn, (len(singles)-g.Gain)/3), load)
+	if g.quota > 0 {
+		s.concentrate(g.Gain, max(g.quota, (len(singles)-g.Gain)/3), load)
 	}
 	s.spread(g.Gain, load.Total)
-	narrow := !slices.ContainsFunc(g.helpers, func(h share) bool {
+	narrow := !slices.ContainsFunc(g.sendOnlyRows, func(h share) bool {
 		gathered := s.flow.gather(h.user, g.Gain)
 		s.flow.release(h.user, gathered)
 		return gathered < g.Gain
@@ -55,16 +56,17 @@ func (s *Solver) Assign(g Generation, singles Pool, load Load) Assignment {
 	return Assignment{s.rows, &s.flow.incidence, narrow}
 }
 
-// Copies yields a sender for each segment of a pool: so many of a stock from this
-// user. They leave the broadcasts as even as can be. The graph has no helpers.
-func (s *Solver) Copies(p Pool, sent []int) iter.Seq2[int, Stock] {
+// Copies chooses the senders of plain copies of a pool's segments, such that the
+// users' broadcasts are as even as can be. It yields each sender with the edges and
+// counts that it sends. The graph must have no send-only users.
+func (s *Solver) Copies(p Pool, sent []int) iter.Seq2[int, WeightedEdge] {
 	s.load(p)
-	s.loosen()
+	s.clearTightSets()
 	s.spread(0, sent)
-	return func(yield func(int, Stock) bool) {
+	return func(yield func(int, WeightedEdge) bool) {
 		for v := range s.Users {
 			for _, i := range s.flow.incidence.Of(v) {
-				if c := s.flow.claimOf(i, v); c != nil && !yield(v, Stock{p[i].Edge, c.count}) {
+				if c := s.flow.claimOf(i, v); c != nil && !yield(v, WeightedEdge{p[i].Edge, c.count}) {
 					return
 				}
 			}
@@ -72,13 +74,13 @@ func (s *Solver) Copies(p Pool, sent []int) iter.Seq2[int, Stock] {
 	}
 }
 
-// concentrate gives rows to few users: each time to the one who can take the most,
-// without passing its turn. It may leave rows over.
-func (s *Solver) concentrate(k, turn int, load Load) {
+// concentrate gives rows to few users: each time to the one who can take the most
+// without passing the quota. It may leave rows unassigned.
+func (s *Solver) concentrate(k, quota int, load Load) {
 	for s.ctx.Err() == nil {
 		best, most := -1, 0
 		for v := range s.Users {
-			n := min(s.room(v, k), turn-s.rows[v]-(load.Total[v]-load.Before[v]))
+			n := min(s.capacity(v, k), quota-s.rows[v]-(load.Total[v]-load.Before[v]))
 			if n > most || n > 0 && n == most && load.Total[v] < load.Total[best] {
 				best, most = v, n
 			}
@@ -90,18 +92,18 @@ func (s *Solver) concentrate(k, turn int, load Load) {
 	}
 }
 
-// spread raises s.rows until they attain k, which the pool must allow. It fills
-// the users up evenly, from the broadcasts that they have already.
+// spread raises s.rows until they attain k, which the pool must allow. It fills the
+// users up to an even level, counting the broadcasts that they have sent already.
 func (s *Solver) spread(k int, sent []int) {
 	load := func(v int) int { return sent[v] + s.rows[v] }
 	for s.flow.unassigned > k && s.ctx.Err() == nil {
 		s.order = s.order[:0]
 		for v := range s.Users {
-			if s.room(v, k) > 0 {
+			if s.capacity(v, k) > 0 {
 				s.order = append(s.order, v)
 			}
 		}
-		s.Pulse.Add(s.Users)
+		s.Steps.Add(s.Users)
 		slices.SortStableFunc(s.order, func(u, v int) int { return cmp.Compare(load(u), load(v)) })
 		// The level is the highest that the remaining rows can fill all users to,
 		// and one above the lowest at least.
@@ -109,7 +111,7 @@ func (s *Solver) spread(k int, sent []int) {
 		level := lowest + 1 + sort.Search(highest-lowest+left, func(i int) bool {
 			rows := 0
 			for _, v := range s.order {
-				if rows += max(0, min(lowest+2+i-load(v), s.room(v, k))); rows > left {
+				if rows += max(0, min(lowest+2+i-load(v), s.capacity(v, k))); rows > left {
 					return true
 				}
 			}
@@ -125,7 +127,7 @@ func (s *Solver) spread(k int, sent []int) {
 }
 
 // narrow confines each sender to k+rows of its segments, such that the rows
-// still attain k. The pool's stocks are single segments.
+// still attain k. The pool's edges are single segments.
 func (s *Solver) narrow(k int) {
 	for v, rows := range s.rows {
 		if rows > 0 && k+rows < s.flow.held[v] && s.ctx.Err() == nil {

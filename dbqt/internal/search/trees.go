@@ -1,8 +1,9 @@
 package search
 
-// Trees. Segments that connect all receivers, one from each of some stocks, gain 1
-// by XORs alone; package coding calls that a lane. So k segments on each edge of a
-// connected hypergraph are a generation of gain k, at any size.
+// This file finds generations that need only XORs. Take one segment from each of some
+// edges that connect all receivers: such a spanning tree gains 1 by XORs alone. So k
+// segments on each edge of a connected hypergraph are a generation of gain k, at any
+// size.
 
 import (
 	"cmp"
@@ -12,13 +13,13 @@ import (
 	"example.com/quasicast/dbqt/internal/random"
 )
 
-// spanning takes count segments from each of a few stocks that connect all
-// receivers, and returns them and the rest. The pool must have such stocks.
+// spanning takes count segments from each of a few edges that connect all
+// receivers, and returns them and the rest. The pool must have such edges.
 func (s *Solver) spanning(p Pool, count int, r *random.Source) (tree, rest Pool) {
-	rest = s.quietFirst(p, r)
+	rest = s.byBusiestHolder(p, r)
 	s.joined.Reset(s.Users)
 	var roots []int
-	// Stocks that close no cycle go first, as fewer of those are needed.
+	// Edges that close no cycle go first, as fewer of those are needed.
 	for _, cycles := range []bool{false, true} {
 		for i := 0; i < len(rest) && s.joined.Count() > 1; i++ {
 			if int(rest[i].Count) < count {
@@ -28,20 +29,20 @@ func (s *Solver) spanning(p Pool, count int, r *random.Source) (tree, rest Pool)
 			roots = componentsOf(roots, &s.joined, holders)
 			if met := len(roots); met == len(holders) || cycles && met > 1 {
 				s.joined.Join(holders...)
-				tree = append(tree, Stock{rest[i].Edge, int32(count)})
+				tree = append(tree, WeightedEdge{rest[i].Edge, int32(count)})
 				rest[i].Count -= int32(count)
 			}
 		}
 	}
-	tree = slices.DeleteFunc(tree, func(st Stock) bool {
-		// Helpers may have a component of their own.
+	tree = slices.DeleteFunc(tree, func(st WeightedEdge) bool {
+		// Send-only users may have a component of their own.
 		apart := s.joined.Find(s.Holders(st)[0]) != s.joined.Find(s.receivers[0])
 		if apart {
 			rest = append(rest, st)
 		}
 		return apart
 	})
-	return tree, slices.DeleteFunc(rest, func(s Stock) bool { return s.Count == 0 })
+	return tree, slices.DeleteFunc(rest, func(s WeightedEdge) bool { return s.Count == 0 })
 }
 
 // componentsOf returns the roots of the sets that the users are in, in the memory of roots.
@@ -54,13 +55,13 @@ func componentsOf[User int | int32](roots []int, sets *disjoint.Sets, users []Us
 	return slices.Compact(roots)
 }
 
-// quietFirst returns the stocks in the order of their busiest holders, and
-// otherwise at random. Whoever is at the centre of a star must send all its XORs,
+// byBusiestHolder sorts the edges by how much their busiest holders hold, least first,
+// and otherwise at random. Whoever is at the centre of a star must send all its XORs,
 // and in this order few stars form.
-func (s *Solver) quietFirst(p Pool, r *random.Source) Pool {
+func (s *Solver) byBusiestHolder(p Pool, r *random.Source) Pool {
 	held := s.holdings(nil, p)
 	type ranked struct {
-		Stock
+		WeightedEdge
 		rank int64
 	}
 	order := make([]ranked, len(p))
@@ -74,7 +75,7 @@ func (s *Solver) quietFirst(p Pool, r *random.Source) Pool {
 	slices.SortStableFunc(order, func(a, b ranked) int { return cmp.Compare(a.rank, b.rank) })
 	out := make(Pool, len(p))
 	for i, o := range order {
-		out[i] = o.Stock
+		out[i] = o.WeightedEdge
 	}
 	return out
 }

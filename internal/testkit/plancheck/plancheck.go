@@ -44,10 +44,10 @@ func Optimum(p *hypergraph.Placement) int {
 	return best
 }
 
-// HelpedOptimum returns the fewest broadcasts if the helpers, a set of bits, want
+// SendOnlyOptimum returns the fewest broadcasts if the send-only users, a set of bits, want
 // nothing and all others everything. It tries all numbers of rows for the users:
 // every set with a receiver must hear from the others as much as it lacks.
-func HelpedOptimum(p *hypergraph.Placement, helpers int) int {
+func SendOnlyOptimum(p *hypergraph.Placement, sendOnly int) int {
 	users := len(p.Users())
 	lacks := make([]int, 1<<users) // by set of users
 	for s := range p.NumSegments() {
@@ -56,7 +56,7 @@ func HelpedOptimum(p *hypergraph.Placement, helpers int) int {
 			holders |= 1 << v
 		}
 		for set := range lacks {
-			if set&holders == 0 && set&^helpers != 0 {
+			if set&holders == 0 && set&^sendOnly != 0 {
 				lacks[set]++
 			}
 		}

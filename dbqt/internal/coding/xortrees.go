@@ -9,15 +9,16 @@ import (
 	"example.com/quasicast/gf"
 )
 
-// lanes schedules a connected generation as XORs. A lane has one segment of
-// every stock, and XORs each but the first with an earlier one that the sender
-// holds too. Every receiver holds a segment of the lane, and unravels the rest from it.
-func (s *Schedule) lanes(g search.Generation) {
+// xorTrees schedules a generation of spanning trees as XORs. A tree has one segment of
+// every edge, and XORs each but the first with an earlier one that the sender holds
+// too. Every receiver holds a segment of the tree, and decodes the rest from it one by
+// one. So n segments take n − 1 broadcasts.
+func (s *Schedule) xorTrees(g search.Generation) {
 	s.incidence.Load(&s.Graph, g.Pool)
-	// Breadth first, so that each stock shares users with those before it. They
-	// are the ones who can send its XOR.
+	// Order the edges breadth first, so that each shares users with those before it.
+	// Those users are the ones who can send its XOR.
 	order, senders := []int{0}, make([][]int, len(g.Pool))
-	via := slices.Repeat([]int{-1}, s.Users) // the first stock that a user holds
+	via := slices.Repeat([]int{-1}, s.Users) // the first edge that a user holds
 	queued := make([]bool, len(g.Pool))
 	queued[0] = true
 	for next := 0; next < len(order); next++ {
@@ -35,15 +36,15 @@ func (s *Schedule) lanes(g search.Generation) {
 			}
 		}
 	}
-	lane := make([]int, len(g.Pool))
+	tree := make([]int, len(g.Pool))
 	for range g.Gain {
 		for i, st := range g.Pool {
-			lane[i] = s.take(st.Edge)
+			tree[i] = s.take(st.Edge)
 		}
 		start := len(s.Blocks)
 		for _, i := range order[1:] {
-			v := s.idlest(senders[i])
-			s.phase(v, []int{lane[via[v]], lane[i]}, 1)
+			v := s.leastLoaded(senders[i])
+			s.phase(v, []int{tree[via[v]], tree[i]}, 1)
 		}
 		if s.FuseUpTo > 0 {
 			s.fuseFrom(start)
@@ -51,7 +52,8 @@ func (s *Schedule) lanes(g search.Generation) {
 	}
 }
 
-// fuseFrom makes one block of the lane that begins at a block, or drops it if it is too long.
+// fuseFrom makes one block of the tree whose XORs are the blocks from start on. If the
+// tree is too large for one block it drops them, and its segments go as plain copies.
 func (s *Schedule) fuseFrom(start int) {
 	var sums []Sum
 	for _, b := range s.Blocks[start:] {

@@ -140,13 +140,13 @@ func TestProgressRisesToItsTotal(t *testing.T) {
 	}
 }
 
-// A fuse is a context that is canceled once it has been asked often enough.
-type fuse struct {
+// A countdownContext is a context that is canceled once it has been asked often enough.
+type countdownContext struct {
 	context.Context
 	left int
 }
 
-func (f *fuse) Err() error {
+func (f *countdownContext) Err() error {
 	if f.left--; f.left < 0 {
 		return context.Canceled
 	}
@@ -165,7 +165,7 @@ func TestCancellationAtEveryPoint(t *testing.T) {
 			},
 		} {
 			for asks := 0; ; asks++ {
-				ctx := &fuse{t.Context(), asks}
+				ctx := &countdownContext{t.Context(), asks}
 				err := run(ctx)
 				if ctx.left >= 0 {
 					require.NoError(t, err)

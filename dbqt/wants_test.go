@@ -121,13 +121,13 @@ func TestLargeJobsComeCloseToTheirBounds(t *testing.T) {
 	for v := range 20 {
 		rot = append(rot, on(41, slices.Delete([]int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19}, v, v+1)...))
 	}
-	rotten := build(t, 20, rot...)
+	corrupted := build(t, 20, rot...)
 	for name, c := range map[string]struct {
 		job  dbqt.Job
 		most float64 // of the lower bound
 	}{
-		"healing":                       {byChance(rotten, 1, 1), 1.1},
-		"healing from three sources":    {sendOnly(t, rotten, 0b111), 1},
+		"healing":                       {byChance(corrupted, 1, 1), 1.1},
+		"healing from three sources":    {sendOnly(t, corrupted, 0b111), 1},
 		"healing with exceptions":       {byChance(generate(t, "lossy", 20, 2000, 1), 0.98, 1), 1.03},
 		"replicas and one send-only":    {sendOnly(t, generate(t, "replicated", 12, 3000, 1), 0b1), 1.01},
 		"replicas and five send-only":   {sendOnly(t, generate(t, "replicated", 12, 3000, 1), 0b11111), 1.01},

@@ -25,7 +25,7 @@ func FuzzQuasiTree(f *testing.F) {
 		p, err := hypergraph.Generator{Users: 3 + int(users%16), Segments: 2 + int(segments%600), Seed: seed}.QuasiTree()
 		require.NoError(t, err)
 		for _, planner := range []dbqt.Planner{dbqt.Paper, dbqt.Optimal} {
-			plan := dbqtPlan(t, p, dbqtOptions(planner, field, generation), int(size)%(1+1<<18/p.NumSegments()), seed)
+			plan := decodedPlan(t, p, dbqtOptions(planner, field, generation), int(size)%(1+1<<18/p.NumSegments()), seed)
 			require.Equal(t, p.NumSegments()-p.MinCut().Weight, plan.Broadcasts())
 		}
 	})
@@ -45,9 +45,9 @@ func FuzzGeneralHypergraph(f *testing.F) {
 			p, err = g.Lossy(float64(loss) / 256)
 		}
 		require.NoError(t, err)
-		a := dbqtAnalyze(t, p)
-		paper := dbqtPlan(t, p, dbqtOptions(dbqt.Paper, field, generation), 7, seed)
-		optimal := dbqtPlan(t, p, dbqtOptions(dbqt.Optimal, field, generation), 7, seed)
+		a := analyze(t, p)
+		paper := decodedPlan(t, p, dbqtOptions(dbqt.Paper, field, generation), 7, seed)
+		optimal := decodedPlan(t, p, dbqtOptions(dbqt.Optimal, field, generation), 7, seed)
 		require.Equal(t, a.DBQT, paper.Broadcasts())
 		require.IsNonDecreasing(t, []int{a.LowerBound, a.Optimum, optimal.Broadcasts(), a.DBQT, a.Uncoded})
 	})
@@ -62,13 +62,13 @@ func FuzzOptimal(f *testing.F) {
 	f.Fuzz(func(t *testing.T, users uint8, holders []byte, field, size uint8) {
 		p := maskedPlacement(t, 1+int(users%8), holders[:min(len(holders), 400)])
 		optimum := plancheck.Optimum(p)
-		require.Equal(t, optimum, dbqtAnalyze(t, p).Optimum)
+		require.Equal(t, optimum, analyze(t, p).Optimum)
 
 		opts := dbqtOptions(dbqt.Optimal, field, 0)
 		if p.NumSegments() > dbqt.DefaultGeneration {
 			opts = dbqt.Options{Exact: true}
 		}
-		plan := dbqtPlan(t, p, opts, int(size), uint64(size))
+		plan := decodedPlan(t, p, opts, int(size), uint64(size))
 		require.Equal(t, optimum, plan.Broadcasts())
 		plancheck.Rank(t, p, plan)
 	})
@@ -114,7 +114,7 @@ func FuzzTarget(f *testing.F) {
 		if options&1 != 0 {
 			job.Sizes = sizes
 		}
-		plan, a := dbqtPlanJob(t, job, dbqtOptions(dbqt.Planner(options>>1&1), options>>2, options>>4))
+		plan, a := planJob(t, job, dbqtOptions(dbqt.Planner(options>>1&1), options>>2, options>>4))
 		require.LessOrEqual(t, plan.Broadcasts(), a.Uncoded)
 		plancheck.Rank(t, job.Placement, plan)
 		plancheck.Exchange(t, job.Placement, plan, sizes, float64(loss)/512, seed)
@@ -131,7 +131,7 @@ func FuzzSendOnly(f *testing.F) {
 		n := 2 + int(users%5)
 		p := maskedPlacement(t, n, holders[:min(len(holders), 24)])
 		job := withSendOnly(t, dbqt.Job{Placement: p}, maskedUsers(n, mask))
-		plan, a := dbqtPlanJob(t, job, dbqt.Options{})
+		plan, a := planJob(t, job, dbqt.Options{})
 		optimum := plancheck.SendOnlyOptimum(p, int(mask))
 		require.Equal(t, optimum, plan.Broadcasts())
 		require.LessOrEqual(t, a.LowerBound, optimum)
@@ -178,8 +178,8 @@ func withSendOnly(t *testing.T, job dbqt.Job, users []int) dbqt.Job {
 	return job
 }
 
-// dbqtPlanJob returns a plan and its job's analysis, whose lower bound it respects.
-func dbqtPlanJob(t *testing.T, job dbqt.Job, opts dbqt.Options) (*codec.Plan, *dbqt.Analysis) {
+// planJob returns a plan and its job's analysis, whose lower bound it respects.
+func planJob(t *testing.T, job dbqt.Job, opts dbqt.Options) (*codec.Plan, *dbqt.Analysis) {
 	plan, err := dbqt.PlanJob(t.Context(), job, opts)
 	require.NoError(t, err)
 	a, err := dbqt.AnalyzeJob(t.Context(), job, opts)
@@ -196,8 +196,8 @@ func dbqtOptions(planner dbqt.Planner, field, generation uint8) dbqt.Options {
 	return opts
 }
 
-// dbqtAnalyze returns the analysis, once its certificate has proved its optimum.
-func dbqtAnalyze(t *testing.T, p *hypergraph.Placement) *dbqt.Analysis {
+// analyze returns the analysis, once its certificate has proved its optimum.
+func analyze(t *testing.T, p *hypergraph.Placement) *dbqt.Analysis {
 	a, err := dbqt.Analyze(t.Context(), p)
 	require.NoError(t, err)
 	bound, err := dbqt.CheckCertificate(p, a.Certificate)
@@ -206,8 +206,8 @@ func dbqtAnalyze(t *testing.T, p *hypergraph.Placement) *dbqt.Analysis {
 	return a
 }
 
-// dbqtPlan returns a plan that has given every user the right bytes.
-func dbqtPlan(t *testing.T, p *hypergraph.Placement, opts dbqt.Options, size int, seed uint64) *codec.Plan {
+// decodedPlan returns a plan that has given every user the right bytes.
+func decodedPlan(t *testing.T, p *hypergraph.Placement, opts dbqt.Options, size int, seed uint64) *codec.Plan {
 	plan, err := dbqt.Plan(t.Context(), p, opts)
 	require.NoError(t, err)
 	plancheck.Bytes(t, p, plan, size, seed)

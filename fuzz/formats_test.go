@@ -119,7 +119,7 @@ func FuzzPackets(f *testing.F) {
 			require.Equal(t, before, d.Need())
 		}
 		_ = d.ReadPackets(t.Context(), io.MultiReader(bytes.NewReader(data), bytes.NewReader(good)))
-		// A forged packet spoils its block once, and then it is forgotten.
+		// A forged packet makes its block fail once, and is then discarded.
 		for range 2 {
 			_ = d.ReadPackets(t.Context(), bytes.NewReader(good))
 		}

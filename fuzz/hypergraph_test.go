@@ -72,13 +72,13 @@ func FuzzMinCut(f *testing.F) {
 func FuzzPlacementJSON(f *testing.F) {
 	f.Add([]byte(`{"users": {"a": ["s1", "s2"], "b": ["s2"]}}`))
 	f.Add([]byte("\ufeff{\"v\": [1], \"Users\": {\"a\": [1, 2.5], \"\\u00e9\\n\": null, \"a\": [1, 2.5]}}"))
-	f.Fuzz(func(t *testing.T, data []byte) { placementCheckRead(t, data, "p.json") })
+	f.Fuzz(func(t *testing.T, data []byte) { checkRead(t, data, "p.json") })
 }
 
 func FuzzPlacementHIF(f *testing.F) {
 	f.Add([]byte(`{"incidences": [{"edge": 1, "node": "a"}, {"node": "A", "edge": 1, "direction": "head"}]}`))
 	f.Add([]byte(`{"network-type": "asc", "nodes": [{"node": 2, "attrs": {}}], "edges": [{"edge": "e", "weight": 2}], "incidences": null}`))
-	f.Fuzz(func(t *testing.T, data []byte) { placementCheckRead(t, data, "p.hif") })
+	f.Fuzz(func(t *testing.T, data []byte) { checkRead(t, data, "p.hif") })
 }
 
 func FuzzPlacementTable(f *testing.F) {
@@ -86,7 +86,7 @@ func FuzzPlacementTable(f *testing.F) {
 	f.Add([]byte("Title\r\n\r\nSize;Segment;NODE\r\n1; \"s;1\" ;Zo\xeb\r\n"))
 	f.Add([]byte("\xff\xfea\x00\t\x00x\x00\n\x00"))
 	f.Add([]byte("rack,index,shard,node\nr,a,0,n\nq,b,0,n\nq,b,\"[1, 2]\",m o\n"))
-	f.Fuzz(func(t *testing.T, data []byte) { placementCheckRead(t, data, "p.csv") })
+	f.Fuzz(func(t *testing.T, data []byte) { checkRead(t, data, "p.csv") })
 }
 
 func FuzzPlacementHMETIS(f *testing.F) {
@@ -94,7 +94,7 @@ func FuzzPlacementHMETIS(f *testing.F) {
 	f.Add([]byte("2 2 11\n3 1 2\n0 2\n1\n1"))
 	f.Add([]byte("1 2 1\n999999999999 1 2\n"))
 	f.Add([]byte("3 3 011 1\n1 2 1 3 1\n1 1 1 3 1\n1 1 1 2 1\n"))
-	f.Fuzz(func(t *testing.T, data []byte) { placementCheckRead(t, data, "p.hgr") })
+	f.Fuzz(func(t *testing.T, data []byte) { checkRead(t, data, "p.hgr") })
 }
 
 // FuzzPlacementNames saves names with encoding/csv. Read may refuse them as ambiguous,
@@ -153,9 +153,9 @@ func placementSkipUnlessKept(t *testing.T, names ...string) {
 	}
 }
 
-// placementCheckRead reads data by its name and by its content. Each must fail with a
+// checkRead reads data by its name and by its content. Each must fail with a
 // printable message, or give a placement that survives being saved and read again.
-func placementCheckRead(t *testing.T, data []byte, name string) {
+func checkRead(t *testing.T, data []byte, name string) {
 	for _, name := range []string{name, "-"} {
 		// Legal counts in hMETIS would make a run slow.
 		p, warnings, err := hypergraph.ReadWith(bytes.NewReader(data), name, hypergraph.ReadOptions{MaxUsers: 1000, MaxSegments: 1000})

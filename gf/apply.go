@@ -2,6 +2,7 @@ package gf
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 
@@ -21,20 +22,21 @@ func (m *Matrix) Apply(out, in [][]byte) {
 	}
 }
 
-// applySmall is Apply for a small matrix and payloads of one length, and
-// reports whether it had those. Short ones would feel the cost of the general case.
+// applySmall is a short cut of Apply for a small matrix and payloads of one length,
+// and reports whether it applied. With short payloads, setting up the general case
+// would take much of the time.
 func (m *Matrix) applySmall(out, in [][]byte) bool {
 	if len(m.elements) == 0 || max(m.rows, m.cols) > smallSide {
 		return false
 	}
 	path, size, b := kernel.Current(), len(out[0]), block{m.elements, m.cols}
-	if !own(path) || size < group || !allOfLength(out, size) || !allOfLength(in, size) {
+	if !hasAsm(path) || size < group || !allOfLength(out, size) || !allOfLength(in, size) {
 		return false
 	}
-	touch(out, in, size)
+	raceAccess(out, in, size)
 	switch {
 	case m.field == GF8:
-		b.multiplyOwn(path, out, in, 0, size, false)
+		b.multiplyAsm(path, out, in, 0, size, false)
 	case size%group == 0 && !towerPays(path, m.rows, m.cols):
 		b.multiplyPairs16(path, out, in, size, false)
 	default:
@@ -46,7 +48,8 @@ func (m *Matrix) applySmall(out, in [][]byte) bool {
 // smallSide is the most inputs or outputs of a small matrix.
 const smallSide = 12
 
-// sparseRatio is how much faster a tile multiplies than single rows do.
+// sparseRatio is how much faster a tile multiplies than single rows do. A matrix with
+// a smaller share of elements set goes row by row.
 const sparseRatio = 16
 
 // apply sets out to m times in, or adds that product to it.
@@ -102,12 +105,13 @@ type product struct {
 
 var products = sync.Pool{New: func() any { return new(product) }}
 
-// applyBand computes the outputs of the rows that start at top, from the byte
-// offset from. It stops where it pays to leave out the buffers that have ended
-// by then, and returns that offset, or -1 when the band is complete.
+// applyBand computes the outputs of the rows that start at top, from the byte offset
+// from. If the buffers differ much in length, it stops where a quarter of them have
+// ended, and returns that offset, so that the next call can leave those out. It
+// returns -1 when the band is complete.
 func (p *product) applyBand(m *Matrix, top int, out, in [][]byte, from int, add bool) int {
 	p.rowsUsed, p.colsUsed = p.rowsUsed[:0], p.colsUsed[:0]
-	end, shortest := 0, int(^uint(0)>>1)
+	end, shortest := 0, math.MaxInt
 	for r, b := range out {
 		if len(b) > from {
 			p.rowsUsed = append(p.rowsUsed, top+r)
@@ -129,10 +133,10 @@ func (p *product) applyBand(m *Matrix, top int, out, in [][]byte, from int, add 
 		return -1
 	}
 	to := end
-	if end-shortest > stageBytes {
+	if end-shortest > tailBytes {
 		thin := min(p.quartile(out, p.rowsUsed, top), p.quartile(in, p.colsUsed, 0))
-		if end-thin > stageBytes {
-			to = roundUp(thin, stageBytes)
+		if end-thin > tailBytes {
+			to = roundUp(thin, tailBytes)
 		}
 	}
 	p.out = pick(p.out[:0], out, p.rowsUsed, top)

@@ -29,7 +29,8 @@ var isomorphism = func() (maps byteMaps) {
 	return maps
 }()
 
-// panels is the working memory of our assembly for a tile. Only AVX-512 needs any.
+// panels is the working memory of the assembly for a tile; only AVX-512 needs any. A
+// panel is a copy of one strip of each input, side by side.
 type panels struct {
 	panel     [][]byte // a strip of each input, side by side
 	ahead     [][]byte // the strips to prefetch
@@ -54,7 +55,7 @@ func (p *panels) begin(path kernel.Path, out, in [][]byte) {
 	p.even, p.odd = p.ahead[:len(p.ahead)/2], p.ahead[len(p.ahead)/2:]
 }
 
-// end lets go of the payloads.
+// end drops the references to the payloads.
 func (p *panels) end() {
 	clear(p.ahead)
 	p.ahead = p.ahead[:0]
@@ -79,7 +80,7 @@ func (p *panels) multiply(path kernel.Path, b block, out, in [][]byte, add bool)
 		}
 		p.end()
 	}
-	b.multiplyOwn(path, out, in, at, size, add)
+	b.multiplyAsm(path, out, in, at, size, add)
 }
 
 // multiplyPlane multiplies width bytes of the strips in one of the tower's
@@ -87,7 +88,7 @@ func (p *panels) multiply(path kernel.Path, b block, out, in [][]byte, add bool)
 func (p *panels) multiplyPlane(path kernel.Path, b block, out, in [][]byte, width, plane, at, size int) {
 	switch {
 	case path != kernel.GFNI || width < strip:
-		b.multiplyOwn(path, out, in, 0, width, false)
+		b.multiplyAsm(path, out, in, 0, width, false)
 	case plane == 0:
 		b.multiplyStrip(out, 0, in, in, false, false, p.even, nextPair(at, size))
 	default:
@@ -129,7 +130,7 @@ func streamsPay(rows, cols, size int) bool {
 	return size > blockBytes || size >= blockBytes/2 && min(rows, cols) >= 4
 }
 
-// multiplyAVX512 is multiplyOwn with AVX-512.
+// multiplyAVX512 is multiplyAsm with AVX-512.
 func (b block) multiplyAVX512(out, in [][]byte, from, to int, add bool) {
 	if streamsPay(len(out), len(in), to-from) {
 		// Blocks take the last strip, where a stream would prefetch past the end.
@@ -138,7 +139,7 @@ func (b block) multiplyAVX512(out, in [][]byte, from, to int, add bool) {
 		from = end
 	}
 	if len(out) <= 4 && to-from < blockBytes {
-		b.multiplyBlock(out, from, in, from, to-from, add) // as below, but short payloads would feel the detour
+		b.multiplyBlock(out, from, in, from, to-from, add) // the general loop would do the same, at a cost that short payloads notice
 		return
 	}
 	width := len(in)
@@ -170,8 +171,8 @@ func (b block) multiplyBlock(out [][]byte, outAt int, in [][]byte, inAt, n int, 
 	}
 }
 
-// gather16Own is multiplyPairs16 with AVX-512, which takes one output at a time.
-func (b block) gather16Own(out, in [][]byte, size int, add bool) {
+// gather16Asm is multiplyPairs16 with AVX-512, which takes one output at a time.
+func (b block) gather16Asm(out, in [][]byte, size int, add bool) {
 	piece, width := callBytes, len(in)
 	if len(out) > 1 && len(in) > 1 {
 		piece = pieceBytes // the next outputs then find the inputs in the cache

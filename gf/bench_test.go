@@ -71,7 +71,7 @@ func (c benchCase) compare(b *testing.B) {
 // else on the one in use.
 func onEachBenchedPath(b *testing.B, benchmark func(*testing.B)) {
 	for _, path := range slices.Backward(kernel.Paths()) {
-		if own(path) || path == kernel.Current() {
+		if hasAsm(path) || path == kernel.Current() {
 			restore := kernel.Use(path)
 			b.Run("path="+path.String(), benchmark)
 			restore()

@@ -64,13 +64,13 @@ func (f Field) MulEach(dst, a, b []Element) {
 	if len(a) != len(dst) || len(b) != len(dst) {
 		panic(fmt.Sprintf("gf: MulEach of %d and %d elements into %d", len(a), len(b), len(dst)))
 	}
-	if path := kernel.Current(); f == GF8 && own(path) && len(dst) > 0 {
+	if path := kernel.Current(); f == GF8 && hasAsm(path) && len(dst) > 0 {
 		f.check(a)
 		f.check(b)
 		raceRead(a)
 		raceRead(b)
 		raceWrite(dst)
-		mulEachOwn(path, dst, a, b)
+		mulEachAsm(path, dst, a, b)
 		return
 	}
 	f.mulEachGo(dst, a, b)

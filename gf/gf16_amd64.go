@@ -8,8 +8,9 @@ import (
 	"example.com/quasicast/internal/kernel"
 )
 
-// for16 returns the path whose routines serve GF(2^16) on this one: reedsolomon
-// has no changes of basis, and its own GF(2^16) needs 74 MiB of tables.
+// for16 returns the path whose routines serve GF(2^16) when the given one is in use.
+// On the reedsolomon path that is AVX2 where possible: reedsolomon has no routines for
+// the changes of basis in tower.go, and its own GF(2^16) needs 74 MiB of tables.
 func for16(path kernel.Path) kernel.Path {
 	if path == kernel.ReedSolomon && cpuid.CPU.Has(cpuid.AVX2) {
 		return kernel.AVX2

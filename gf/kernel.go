@@ -16,15 +16,30 @@ import "example.com/quasicast/internal/kernel"
 // turns off the ones above it. Any other value is ignored.
 func Kernel() string { return kernel.Current().String() }
 
-// Everything in this package comes down to three operations: gather, spread
-// and tile.multiply. They take whole symbols only, and read the path once, so
-// that it may change meanwhile.
+// How a product is computed
+//
+// Matrix.Apply (apply.go) cuts a matrix into tiles of at most 128×128. A tile
+// (tile.go) turns buffers of any lengths into runs of one length. Everything then
+// comes down to the three operations in this file:
+//
+//	gather         one output from many inputs: a dot product
+//	spread         one input added to many outputs: a step of elimination
+//	tile.multiply  many outputs from many inputs
+//
+// Each picks the code for the kernel path in use: this package's assembly
+// (asm_amd64.go, avx512_amd64.go), reedsolomon's (reedsolomon.go) or plain Go
+// (scalar.go). Large products in GF(2^16) become three in GF(2^8) (tower.go). The
+// operations take whole symbols only, and read the path once, so that a test may
+// switch it meanwhile.
+//
+// Two lengths recur: a group is 64 bytes of a payload, and a strip is what a kernel
+// holds in registers at once, up to 256 bytes.
 
-// own reports whether a path multiplies bytes with this package's assembly.
-func own(path kernel.Path) bool { return path >= kernel.AVX2 }
+// hasAsm reports whether a path multiplies bytes with this package's assembly.
+func hasAsm(path kernel.Path) bool { return path >= kernel.AVX2 }
 
-// block is coefficients in memory: row r starts at r*stride. The buffers that
-// it is applied to give its shape.
+// A block is a submatrix of coefficients, whose row r starts at coeffs[r*stride]. Its
+// shape is that of the outputs and inputs that it is applied to.
 type block struct {
 	coeffs []Element
 	stride int
@@ -37,7 +52,7 @@ func (b block) from(r, c int) block { return block{b.coeffs[r*b.stride+c:], b.st
 // shorter than out.
 func (f Field) gather(out []byte, coeffs []Element, in [][]byte, add bool) {
 	outs, row := [][]byte{out}, block{coeffs: coeffs}
-	touch(outs, in, len(out))
+	raceAccess(outs, in, len(out))
 	switch path := kernel.Current(); {
 	case len(in) == 0 || len(out) == 0:
 		if !add {
@@ -45,8 +60,8 @@ func (f Field) gather(out []byte, coeffs []Element, in [][]byte, add bool) {
 		}
 	case f == GF16:
 		row.multiplyPairs16(path, outs, in, len(out), add)
-	case own(path):
-		row.multiplyOwn(path, outs, in, 0, len(out), add)
+	case hasAsm(path):
+		row.multiplyAsm(path, outs, in, 0, len(out), add)
 	default:
 		row.multiplyPairs8(path, outs, in, len(out), add)
 	}
@@ -57,8 +72,8 @@ func (f Field) gather(out []byte, coeffs []Element, in [][]byte, add bool) {
 func (f Field) spread(out [][]byte, coeffs []Element, in []byte) {
 	switch path, column := kernel.Current(), (block{coeffs, 1}); {
 	case len(out) == 0 || len(in) == 0:
-	case own(path):
-		f.spreadOwn(path, out, coeffs, in)
+	case hasAsm(path):
+		f.spreadAsm(path, out, coeffs, in)
 	case f == GF16:
 		column.multiplyPairs16(path, out, [][]byte{in}, len(in), true)
 	default:
@@ -70,16 +85,16 @@ func (f Field) spread(out [][]byte, coeffs []Element, in []byte) {
 // buffers have one length.
 func (t *tile) multiply(out, in [][]byte, add bool) {
 	size := len(out[0])
-	touch(out, in, size)
+	raceAccess(out, in, size)
 	switch {
 	case t.field == GF16 && towerPays(t.path, t.rows, t.cols):
 		t.multiplyTower(out, in, add)
 	case t.field == GF16:
 		t.multiplyPairs16(t.path, out, in, size, add)
-	case own(t.path):
+	case hasAsm(t.path):
 		t.panels.multiply(t.path, t.block, out, in, add)
 	default:
-		t.libraries[0].multiply(t.path, t.block, out, in, add)
+		t.rs[0].multiply(t.path, t.block, out, in, add)
 	}
 }
 
@@ -95,7 +110,7 @@ func (b block) multiplyPairs8(path kernel.Path, out, in [][]byte, size int, add 
 			clear(sum[:size])
 		}
 		for c, x := range in {
-			mulAddLibrary(sum[:size], b.coeffs[r*b.stride+c], x[:size])
+			mulAddRS(sum[:size], b.coeffs[r*b.stride+c], x[:size])
 		}
 	}
 }
@@ -104,7 +119,7 @@ func (b block) multiplyPairs8(path kernel.Path, out, in [][]byte, size int, add 
 // pieces that stay in the cache from one pair to the next.
 func (b block) multiplyPairs16(path kernel.Path, out, in [][]byte, size int, add bool) {
 	if path == kernel.GFNI {
-		b.gather16Own(out, in, size, add)
+		b.gather16Asm(out, in, size, add)
 		return
 	}
 	piece := 4 << 10

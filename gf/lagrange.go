@@ -90,8 +90,8 @@ func (f Field) vanishing(p, roots []Element) []Element {
 	return p
 }
 
-// evaluate sets values to those of a polynomial at the points. scratch has room
-// for the polynomial once for each point.
+// evaluate sets values to those of a polynomial at the points. scratch has
+// len(points)·len(polynomial) elements or more.
 func (f Field) evaluate(values, points, polynomial, scratch []Element) {
 	for j := range values {
 		values[j] = 1
@@ -136,7 +136,7 @@ func (f Field) horner(dst block, points, scales, polynomial []Element) {
 	if f == GF8 && kernel.Current() >= kernel.AVX2GFNI && len(points) >= hornerPoints && left >= hornerTerms {
 		left %= hornerTerms
 		raceWrite(dst.coeffs[:(len(points)-1)*dst.stride+len(polynomial)])
-		hornerOwn(dst.from(0, left), points, scales, polynomial[left:])
+		hornerAsm(dst.from(0, left), points, scales, polynomial[left:])
 	}
 	for j := 0; j < len(points) && left > 0; j += hornerGoPoints {
 		end := min(j+hornerGoPoints, len(points))

@@ -29,7 +29,7 @@ func TestSteadyStateAllocatesNoPayloads(t *testing.T) {
 				points := s.points(f, 256)
 				assert.Zero(t, testing.AllocsPerRun(1, func() { _ = SolveVandermonde(f, solver, points[:192], points[192:]) }))
 			}
-			if own(kernel.Current()) {
+			if hasAsm(kernel.Current()) {
 				assert.Zero(t, testing.AllocsPerRun(runs, func() { m.Apply(out, in) }))
 			}
 		})

@@ -72,8 +72,8 @@ func (f Field) column(dst []Element, rows [][]byte, i int) {
 
 // toPayload makes the elements the first symbols of payload.
 func (f Field) toPayload(payload []byte, elements []Element) {
-	if f == GF8 && len(elements) >= halfGroup && own(kernel.Current()) {
-		narrowOwn(payload[:len(elements)], elements)
+	if f == GF8 && len(elements) >= halfGroup && hasAsm(kernel.Current()) {
+		narrowAsm(payload[:len(elements)], elements)
 		return
 	}
 	for len(elements) >= halfGroup {
@@ -94,8 +94,8 @@ func (f Field) toPayload(payload []byte, elements []Element) {
 
 // toElements fills elements with the first symbols of payload.
 func (f Field) toElements(elements []Element, payload []byte) {
-	if f == GF8 && len(elements) >= halfGroup && own(kernel.Current()) {
-		widenOwn(elements, payload[:len(elements)])
+	if f == GF8 && len(elements) >= halfGroup && hasAsm(kernel.Current()) {
+		widenAsm(elements, payload[:len(elements)])
 		return
 	}
 	for len(elements) >= halfGroup {

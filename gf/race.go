@@ -21,8 +21,8 @@ func raceWrite[T byte | Element](s []T) {
 	}
 }
 
-// touch notes that n bytes of each output are written, and of each input read.
-func touch(out, in [][]byte, n int) {
+// raceAccess notes that n bytes of each output are written, and of each input read.
+func raceAccess(out, in [][]byte, n int) {
 	for _, b := range out {
 		raceWrite(b[:n])
 	}

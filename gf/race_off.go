@@ -6,4 +6,4 @@ func raceRead[T byte | Element]([]T) {}
 
 func raceWrite[T byte | Element]([]T) {}
 
-func touch(_, _ [][]byte, _ int) {}
+func raceAccess(_, _ [][]byte, _ int) {}

@@ -5,8 +5,8 @@ import (
 	"sync"
 )
 
-// The routines here are the scalar path, and the twins of the assembly: they
-// say what it does, and tests compare the two.
+// The routines here are the scalar path. They are also the reference for the assembly:
+// each says in plain Go what a routine does, and tests compare the two.
 
 // products8 is the multiplication table of GF(2^8).
 var products8 = sync.OnceValue(func() *[256][256]byte {

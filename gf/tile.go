@@ -8,8 +8,8 @@ const (
 	tileRows = 128
 	tileCols = 128
 
-	// stageBytes is the size of the copy that stands in for a buffer's ragged end.
-	stageBytes = 512
+	// tailBytes is the size of the zero-padded copy that stands in for a buffer's end.
+	tailBytes = 512
 	// blankBytes is the size of the stand-ins for buffers that have ended.
 	blankBytes = 32 << 10
 )
@@ -26,12 +26,12 @@ type tile struct {
 	block
 	out, in [][]byte
 
-	views     [][]byte // one run of each output, then of each input
-	stages    [][]byte // by index in views
-	sink      []byte   // stands in for outputs that have ended
-	panels    panels
-	tower     towerTile
-	libraries [3]libraryTile // one for each plane; GF(2^8) uses the first
+	views  [][]byte // one run of each output, then of each input
+	tails  [][]byte // the padded copies of buffers' ends, by index in views
+	sink   []byte   // stands in for outputs that have ended
+	panels panels
+	tower  towerTile
+	rs     [3]rsTile // one for each plane; GF(2^8) uses the first
 }
 
 func (t *tile) row(r int) []Element { return t.coeffs[r*t.stride:][:t.cols] }
@@ -43,8 +43,8 @@ func (t *tile) run(from, to int, add bool) {
 		t.multiply(t.out, t.in, add)
 		return
 	}
-	if t.stages == nil {
-		t.stages, t.sink = newPayloads(tileRows+tileCols, stageBytes), newPayloads(1, blankBytes)[0]
+	if t.tails == nil {
+		t.tails, t.sink = newPayloads(tileRows+tileCols, tailBytes), newPayloads(1, blankBytes)[0]
 	}
 	for at, n := from, 0; at < to; at += n {
 		n = t.nextRun(at, to)
@@ -61,8 +61,8 @@ func (t *tile) run(from, to int, add bool) {
 	clear(t.views)
 }
 
-// nextRun returns the length of the run that starts at the offset at. Either
-// no buffer ends inside it, or it fits a stage.
+// nextRun returns the length of the run that starts at the offset at. Either no buffer
+// ends inside it, or it is at most tailBytes long.
 func (t *tile) nextRun(at, to int) int {
 	rest := max(t.field.Padded(to-at), group) // less than a group would go to scalar code
 	n := rest
@@ -78,11 +78,12 @@ func (t *tile) nextRun(at, to int) int {
 	if n == rest {
 		return n
 	}
-	return min(rest, max(n&^(stageBytes-1), stageBytes))
+	return min(rest, max(n&^(tailBytes-1), tailBytes))
 }
 
-// appendViews adds to t.views n bytes of each buffer from the offset at: in
-// place, or padded in a stage if it ends among them, or blank if it has ended.
+// appendViews adds to t.views n bytes of each buffer from the offset at. They are the
+// buffer's own if it has them all, a padded copy if it ends among them, and blank if
+// it has ended before.
 func (t *tile) appendViews(buffers [][]byte, at, n int, blank []byte) {
 	for _, b := range buffers {
 		var view []byte
@@ -90,7 +91,7 @@ func (t *tile) appendViews(buffers [][]byte, at, n int, blank []byte) {
 		case len(b) <= at:
 			view = blank[:n]
 		case len(b)-at < n:
-			view = t.stages[len(t.views)][:n]
+			view = t.tails[len(t.views)][:n]
 			clear(view[copy(view, b[at:]):])
 		default:
 			view = b[at : at+n]

@@ -61,7 +61,7 @@ func towerPitch(path kernel.Path) int {
 	switch {
 	case path == kernel.GFNI:
 		return strip
-	case own(path):
+	case hasAsm(path):
 		return 2 * strip
 	}
 	return 8 * strip // reedsolomon prepares its tables anew in each call
@@ -90,7 +90,7 @@ type towerTile struct {
 	coeffs [3][]Element // by plane; empty until needed
 }
 
-// forget is called when the tile's coefficients change.
+// forget drops the split coefficients. It is called when the tile's change.
 func (w *towerTile) forget() { w.coeffs[0] = w.coeffs[0][:0] }
 
 // multiplyTower is tile.multiply in GF(2^16), by way of the tower.
@@ -106,23 +106,25 @@ func (t *tile) multiplyTower(out, in [][]byte, add bool) {
 		n := min(2*pitch, size-at)
 		split(t.path, &tower.split, w.planes, in, at, n)
 		for i, strips := range w.strips {
-			// The rest of a last group is left over from before, and is never joined.
+			// If n/2 is no whole group, the rest of the last has stale bytes. They are
+			// multiplied too, but join never reads their products.
 			b, width := block{w.coeffs[i], t.cols}, roundUp(n/2, group)
-			if own(t.path) {
+			if hasAsm(t.path) {
 				t.panels.multiplyPlane(t.path, b, strips[len(in):], strips[:len(in)], width, i, at, size)
 				continue
 			}
 			if width < pitch {
 				strips = appendRanges(strips[:0], strips, 0, width)
 			}
-			t.libraries[i].multiply(t.path, b, strips[len(in):], strips[:len(in)], false)
+			t.rs[i].multiply(t.path, b, strips[len(in):], strips[:len(in)], false)
 		}
 		join(t.path, &tower.join, w.after(len(in)), out, at, n, add)
 	}
 	t.panels.end()
 }
 
-// layOut makes room for count strips of pitch bytes in each plane.
+// layOut allocates count strips of pitch bytes in each plane, unless they are there
+// already.
 func (w *towerTile) layOut(count, pitch int) {
 	if len(w.strips[0]) == count && len(w.strips[0][0]) == pitch && w.pitch == pitch {
 		return

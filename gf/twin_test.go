@@ -38,8 +38,8 @@ type twinRoutine struct {
 
 var twinRoutines = []twinRoutine{
 	{"multiply", GF8, 1, func(c twinCall) {
-		if own(c.path) {
-			c.multiplyOwn(c.path, c.out, c.in, c.at, c.at+c.n, c.add)
+		if hasAsm(c.path) {
+			c.multiplyAsm(c.path, c.out, c.in, c.at, c.at+c.n, c.add)
 		} else {
 			c.multiplyGo(c.out, c.in, c.at, c.n, c.add)
 		}

@@ -56,8 +56,8 @@ func (g Generator) NonQuasiTree() (*Placement, error) {
 	return g.spread(r, table.sets)
 }
 
-// quasiTreeEdges returns between 2 and most edges of a quasi-tree. Each edge brings
-// new users and hangs on one or two earlier ones; two make a cycle.
+// quasiTreeEdges returns between 2 and most edges of a quasi-tree. Each edge has some
+// new users and one or two earlier ones; two make a cycle.
 func quasiTreeEdges(r random, users, most int) [][]int {
 	most = min(most, users-1)
 	count := r.between(max(2, most/2), most)
@@ -81,18 +81,19 @@ func quasiTreeEdges(r random, users, most int) [][]int {
 	return edges
 }
 
-// spread deals the segments to distinct ascending sets, unevenly and at least one to each.
+// spread assigns the segments to sets of holders, unevenly and at least one to each.
+// The sets are distinct, and each ascends.
 func (g Generator) spread(r random, sets [][]int) (*Placement, error) {
-	var lots []int32
+	var weighted []int32 // each set's number 1 to 4 times, to draw from
 	setOf := make([]int32, g.Segments)
 	for i := range sets {
-		lots = append(lots, slices.Repeat([]int32{int32(i)}, r.between(1, 4))...)
+		weighted = append(weighted, slices.Repeat([]int32{int32(i)}, r.between(1, 4))...)
 		setOf[i] = int32(i)
 	}
 	var copies int64
 	for s := range setOf {
 		if s >= len(sets) {
-			setOf[s] = lots[r.below(len(lots))]
+			setOf[s] = weighted[r.below(len(weighted))]
 		}
 		copies += int64(len(sets[setOf[s]]))
 		other := r.below(s + 1)
@@ -211,8 +212,8 @@ func (g Generator) each(holders func(r random, set []int) []int) *Placement {
 	return assemble(numberedNames("u", g.Users), g.Segments, func(_ int, set []int) []int { return holders(r, set) })
 }
 
-// check tests for the least size of a kind of placement, and for the limits if each
-// segment has the given copies.
+// check refuses a generator with fewer users or segments than given, or one that would
+// pass the package's limits with so many copies of each segment.
 func (g Generator) check(users, segments, copies int) error {
 	if g.Users < users || g.Segments < segments {
 		return invalidf("this kind of placement needs at least %d users and %d segments, not %d and %d",

@@ -6,14 +6,14 @@ import "slices"
 // that they have in the placement, and its edges are groups of two users or more,
 // weighted by their segments. An edge is known by its index in [Hypergraph.Edges].
 type Hypergraph struct {
-	span    int // the users of the placement; every vertex is below it
-	users   []int
-	edges   []Group
-	edgesAt func() [][]int32 // by user
+	numUsers int // the users of the placement; every vertex is below it
+	users    []int
+	edges    []Group
+	edgesAt  func() [][]int32 // by user
 }
 
-func newHypergraph(span int, users []int, edges []Group) *Hypergraph {
-	return &Hypergraph{span: span, users: users, edges: edges, edgesAt: lazyIncidence(span, edges)}
+func newHypergraph(numUsers int, users []int, edges []Group) *Hypergraph {
+	return &Hypergraph{numUsers: numUsers, users: users, edges: edges, edgesAt: lazyIncidence(numUsers, edges)}
 }
 
 // Users returns the vertices, ascending. The slice is shared.
@@ -55,7 +55,7 @@ func (h *Hypergraph) Partial(edges []int) *Hypergraph {
 	for i, e := range edges {
 		kept[i] = h.edges[e]
 	}
-	return newHypergraph(h.span, h.users, kept)
+	return newHypergraph(h.numUsers, h.users, kept)
 }
 
 // LargestPartial returns the largest partial hypergraph on the given users: it has
@@ -68,7 +68,7 @@ func (h *Hypergraph) LargestPartial(users []int) *Hypergraph {
 			kept = append(kept, e)
 		}
 	}
-	return newHypergraph(h.span, among(h.users, in), kept)
+	return newHypergraph(h.numUsers, among(h.users, in), kept)
 }
 
 // Induced returns the subhypergraph induced by the given users: every edge is cut down
@@ -92,7 +92,7 @@ func (h *Hypergraph) Induced(users []int) *Hypergraph {
 		slices.Sort(e.Segments)
 	}
 	slices.SortFunc(kept, compareGroups)
-	return newHypergraph(h.span, among(h.users, in), kept)
+	return newHypergraph(h.numUsers, among(h.users, in), kept)
 }
 
 // Connecting returns the edges that meet every one of the given sets of users,
@@ -120,9 +120,9 @@ func (h *Hypergraph) others(side []int) []int {
 
 // mark returns a table that is true for the given users, but for any out of range.
 func (h *Hypergraph) mark(users []int) []bool {
-	in := make([]bool, h.span)
+	in := make([]bool, h.numUsers)
 	for _, v := range users {
-		if 0 <= v && v < h.span {
+		if 0 <= v && v < h.numUsers {
 			in[v] = true
 		}
 	}

@@ -7,6 +7,15 @@ import (
 	"slices"
 )
 
+// This file finds an exact minimum cut. It keeps the lightest cut seen so far, and in
+// each round contracts vertices that no lighter cut can separate, until one vertex is
+// left. Two tests find such vertices: a maximum-adjacency order (scan) and heavy edges
+// of two users (pair).
+//
+// Invariant: if the hypergraph has a cut lighter than the best so far, so has the
+// contraction. A round costs about one look at each user of each edge, with a heap,
+// and merges at least two vertices.
+
 // A Cut is a split of the users in two.
 type Cut struct {
 	Weight int   // the segments held on both sides
@@ -24,13 +33,14 @@ func (h *Hypergraph) MinCut() Cut {
 	return cut
 }
 
-// minCut tells progress, if it is not nil, how many vertices have been merged away.
+// minCut is MinCut with a context. If progress is not nil, it is told before each
+// round how many vertices have been merged away.
 func (h *Hypergraph) minCut(ctx context.Context, progress func(done, total int)) (Cut, error) {
 	if len(h.users) < 2 {
 		return Cut{}, nil
 	}
 	side := h.bottleneck()
-	c := contraction{users: h.users, vertexOf: slices.Clone(h.users), vertices: h.span}
+	c := contraction{users: h.users, vertexOf: slices.Clone(h.users), vertices: h.numUsers}
 	c.best = Cut{Weight: h.Weight(h.CutEdges(side)), Side: side}
 	c.edges, c.weights = make([][]int, len(h.edges)), make([]int, len(h.edges))
 	for i, e := range h.edges {
@@ -52,8 +62,9 @@ func (h *Hypergraph) minCut(ctx context.Context, progress func(done, total int))
 	return c.best, nil
 }
 
-// bottleneck adds edges from the heaviest down, short of connecting everything, and
-// returns a component. On a quasi-tree or a disconnected hypergraph that is a minimum cut.
+// bottleneck returns a first cut to improve on. It adds edges from the heaviest down,
+// stops before the one that would connect everything, and returns a component. On a
+// quasi-tree or a disconnected hypergraph that is a minimum cut.
 func (h *Hypergraph) bottleneck() []int {
 	parts := h.singletons()
 	for _, e := range slices.Backward(h.lightestFirst()) {
@@ -79,7 +90,7 @@ type contraction struct {
 }
 
 // merge makes one vertex of each part, and one edge of edges that become equal.
-func (c *contraction) merge(parts *components) {
+func (c *contraction) merge(parts *unionFind) {
 	if parts.count == c.vertices {
 		return
 	}
@@ -94,7 +105,7 @@ func (c *contraction) merge(parts *components) {
 		c.vertexOf[i] = renumbered[v]
 	}
 	table, weights := newUserSetTable(), c.weights[:0]
-	table.sets = c.edges[:0] // like weights, it is written behind where it is read
+	table.sets = c.edges[:0] // like weights, it is rewritten in place, behind the edge being read
 	lastEdge := slices.Repeat([]int{-1}, count)
 	var set []int
 	for e, old := range c.edges {
@@ -120,7 +131,7 @@ func (c *contraction) merge(parts *components) {
 
 // round improves best with the cuts that it meets, and returns the vertices that may
 // be merged: at least two.
-func (c *contraction) round() *components {
+func (c *contraction) round() *unionFind {
 	edgesAt := incidence(c.vertices, len(c.edges), func(e int) []int { return c.edges[e] })
 	degrees := make([]int, c.vertices)
 	for v, edges := range edgesAt {
@@ -129,17 +140,18 @@ func (c *contraction) round() *components {
 		}
 	}
 	lightest := slices.Index(degrees, slices.Min(degrees))
-	c.offer(degrees[lightest], []int{lightest})
-	parts := newComponents(c.vertices, c.vertices)
+	c.considerCut(degrees[lightest], []int{lightest})
+	parts := newUnionFind(c.vertices, c.vertices)
 	c.scan(edgesAt, parts)
 	c.pair(degrees, parts)
 	return parts
 }
 
-// pair joins the ends of an edge of two that carries half of the degree of one: moving
-// that end to the other's side makes no cut heavier (Padberg and Rinaldi). This halves a
-// long cycle, where scan finds one merge. A vertex may be in only one such pair.
-func (c *contraction) pair(degrees []int, parts *components) {
+// pair joins the two users of an edge that carries at least half of the weighted
+// degree of one of them: moving that user to the other's side makes no cut heavier
+// (Padberg and Rinaldi). This halves a long cycle, in which scan finds only one merge.
+// A vertex may be in only one such pair.
+func (c *contraction) pair(degrees []int, parts *unionFind) {
 	paired := make([]bool, c.vertices)
 	for e, ends := range c.edges {
 		u, v := ends[0], ends[1]
@@ -153,7 +165,7 @@ func (c *contraction) pair(degrees []int, parts *components) {
 // scan visits the vertices in maximum-adjacency order: next is the one with the most
 // weight on edges that reach a visited vertex. That weight bounds from below every cut
 // between a vertex and the one visited last. For the final vertex it is the whole degree.
-func (c *contraction) scan(edgesAt [][]int32, parts *components) {
+func (c *contraction) scan(edgesAt [][]int32, parts *unionFind) {
 	waiting := &adjacencyQueue{order: upTo(c.vertices), place: upTo(c.vertices), weight: make([]int, c.vertices)}
 	visitedIn := make([]int32, len(c.edges))
 	gain := make([]int, c.vertices)
@@ -192,11 +204,11 @@ func (c *contraction) scan(edgesAt [][]int32, parts *components) {
 			gain[u] = 0
 		}
 	}
-	c.offer(bestCut, visited[:bestPrefix])
+	c.considerCut(bestCut, visited[:bestPrefix])
 }
 
-// offer keeps the cut around the given vertices if it is lighter than best.
-func (c *contraction) offer(weight int, vertices []int) {
+// considerCut keeps the cut around the given vertices if it is lighter than best.
+func (c *contraction) considerCut(weight int, vertices []int) {
 	if weight >= c.best.Weight {
 		return
 	}
@@ -215,7 +227,7 @@ func (c *contraction) offer(weight int, vertices []int) {
 // adjacencyQueue is a heap of vertices, with the heaviest, and then the lowest, on top.
 type adjacencyQueue struct {
 	order  []int
-	place  []int // by vertex, in order
+	place  []int // by vertex, its index in order
 	weight []int // by vertex
 }
 

@@ -147,7 +147,7 @@ func TestPaperRepresentatives(t *testing.T) {
 	assert.Equal(t, []int{v3, v5, v4}, chosen)
 }
 
-func TestPaperAppendixEdgeSpoilsTheQuasiTree(t *testing.T) {
+func TestPaperAppendixEdgeBreaksTheQuasiTree(t *testing.T) {
 	h := onSixUsers(append(edgeUsers(figure2()), []int{v1, v2})...)
 	assert.True(t, h.IsConnected())
 	assert.False(t, h.IsQuasiTree())

@@ -39,13 +39,15 @@ func (h *Hypergraph) SpanningQuasiTree() (*Hypergraph, bool) {
 	if !h.IsConnected() {
 		return nil, false
 	}
-	return h.Partial(h.needed(h.singletons(), h.lightestFirst(), nil)), true
+	return h.Partial(h.keepNeeded(h.singletons(), h.lightestFirst(), nil)), true
 }
 
-// needed goes through edges in order, drops each one without which the rest and parts
-// still connect everything, and appends the others to kept. Halving the list joins
-// each edge once a level, where a test for each edge would take quadratic time.
-func (h *Hypergraph) needed(parts *components, edges, kept []int) []int {
+// keepNeeded goes through edges in order, drops each one without which the remaining
+// edges and parts still connect everything, and appends the others to kept. It
+// recurses on the halves of the list, with the other half joined into parts meanwhile.
+// That joins each edge once for each level, where a separate test for each edge would
+// take quadratic time.
+func (h *Hypergraph) keepNeeded(parts *unionFind, edges, kept []int) []int {
 	if parts.count <= 1 {
 		return kept
 	}
@@ -55,17 +57,17 @@ func (h *Hypergraph) needed(parts *components, edges, kept []int) []int {
 	count, before := parts.count, len(kept)
 	early, late := edges[:len(edges)/2], edges[len(edges)/2:]
 	h.joinEdges(parts, late)
-	kept = h.needed(parts, early, kept)
+	kept = h.keepNeeded(parts, early, kept)
 	parts.undo(count)
 	h.joinEdges(parts, kept[before:])
-	kept = h.needed(parts, late, kept)
+	kept = h.keepNeeded(parts, late, kept)
 	parts.undo(count)
 	return kept
 }
 
-func (h *Hypergraph) singletons() *components { return newComponents(h.span, len(h.users)) }
+func (h *Hypergraph) singletons() *unionFind { return newUnionFind(h.numUsers, len(h.users)) }
 
-func (h *Hypergraph) joinEdges(parts *components, edges []int) {
+func (h *Hypergraph) joinEdges(parts *unionFind, edges []int) {
 	for _, e := range edges {
 		if parts.count <= 1 {
 			return
@@ -94,12 +96,13 @@ func (h *Hypergraph) Representatives() ([]int, bool) {
 	if len(h.edges) == 0 {
 		return nil, true
 	}
-	// Users are tried by falling degree. One whose edges strictly include those of v is
-	// in every edge where v is found, comes before v there, and leaves v nothing to add.
+	// Users are tried by falling degree. If another user's edges strictly include those
+	// of v, that user is in every edge through which v is found and is tried first. v
+	// then adds no edge, and is not chosen.
 	edgesAt := h.edgesAt()
 	byDegree := func(a, b int) int { return cmp.Or(len(edgesAt[b])-len(edgesAt[a]), a-b) }
 	var chosen, queue []int
-	tried, covered := make([]bool, h.span), make([]bool, len(h.edges))
+	tried, covered := make([]bool, h.numUsers), make([]bool, len(h.edges))
 	try := func(v int) {
 		tried[v] = true
 		before := len(queue)

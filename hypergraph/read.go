@@ -10,23 +10,14 @@ import (
 	"example.com/quasicast/hypergraph/internal/placefile"
 )
 
-// Read reads a placement file. The extension of name picks the format: .json, for lists
-// of segments or the Hypergraph Interchange Format; .csv or .tsv; .hgr for hMETIS. With
-// any other name the content decides.
-//
-// Segments are numbered in the canonical order of their names, except in hMETIS: there
-// they are named s1, s2, ... down the file and numbered group by group. So in no format
-// do the numbers depend on the order of the lines.
-//
-// It takes files as editors and spreadsheets save them, and refuses those that could
-// mean two things; docs/placements.md has the rules. Every error is a [*FileError].
-// [ReadWith] also tells what is only doubtful, which suits files that people write.
+// Read is [ReadWith] without options, and drops the warnings. Prefer ReadWith for
+// files that people write: a warning may be the only sign that one was misread.
 func Read(r io.Reader, name string) (*Placement, error) {
 	p, _, err := ReadWith(r, name, ReadOptions{})
 	return p, err
 }
 
-// ReadOptions says how to read a placement file. The zero value reads as [Read] does.
+// ReadOptions says how to read a placement file. The zero value is the default.
 type ReadOptions struct {
 	// UserColumns and SegmentColumns are the headings, in any case, of the columns of a
 	// table that name a user and a segment. Where one is empty, a usual heading is looked
@@ -45,8 +36,18 @@ type ReadOptions struct {
 	MaxUsers, MaxSegments, MaxCopies, MaxFileSize int
 }
 
-// ReadWith is [Read] with options. It also returns warnings, a dozen or so at most, where
-// the file has a plain reading but shows signs that its author meant another.
+// ReadWith reads a placement file. The extension of name picks the format: .json, for
+// lists of segments or the Hypergraph Interchange Format; .csv or .tsv; .hgr for
+// hMETIS. With any other name the content decides.
+//
+// Segments are numbered in the canonical order of their names, except in hMETIS: there
+// they are named s1, s2, ... down the file and numbered group by group. So in no
+// format do the numbers depend on the order of the lines.
+//
+// It takes files as editors and spreadsheets save them, and refuses those that could
+// mean two things; docs/placements.md has the rules. Every error is a [*FileError]. It
+// returns warnings, a dozen or so at most, where the file has a plain reading but
+// shows signs that its author meant another.
 func ReadWith(r io.Reader, name string, opts ReadOptions) (*Placement, []Warning, error) {
 	lower := func(limit, asked int) int {
 		if asked <= 0 {
@@ -54,15 +55,15 @@ func ReadWith(r io.Reader, name string, opts ReadOptions) (*Placement, []Warning
 		}
 		return min(limit, asked)
 	}
-	file, refusal := placefile.Read(r, name, placefile.Options{
+	file, lineErr := placefile.Read(r, name, placefile.Options{
 		UserColumns: opts.UserColumns, SegmentColumns: opts.SegmentColumns, KnownUsers: opts.KnownUsers,
 		Limits: holdings.Limits{
 			Users: lower(MaxUsers, opts.MaxUsers), Segments: lower(MaxSegments, opts.MaxSegments), Copies: lower(MaxCopies, opts.MaxCopies),
 		},
 		MaxFileSize: lower(MaxFileSize, opts.MaxFileSize), MaxNameLength: MaxNameLength,
 	})
-	if refusal != nil {
-		return nil, nil, &FileError{Name: name, Line: refusal.Line, Err: refusal.Err}
+	if lineErr != nil {
+		return nil, nil, &FileError{Name: name, Line: lineErr.Line, Err: lineErr.Err}
 	}
 	var warnings []Warning
 	for _, w := range file.Warnings {
@@ -107,24 +108,24 @@ type Warning struct {
 }
 
 // String returns the file's name, the line and the text.
-func (w Warning) String() string { return place(w.Name, w.Line) + ": " + w.Text }
+func (w Warning) String() string { return location(w.Name, w.Line) + ": " + w.Text }
 
 // A FileError says where and why a placement file was refused.
 type FileError struct {
-	Name string // as given to Read
+	Name string // as given to ReadWith
 	Line int    // from 1; 0 if no one line is at fault
 	Err  error  // wraps ErrInvalid or ErrLimit, or is the reader's own error
 }
 
 func (e *FileError) Error() string {
-	return "hypergraph: " + place(e.Name, e.Line) + ": " + strings.TrimPrefix(e.Err.Error(), "hypergraph: ")
+	return "hypergraph: " + location(e.Name, e.Line) + ": " + strings.TrimPrefix(e.Err.Error(), "hypergraph: ")
 }
 
 // Unwrap returns e.Err.
 func (e *FileError) Unwrap() error { return e.Err }
 
-// place names a file, or a line of it, in printable text.
-func place(name string, line int) string {
+// location names a file, or a line of it, in printable text.
+func location(name string, line int) string {
 	if name == "" || strings.ContainsFunc(name, func(r rune) bool { return !strconv.IsGraphic(r) || r == '\uFFFD' }) {
 		name = strconv.Quote(name)
 	}

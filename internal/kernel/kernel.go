@@ -60,11 +60,3 @@ func Use(limit Path) (restore func()) {
 	old := current.Swap(uint32(slices.Max(upTo(allowed, limit))))
 	return func() { current.Store(old) }
 }
-
-// UseOwn turns our own assembly on, where it is allowed, or off.
-func UseOwn(on bool) (restore func()) {
-	if on {
-		return Use(GFNI)
-	}
-	return Use(ReedSolomon)
-}

@@ -42,19 +42,11 @@ type Format struct {
 // Seal returns magic, version, the body's length, the deflated body and an
 // xxhash of all these.
 func (f Format) Seal(body []byte) ([]byte, error) {
-	out := bytes.NewBufferString(f.Magic)
-	out.WriteByte(f.Version)
-	out.Write(binary.LittleEndian.AppendUint32(nil, uint32(len(body))))
-	z, err := flate.NewWriter(out, 4)
-	if err != nil {
-		return nil, err
-	}
-	if _, err := z.Write(body); err != nil {
-		return nil, err
-	}
-	if err := z.Close(); err != nil {
-		return nil, err
-	}
+	out := bytes.NewBuffer(binary.LittleEndian.AppendUint32(append([]byte(f.Magic), f.Version), uint32(len(body))))
+	// The level is valid and a bytes.Buffer takes all, so none of these can fail.
+	z, _ := flate.NewWriter(out, 4)
+	_, _ = z.Write(body)
+	_ = z.Close()
 	if err := f.checkSize(uint64(max(len(body), out.Len()+checksumSize))); err != nil {
 		return nil, err
 	}
@@ -64,10 +56,10 @@ func (f Format) Seal(body []byte) ([]byte, error) {
 // Open is [Format.OpenWithin] with no budget but the format's own limits.
 func (f Format) Open(data []byte) (*Reader, error) { return f.OpenWithin(data, 0) }
 
-// OpenWithin checks a sealed document and returns a reader of its body, with a
-// budget of memory in bytes, or none if that is 0. The body is charged at once,
-// but inflated only as it is read, so a parser that refuses it early has paid
-// for little. The reader keeps data.
+// OpenWithin checks a sealed document and returns a reader of its body, with a budget
+// of memory in bytes, or none if that is 0. The whole body is charged to the budget at
+// once, but is inflated only as it is read, so a parser that refuses it early has
+// allocated little. The reader keeps data.
 func (f Format) OpenWithin(data []byte, budget int64) (*Reader, error) {
 	if budget < 0 {
 		return nil, fmt.Errorf("the budget for the %s is negative", f.Name)
@@ -90,7 +82,7 @@ func (f Format) OpenWithin(data []byte, budget int64) (*Reader, error) {
 	if int64(size) > maxInflation*int64(end-headSize) {
 		return nil, fmt.Errorf("the %s is damaged: %w", f.Name, errLength)
 	}
-	r := &Reader{version: version, budget: budget, packed: int(size), inflater: flate.NewReader(bytes.NewReader(data[headSize:end]))}
+	r := &Reader{version: version, budget: budget, pending: int(size), inflater: flate.NewReader(bytes.NewReader(data[headSize:end]))}
 	if !r.Charge("the "+f.Name, int(size), 1) {
 		return nil, r.err
 	}
@@ -115,16 +107,16 @@ var errLength = errors.New("its length is not the stated one")
 func (r *Reader) inflate(n int) {
 	data := slices.Clip(r.data)
 	for first := true; first || len(data) < n; first = false {
-		step := min(r.packed, max(inflateStep, min(n-len(data), 3*len(data))))
+		step := min(r.pending, max(inflateStep, min(n-len(data), 3*len(data))))
 		data = slices.Grow(data, step)[:len(data)+step]
 		if _, err := io.ReadFull(r.inflater, data[len(data)-step:]); err != nil {
 			r.Fail(fmt.Errorf("%w: %w", errLength, err))
 			return
 		}
-		r.packed -= step
+		r.pending -= step
 	}
 	r.data = data
-	if r.packed == 0 {
+	if r.pending == 0 {
 		if _, err := io.ReadFull(r.inflater, make([]byte, 1)); err != io.EOF {
 			r.Fail(cmp.Or(err, errLength))
 		}

@@ -49,9 +49,9 @@ var errShort = errors.New("data ends too early")
 type Reader struct {
 	data []byte
 	err  error
-	// In a sealed document, packed more bytes are still to come from inflater.
+	// In a sealed document, pending more bytes are still to come from inflater.
 	inflater io.Reader
-	packed   int
+	pending  int
 	version  byte
 	// spent counts the bytes charged. A budget of 0 is none.
 	budget, spent int64
@@ -61,11 +61,11 @@ type Reader struct {
 func (r *Reader) Version() int { return int(r.version) }
 
 // left returns the number of bytes that have not been read.
-func (r *Reader) left() int { return len(r.data) + r.packed }
+func (r *Reader) left() int { return len(r.data) + r.pending }
 
 // peek returns the unread data: at least n bytes, unless it ends or fails sooner.
 func (r *Reader) peek(n int) []byte {
-	if len(r.data) < n && r.packed > 0 {
+	if len(r.data) < n && r.pending > 0 {
 		r.inflate(min(n, r.left()))
 	}
 	return r.data
@@ -77,7 +77,7 @@ func NewReader(data []byte) *Reader { return &Reader{data: data} }
 // Fail records err, unless there is an earlier error.
 func (r *Reader) Fail(err error) {
 	if r.err == nil {
-		r.err, r.data, r.packed = err, nil, 0
+		r.err, r.data, r.pending = err, nil, 0
 	}
 }
 
@@ -107,10 +107,9 @@ func (r *Reader) Int(what string, limit int) int {
 	return 0
 }
 
-// Count reads the length of a list whose items take at least itemSize bytes
-// each. It refuses a list that the remaining data cannot hold. A sealed
-// document can be a thousand times its size, so there use [Make] or
-// [Reader.Charge] before allocating.
+// Count reads the length of a list whose items take at least itemSize bytes each. It
+// refuses a list that the remaining data cannot hold. A sealed document can inflate to
+// a thousand times its size, so there use [Make] or [Reader.Charge] before allocating.
 func (r *Reader) Count(what string, limit, itemSize int) int {
 	n := r.Int(what, limit)
 	if n > r.left()/itemSize {

@@ -21,17 +21,19 @@ const (
 // widths has the lanes of each routine.
 var widths = [routines]int{avx2: 4, avx512: 8}
 
-// fewest has the lanes from which a routine beats advanceLone on each. A round in AVX2 is a
-// long chain, which on some processors takes as long as two rounds in general registers.
-var fewest = [routines]int{avx2: 3, avx512: 2}
+// minLanes has the number of lanes from which a routine is faster than advanceLone on
+// each. A round in AVX2 is a long chain of dependent instructions, which on some
+// processors takes as long as two rounds in general registers.
+var minLanes = [routines]int{avx2: 3, avx512: 2}
 
-// current follows the kernel in use. AVX-512 goes with the GFNI kernel alone: processors
-// that have it without GFNI are old enough to lower their clock for it.
+// current returns the routine that goes with the kernel path in use. AVX-512 goes with
+// the GFNI path alone: processors that have it without GFNI are old enough to lower
+// their clock for it.
 func current() routine {
 	switch path := kernel.Current(); {
-	case path >= kernel.GFNI && runs[avx512] && proven[avx512]():
+	case path >= kernel.GFNI && supported[avx512] && passesSelfTest[avx512]():
 		return avx512
-	case path >= kernel.AVX2 && runs[avx2] && proven[avx2]():
+	case path >= kernel.AVX2 && supported[avx2] && passesSelfTest[avx2]():
 		return avx2
 	}
 	return noRoutine
@@ -90,10 +92,11 @@ func (r routine) sumInLanes(sums []uint64, buffers [][]byte) {
 	}
 }
 
-// proven reports whether a routine, which the processor must be able to run, gave the
-// right hashes at its first use. A wrong hash would be stored in inventories and plans, so
-// code that few machines can test does not get by on trust.
-var proven = [routines]func() bool{
+// passesSelfTest reports whether a routine, which the processor must be able to run,
+// gave the right hashes at its first use. A wrong hash would be stored in inventories
+// and plans, and few test machines can run every routine, so each is checked where it
+// is used.
+var passesSelfTest = [routines]func() bool{
 	avx2:   sync.OnceValue(func() bool { return givesKnownAnswers(avx2.sumEach) }),
 	avx512: sync.OnceValue(func() bool { return givesKnownAnswers(avx512.sumEach) }),
 }

@@ -4,16 +4,16 @@ package xxh
 
 import "github.com/klauspost/cpuid/v2"
 
-// runs has the routines that the processor can run. The extensions are those that the
+// supported has the routines that the processor can run. The extensions are those that the
 // generated assembly lists under "Requires".
-var runs = [routines]bool{
+var supported = [routines]bool{
 	avx2:   cpuid.CPU.Supports(cpuid.AVX, cpuid.AVX2),
 	avx512: cpuid.CPU.Supports(cpuid.AVX, cpuid.AVX2, cpuid.AVX512F, cpuid.AVX512DQ, cpuid.AVX512BW, cpuid.BMI2),
 }
 
 func (r routine) advance(acc *[Batch][4]uint64, data *[Batch][]byte, count, size int) {
 	switch {
-	case count < fewest[r]:
+	case count < minLanes[r]:
 		for i := range count {
 			advanceLone(&acc[i], data[i][:size])
 		}

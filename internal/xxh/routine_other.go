@@ -2,7 +2,7 @@
 
 package xxh
 
-var runs [routines]bool
+var supported [routines]bool
 
 func (routine) advance(acc *[Batch][4]uint64, data *[Batch][]byte, count, size int) {
 	advanceGo(acc, data, count, size)

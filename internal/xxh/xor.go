@@ -10,7 +10,8 @@ import (
 
 const (
 	xorWidth = 4 // lanes
-	// shortestCold is the length from which bypassing the cache pays for the fence after it.
+	// shortestCold is the length from which bypassing the cache saves more than the
+	// memory fence after it costs.
 	shortestCold = 8 << 10
 )
 
@@ -67,7 +68,8 @@ func startXORs(dst, a, b [][]byte) xorLanes {
 	return xorLanes{dst: dst, a: a, b: b}
 }
 
-// next is fill, and finds each lane's terms.
+// next fills the free lanes as lanes.fill does, and sets each lane's terms for the
+// step that it returns.
 func (l *xorLanes) next(sums []uint64) (step int) {
 	step = l.fill(xorWidth, sums, l.dst)
 	for lane, i := range l.buffer[:l.count] {

@@ -2,7 +2,8 @@
 
 package xxh
 
-// hasXOR is false under the race detector too, which must see the stores.
+// hasXOR says that the XOR routines are assembly. Under the race detector they are not
+// used, since it must see the stores.
 const hasXOR = true
 
 func (r routine) xor(acc *[Batch][4]uint64, dst, a, b *[Batch][]byte, count, size int, bypass bool) {

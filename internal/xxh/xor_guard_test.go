@@ -23,17 +23,17 @@ func fenced(t *testing.T, n int) []byte {
 }
 
 func TestXORsNextToGuardPages(t *testing.T) {
-	var rooms [xorWidth + 2][]byte // a, b, and a dst for each lane
-	for i := range rooms {
-		rooms[i] = fenced(t, 2*shortestCold)
+	var areas [xorWidth + 2][]byte // a, b, and a dst for each lane
+	for i := range areas {
+		areas[i] = fenced(t, 2*shortestCold)
 	}
-	rooms[1][0]++
+	areas[1][0]++
 	for count := 1; count <= xorWidth; count++ {
 		for _, n := range []int{shortest, shortest + 1, shortest + stripe - 1, shortestCold, shortestCold + 1} {
-			for _, at := range []int{0, len(rooms[0]) - n} {
+			for _, at := range []int{0, len(areas[0]) - n} {
 				var dst, a, b [][]byte
-				for _, room := range rooms[2:][:count] {
-					dst, a, b = append(dst, room[at:][:n]), append(a, rooms[0][at:][:n]), append(b, rooms[1][at:][:n])
+				for _, area := range areas[2:][:count] {
+					dst, a, b = append(dst, area[at:][:n]), append(a, areas[0][at:][:n]), append(b, areas[1][at:][:n])
 				}
 				requireXORs(t, dst, a, b)
 			}

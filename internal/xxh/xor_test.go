@@ -41,7 +41,7 @@ var xorWays = func() map[string]sumXORsFunc {
 			SumXORs(sums, dst, a, b, cold)
 		}
 	}
-	if runtime.GOARCH == "amd64" && !runs[avx512] {
+	if runtime.GOARCH == "amd64" && !supported[avx512] {
 		ways["AVX512, interpreted"] = sumXORsBy(emulate.Func[xorFunc](assembly, "xorAVX512"))
 	}
 	return ways
@@ -75,19 +75,19 @@ func requireXORs(t *testing.T, dst, a, b [][]byte) {
 // stripe's boundary, and checks the bytes around them too. Every third is a copy.
 func requireXORsOf(t *testing.T, data []byte, offset int, lengths ...int) {
 	t.Helper()
-	var rooms, dst, a, b [][]byte
+	var areas, dst, a, b [][]byte
 	for i, n := range lengths {
-		room := make([]byte, n+4*stripe)
-		start := stripe + int(-uintptr(unsafe.Pointer(&room[0]))%stripe) + offset
-		rooms, dst, a, b = append(rooms, room), append(dst, room[start:][:n]), append(a, data[i:][:n+i%2]), append(b, data[3*i+50:][:n])
+		area := make([]byte, n+4*stripe)
+		start := stripe + int(-uintptr(unsafe.Pointer(&area[0]))%stripe) + offset
+		areas, dst, a, b = append(areas, area), append(dst, area[start:][:n]), append(a, data[i:][:n+i%2]), append(b, data[3*i+50:][:n])
 		if i%3 == 2 {
 			b[i] = nil
 		}
 	}
 	requireXORs(t, dst, a, b)
-	for i, room := range rooms {
+	for i, area := range areas {
 		clear(dst[i])
-		require.Equal(t, len(room), bytes.Count(room, []byte{0}), "a byte beside dst[%d] was written", i)
+		require.Equal(t, len(area), bytes.Count(area, []byte{0}), "a byte beside dst[%d] was written", i)
 	}
 }
 

@@ -24,13 +24,15 @@ import (
 const Batch = 8
 
 const (
-	// shortest is the length from which a lane pays for setting it up.
+	// shortest is the least length for which a lane saves more than setting it up costs.
 	shortest = 16 * stripe
 	// shortestAlone is the same for a buffer that comes by itself or has only AVX2, and gains less.
 	shortestAlone = 8 << 10
-	// leastAlike is the same for the bytes of a whole batch of one length. Each buffer then has a stripe.
+	// leastAlike is the same for the bytes of a whole batch of one length. Each buffer
+	// then has at least a stripe.
 	leastAlike = 16 * stripe
-	// Past longestAlike finishing costs next to nothing, and lanes spare a part batch the work of a whole.
+	// Above longestAlike, finishing in Go costs next to nothing. Lanes are then better,
+	// since sumAlike does the work of a whole batch even for a part of one.
 	longestAlike = 16 << 10
 	// longestStep bounds one call to assembly, which the runtime cannot interrupt.
 	longestStep = 256 << 10
@@ -48,8 +50,9 @@ func SumEach(sums []uint64, buffers [][]byte) {
 	}
 }
 
-// gainsOn reports whether the routine is worth its start. On short buffers AVX2 gains
-// little in the cache, and loses from memory.
+// gainsOn reports whether the routine is faster on these buffers than hashing them one
+// by one. On short buffers AVX2 gains little if they are in the cache, and loses if
+// not.
 func (r routine) gainsOn(buffers [][]byte) bool {
 	isLong := func(buffer []byte) bool { return len(buffer) >= shortestAlone }
 	return r == avx512 && len(buffers) > 1 || r != noRoutine && slices.ContainsFunc(buffers, isLong)
@@ -65,9 +68,9 @@ func oneByOne(sums []uint64, buffers [][]byte) {
 type lanes struct {
 	acc    [Batch][4]uint64
 	rest   [Batch][]byte // what is not yet in acc: a stripe at least, between steps
-	buffer [Batch]int    // whose the lane is
+	buffer [Batch]int    // by lane, the index of its buffer
 	count  int
-	taken  int // the buffers that have, or have had, their turn
+	taken  int // how many buffers have been started
 }
 
 // fill gives buffers to the free lanes of the first width, and returns the bytes by which

@@ -45,7 +45,7 @@ func interpreted(r routine, name string) sumEachFunc {
 	lone, several := emulate.Func[func(*[4]uint64, []byte)](assembly, "advanceLone"), emulate.Func[advanceFunc](assembly, name)
 	alike := emulate.Func[func([]uint64, [][]byte, *[4]uint64)](assembly, "sumAlikeAVX512")
 	return sumEachBy(r, func(acc *[Batch][4]uint64, data *[Batch][]byte, count, size int) {
-		if count >= fewest[r] {
+		if count >= minLanes[r] {
 			several(acc, data, count, size)
 			return
 		}
@@ -61,7 +61,7 @@ func interpreted(r routine, name string) sumEachFunc {
 var ways = func() map[string]sumEachFunc {
 	ways := map[string]sumEachFunc{"SumEach": SumEach, "Go twin": sumEachBy(avx512, advanceGo, sumAlikeGo)}
 	for name, r := range map[string]routine{"AVX2": avx2, "AVX512": avx512} {
-		if runs[r] {
+		if supported[r] {
 			ways[name] = r.sumEach
 		}
 		if runtime.GOARCH == "amd64" {
@@ -165,9 +165,9 @@ func TestKnownAnswersCatchAFaultInAnyLoop(t *testing.T) {
 func TestTheKernelChoosesTheRoutine(t *testing.T) {
 	for _, path := range kernel.Paths() {
 		want := noRoutine
-		if path == kernel.GFNI && runs[avx512] {
+		if path == kernel.GFNI && supported[avx512] {
 			want = avx512
-		} else if path >= kernel.AVX2 && runs[avx2] {
+		} else if path >= kernel.AVX2 && supported[avx2] {
 			want = avx2
 		}
 		restore := kernel.Use(path)
@@ -177,10 +177,10 @@ func TestTheKernelChoosesTheRoutine(t *testing.T) {
 }
 
 func TestARoutineThatFailsItsCheckIsNotUsed(t *testing.T) {
-	defer func(old [routines]func() bool) { proven = old }(proven)
-	proven[avx512] = func() bool { return false }
+	defer func(old [routines]func() bool) { passesSelfTest = old }(passesSelfTest)
+	passesSelfTest[avx512] = func() bool { return false }
 	assert.NotEqual(t, avx512, current())
-	proven[avx2] = proven[avx512]
+	passesSelfTest[avx2] = passesSelfTest[avx512]
 	assert.Equal(t, noRoutine, current())
 }
 

@@ -12,28 +12,28 @@ var (
 	ErrColumns = fmt.Errorf("%w: the columns need naming", ErrInvalid)
 )
 
-// fault is an error of one of those kinds, with a message of its own.
-type fault struct {
+// A kindError wraps one of those errors, and has a message of its own.
+type kindError struct {
 	kind  error
 	cause string
 }
 
-func (f *fault) Error() string { return "hypergraph: " + f.cause }
-func (f *fault) Unwrap() error { return f.kind }
+func (f *kindError) Error() string { return "hypergraph: " + f.cause }
+func (f *kindError) Unwrap() error { return f.kind }
 
 // Invalidf returns an error that wraps ErrInvalid.
 func Invalidf(format string, args ...any) error {
-	return &fault{ErrInvalid, fmt.Sprintf(format, args...)}
+	return &kindError{ErrInvalid, fmt.Sprintf(format, args...)}
 }
 
 // UnknownColumnsf returns an error that wraps ErrColumns.
 func UnknownColumnsf(format string, args ...any) error {
-	return &fault{ErrColumns, fmt.Sprintf(format, args...)}
+	return &kindError{ErrColumns, fmt.Sprintf(format, args...)}
 }
 
 // TooMany returns an error that wraps ErrLimit.
 func TooMany(what string, limit int) error {
-	return &fault{ErrLimit, fmt.Sprintf("more than the limit of %d %s", limit, what)}
+	return &kindError{ErrLimit, fmt.Sprintf("more than the limit of %d %s", limit, what)}
 }
 
 // Limits has the most of each that a placement may have.

@@ -69,8 +69,8 @@ func (l *List) Counts() (byUser, bySegment []int32) {
 type Names struct {
 	What string   // what is named, for messages
 	All  []string // by number
-	// Vet, if set, sees each new name before it is added, and may refuse it.
-	Vet func(name string) error
+	// Validate, if set, sees each new name before it is added, and may refuse it.
+	Validate func(name string) error
 
 	limit   int
 	numbers map[string]int32
@@ -104,8 +104,8 @@ func (t *Names) Number(name string) (int, error) {
 	if len(t.All) == t.limit {
 		return 0, TooMany(t.What+"s", t.limit)
 	}
-	if t.Vet != nil {
-		if err := t.Vet(name); err != nil {
+	if t.Validate != nil {
+		if err := t.Validate(name); err != nil {
 			return 0, err
 		}
 	}

@@ -8,16 +8,18 @@ import (
 	"example.com/quasicast/hypergraph/internal/holdings"
 )
 
-// The words that head each column. The first is the format's own, and beats the others.
+// The words that head each column. The first is the format's own, and is preferred to
+// the others.
 var (
 	userWords    = []string{"node", "user", "host", "server", "peer", "machine", "osd", "holder"}
 	segmentWords = []string{"segment", "chunk", "block", "piece", "shard", "object", "file", "packet", "pg"}
 )
 
-// A heading says how to find the columns of the user, or those of the segment.
+// A heading says how to find the columns that name the user, or those that name the
+// segment.
 type heading struct {
-	named []string // by the caller
-	taken []string // named for the other of the two
+	named []string // the headings that the caller has given
+	taken []string // the headings given for the other of the two, which this one must not use
 	words []string // to look for if none are named
 }
 
@@ -57,7 +59,7 @@ func (h heading) candidates(r tableRow) []int {
 	return columns(r, h.words)
 }
 
-// find returns the columns in a row that the heading is in.
+// find returns the heading's columns in a header for which isIn holds.
 func (h heading) find(header tableRow) (found []int, _ error) {
 	if len(h.named) == 0 {
 		if found = h.candidates(header); len(found) > 1 {
@@ -78,7 +80,8 @@ func (h heading) find(header tableRow) (found []int, _ error) {
 	return found, nil
 }
 
-// namedColumns returns the cells of r that are the name, or failing those, are it in another case.
+// namedColumns returns the columns of r whose cell equals the name or, if there are
+// none, equals it but for case.
 func namedColumns(r tableRow, name string) []int {
 	var exact, folded []int
 	name = trim(name)
@@ -125,7 +128,8 @@ func (n *nearestHeader) consider(r tableRow, user, segment heading) {
 	}
 }
 
-func (n *nearestHeader) refusal(user, segment heading) error {
+// err returns the error for a table that has no header with the named columns.
+func (n *nearestHeader) err(user, segment heading) error {
 	among := quotedAll(n.row.cells)
 	for _, h := range []heading{user, segment} {
 		if i := h.lacking(n.row); i >= 0 {

@@ -17,7 +17,7 @@ type hifReader struct {
 	file     *File
 	declared *holdings.Names // the edges under "edges", which need have no incidence
 
-	weighted, directed bool // a warning has said so
+	weighted, directed bool // whether the warning about each has been given
 }
 
 // A hifRecord is an item of "nodes", "edges" or "incidences". What it lacks is empty.

@@ -83,8 +83,8 @@ func (r *jsonTokens) object(what, shape string, member func(key string) error) e
 	})
 }
 
-// list calls item to read each item of the list that comes next. If none does, it returns
-// the error that refuse makes.
+// list calls item to read each item of the list that comes next. If the next value is
+// neither a list nor null, it returns the error that refuse makes.
 func (r *jsonTokens) list(refuse, item func() error) error {
 	token, err := r.tokens.Token()
 	if err != nil || token == nil { // null is how many programs write an empty list

@@ -6,11 +6,14 @@ import (
 	"strings"
 )
 
-// In a listing of shards, "index" and "shard" name a segment together. Read by "shard"
-// alone, shard 0 of every index is one segment. Hosts that are numbered within their racks
-// are merged likewise. But most columns that are not read only describe a copy, so the
-// checks here warn, and only on evidence: a name comes with two values of the column, and
-// the column's heading or the way it splits the rows is that of a key.
+// This file warns when a column that is not read seems to be part of a user's or a
+// segment's name, its key. In a listing of shards, "index" and "shard" name a segment
+// together. Read by "shard" alone, shard 0 of every index is one segment. Hosts that
+// are numbered within their racks are merged likewise.
+//
+// Most columns that are not read only describe a copy. So the checks here never
+// refuse, and warn only on evidence: one name occurs with two values of the column,
+// and the column's heading, or the way it splits the rows, is that of a key.
 
 var (
 	// The headings of what segments, or users, are numbered within.
@@ -23,7 +26,7 @@ var (
 )
 
 // The sample is every row of the first segments, so that it has all of their copies.
-const mostUnread, mostSampledSegments, mostSampledRows = 32, 1 << 13, 1 << 16
+const maxUnread, maxSampledSegments, maxSampledRows = 32, 1 << 13, 1 << 16
 
 // unreadColumns keeps a sample of the headed columns that belong to neither key.
 type unreadColumns struct {
@@ -37,7 +40,7 @@ type sampledRow struct{ line, user, segment int }
 func newUnreadColumns(l tableLayout) *unreadColumns {
 	u := &unreadColumns{}
 	for column := range l.header.cells {
-		if l.header.heading(column) != "" && !slices.Contains(l.user, column) && !slices.Contains(l.segment, column) && len(u.columns) < mostUnread {
+		if l.header.heading(column) != "" && !slices.Contains(l.user, column) && !slices.Contains(l.segment, column) && len(u.columns) < maxUnread {
 			u.columns, u.values = append(u.columns, column), append(u.values, nil)
 		}
 	}
@@ -45,7 +48,7 @@ func newUnreadColumns(l tableLayout) *unreadColumns {
 }
 
 func (u *unreadColumns) keep(r tableRow, user, segment int) {
-	if len(u.columns) == 0 || segment >= mostSampledSegments || len(u.rows) == mostSampledRows {
+	if len(u.columns) == 0 || segment >= maxSampledSegments || len(u.rows) == maxSampledRows {
 		return
 	}
 	u.rows = append(u.rows, sampledRow{r.line, user, segment})
@@ -54,13 +57,15 @@ func (u *unreadColumns) keep(r tableRow, user, segment int) {
 	}
 }
 
-// A split is how a column divides the sets of rows that agree in something else.
+// A split describes how a column differs within sets of rows that agree in something
+// else, such as their segment.
 type split struct {
 	count        int // the rows whose value is not that of the first row of their set
-	first, other int // of the sample: the earliest such row is other, and its set starts at first
+	first, other int // an example: other is the earliest such row, and first the first of its set
 }
 
-// splitOf sets rows apart by group, and looks within each set at value. Rows are numbered below n.
+// splitOf divides the rows 0 to n-1 into sets by group, and compares value within each
+// set.
 func splitOf[G, V comparable](n int, group func(row int) G, value func(row int) V) (s split) {
 	firsts := map[G]int{}
 	for row := range n {
@@ -84,6 +89,8 @@ func headedAs(heading string, words []string) bool {
 	return word >= 0
 }
 
+// warnOfUserKey warns of the first unread column that seems to be part of the users'
+// names.
 func (t *tableReader) warnOfUserKey() {
 	u := t.unread
 	for i, column := range u.columns {
@@ -93,7 +100,8 @@ func (t *tableReader) warnOfUserKey() {
 		if !isScope && !headedAs(heading, userWords) {
 			continue
 		}
-		// Disks that each belong to one host only divide it further.
+		// If each value belongs to one user, as a disk does to a host, the column only
+		// subdivides users, and no two were merged.
 		if s := splitOf(n, u.user, value); s.count > 0 && (isScope || splitOf(n, value, u.user).count > 0) {
 			w, columns := t.keyWarning(i, s, t.user[0], "user", t.list.Users.All[u.user(s.first)])
 			w.UserColumns = columns
@@ -119,7 +127,8 @@ func (t *tableReader) warnOfSegmentKey() {
 	}
 }
 
-// segmentKeyEvidence returns 0 if nothing suggests that a column helps to name the segments.
+// segmentKeyEvidence rates the evidence that a column is part of the segments' names,
+// with 0 for none. It also returns the rows to show in a warning.
 func (u *unreadColumns) segmentKeyEvidence(heading string, values []string) (strength int, shown split) {
 	n, value := len(values), func(row int) string { return values[row] }
 	s, letters := splitOf(n, u.segment, value), lettersOf(heading)
@@ -139,7 +148,8 @@ func (u *unreadColumns) segmentKeyEvidence(heading string, values []string) (str
 	if repeats := splitOf(n, u.copy, value); repeats.count > 0 {
 		return 1 + repeats.count, repeats
 	}
-	// Each part of a segment has copies of its own, and the column is not about the user.
+	// The weakest evidence: each pair of a segment and a value has several copies, as a
+	// segment of its own would, and the value does not just follow the user.
 	type part struct {
 		segment int
 		value   string
@@ -156,7 +166,8 @@ func (u *unreadColumns) segmentKeyEvidence(heading string, values []string) (str
 	return min(1, splitOf(n, u.user, value).count), s
 }
 
-// keyWarning also returns the headings of the key with the i-th unread column in it.
+// keyWarning returns the warning about the i-th unread column, and the headings that
+// would read it as part of the key.
 func (t *tableReader) keyWarning(i int, s split, keyColumn int, what, name string) (Warning, []string) {
 	u := t.unread
 	key, unread := t.header.heading(keyColumn), t.header.heading(u.columns[i])

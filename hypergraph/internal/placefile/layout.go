@@ -22,7 +22,7 @@ const (
 )
 
 // findLayout finds the separator and the columns. The hint, if not 0, is the separator
-// that the file's name promises, and settles a tie.
+// that the file's extension suggests, and breaks a tie.
 func findLayout(text string, hint rune, opts Options) (tableLayout, error) {
 	user, segment := heading{opts.UserColumns, opts.SegmentColumns, userWords}, heading{opts.SegmentColumns, opts.UserColumns, segmentWords}
 	if err := checkNamed(slices.Concat(user.named, segment.named)); err != nil {
@@ -65,7 +65,7 @@ func findLayout(text string, hint rune, opts Options) (tableLayout, error) {
 		}
 	}
 	if len(user.named)+len(segment.named) > 0 {
-		return tableLayout{}, nearest.refusal(user, segment)
+		return tableLayout{}, nearest.err(user, segment)
 	}
 	if slices.Contains(fits, hint) {
 		best = hint

@@ -58,8 +58,9 @@ type cutRow struct {
 	text string
 }
 
-// checkCutList keeps the first row whose brackets are cut apart. A row of the wrong width
-// is refused in any case, but from that row on the likely cause is a list of another length.
+// checkCutList records the first row in which the separator cuts a pair of brackets
+// apart. A row of the wrong width is refused in any case, but from that row on the
+// error names the likely cause: a list of another length.
 func (t *tableReader) checkCutList(r tableRow, e rowNames) error {
 	if t.cut.line == 0 && t.cutsBrackets(r) {
 		t.cut = cutRow{e, strings.Join(r.cells, string(t.separator))}
@@ -82,7 +83,8 @@ func (t *tableReader) checkLists() error {
 		t.cut = cutRow{t.first, t.first.user + string(t.separator) + t.first.segment}
 	}
 	if t.cut.line > 0 {
-		// The refusal of a first row asks for a header, which would only hide the lists.
+		// checkFirstRow's error would ask for a header, and adding one would only hide the
+		// lists. So report the lists instead.
 		if mayBeListing && t.hasLabelledBrackets() || t.checkFirstRow() != nil {
 			return t.refuseCutList()
 		}
@@ -155,18 +157,19 @@ func isBracketed(name string) bool {
 // findList returns the number of a name that seems to be a list, or -1. otherOnce says
 // that the table has the shape of one with lists in this column.
 func findList(names *holdings.Names, otherOnce bool) int {
-	const mostNames, mostItems = 1000, 16 // that are looked at; lists show long before
-	places, seen := map[string]int{}, 0   // by item, where it stood in the last name that had it
+	const maxNames, maxItems = 1000, 16 // that are looked at; lists show long before
+	places, seen := map[string]int{}, 0 // by item, its position in the last name that had it
 	for i, name := range names.All {
 		if !strings.ContainsAny(name, betweenItems) {
 			continue
 		}
 		items := strings.FieldsFunc(name, func(r rune) bool { return strings.ContainsRune(betweenItems+openers+closers+`"'`, r) })
-		if items = items[:min(len(items), mostItems)]; len(items) < 2 {
+		if items = items[:min(len(items), maxItems)]; len(items) < 2 {
 			continue
 		}
-		// Items are alike, as s1 and s2 are, or names in their own right. And unlike the
-		// words of a name, they turn up in any place.
+		// Three signs of a list: its items have one pattern, as s1 and s2 do (alike); each
+		// is also a name by itself (named); or an item has stood at another position in an
+		// earlier name (moved), which the words of a name seldom do.
 		alike, named, moved := hasDigit(items[0]), true, false
 		for place, item := range items {
 			before, ok := places[item]
@@ -176,7 +179,7 @@ func findList(names *holdings.Names, otherOnce bool) int {
 		if named || otherOnce && (alike || moved || isBracketed(name)) || name[0] == '[' && isBracketed(name) && !isNumber(items[0]) {
 			return i
 		}
-		if seen++; seen == mostNames {
+		if seen++; seen == maxNames {
 			break
 		}
 	}

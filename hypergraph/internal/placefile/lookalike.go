@@ -12,22 +12,22 @@ import (
 // Some names differ only as people's spellings of one name do, and yet may be two: files
 // A and a, or the hosts n1 and n01. They stay apart, with a warning.
 
-// mostLookalikes bounds the warnings about users, and those about segments.
-const mostLookalikes = 5
+// maxLookalikes bounds the warnings about users, and those about segments.
+const maxLookalikes = 5
 
-// warnOfLookalikes adds a warning to the vet of a table. earlier is given each new name, and
-// returns one that it is like, or else "".
+// warnOfLookalikes makes names.Validate also warn of a name that is nearly like an
+// earlier one. earlier is given each new name, and returns such a name, or else "".
 func warnOfLookalikes(file *File, names *holdings.Names, line func() int, earlier func(name string) string) {
-	refuse, found := names.Vet, 0
-	names.Vet = func(name string) error {
-		if err := refuse(name); err != nil || found > mostLookalikes {
+	validate, found := names.Validate, 0
+	names.Validate = func(name string) error {
+		if err := validate(name); err != nil || found > maxLookalikes {
 			return err
 		}
 		other := earlier(name)
 		if other == "" {
 			return nil
 		}
-		if found++; found <= mostLookalikes {
+		if found++; found <= maxLookalikes {
 			file.warnf(line(), "%s and %s are read as two %ss; if they are one, spell them alike", quoted(other), quoted(name), names.What)
 		} else {
 			file.warnf(line(), "more %ss have names that are nearly alike, from %s on", names.What, quoted(name))
@@ -36,7 +36,8 @@ func warnOfLookalikes(file *File, names *holdings.Names, line func() int, earlie
 	}
 }
 
-// segmentLookalikes returns the earlier function for a table of segments.
+// segmentLookalikes returns the function that finds, for warnOfLookalikes, an earlier
+// segment that is spelt nearly alike.
 func segmentLookalikes(names *holdings.Names) func(name string) string {
 	// By folded form, the first name that has it. A name that is its own form is found in
 	// names instead, so most files need no second table.
@@ -57,9 +58,10 @@ func segmentLookalikes(names *holdings.Names) func(name string) string {
 	}
 }
 
-// userLookalikes returns the earlier function for a table of users. The known ones count as
-// earlier, and are not in doubt themselves. A host that is named both with its domain and
-// without is alike too; but hosts of one name in two domains are plainly two.
+// userLookalikes returns the function that finds, for warnOfLookalikes, an earlier
+// user who is spelt nearly alike. The known users count as earlier, and get no warning
+// themselves. A host that is named both with its domain and without is alike too; but
+// hosts of one name in two domains are plainly two.
 func userLookalikes(known []string) func(name string) string {
 	byForm, byHost, isKnown := map[string]string{}, map[string]string{}, map[string]bool{}
 	earlier := func(name string) (other string) {
@@ -91,7 +93,8 @@ func foldSegment(name string) string {
 	return foldCase(name)
 }
 
-// foldCase goes through the upper case, where the two small sigmas and the dotless i meet.
+// foldCase drops case. It goes by way of the upper case, so that the two small sigmas
+// become one, as do i and the dotless i.
 func foldCase(name string) string {
 	return strings.Map(func(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }, name)
 }

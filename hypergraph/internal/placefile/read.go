@@ -48,16 +48,20 @@ func (f *File) warnf(line int, format string, args ...any) {
 	f.Warnings = append(f.Warnings, Warning{Line: line, Text: fmt.Sprintf(format, args...)})
 }
 
-// A Refusal is a hypergraph.FileError without the file's name.
-type Refusal struct {
+// A LineError is a hypergraph.FileError without the file's name.
+type LineError struct {
 	Line int
 	Err  error
 }
 
-func (r *Refusal) Error() string { return r.Err.Error() }
+// Error returns the text of e.Err.
+func (e *LineError) Error() string { return e.Err.Error() }
+
+// Unwrap returns e.Err.
+func (e *LineError) Unwrap() error { return e.Err }
 
 // Read reads all of r, in the format that the name's extension or else the content shows.
-func Read(r io.Reader, name string, opts Options) (*File, *Refusal) {
+func Read(r io.Reader, name string, opts Options) (*File, *LineError) {
 	text, err := readText(r, opts.MaxFileSize)
 	if err != nil {
 		return nil, locate(0, err)
@@ -90,7 +94,7 @@ func parse(text, extension string, opts Options) (*File, error) {
 	file, err := parseTableOrGraph(text, extension, opts)
 	if extension == ".hif" {
 		if err != nil {
-			return parseJSON(text, opts) // it says where the file fails to be what its name promises
+			return parseJSON(text, opts) // its error says why the file is not HIF
 		}
 		format := "a table"
 		if file.Edges != nil {
@@ -125,15 +129,12 @@ func parseTableOrGraph(text, extension string, opts Options) (*File, error) {
 var graphHeader = regexp.MustCompile(`^\d+([ \t]+\d+){1,2}( +\d+)?\s*$`)
 
 // locate gives a non-nil error its line, unless it has one.
-func locate(line int, err error) *Refusal {
-	if located, ok := errors.AsType[*Refusal](err); ok {
+func locate(line int, err error) *LineError {
+	if located, ok := errors.AsType[*LineError](err); ok {
 		return located
 	}
-	return &Refusal{Line: line, Err: err}
+	return &LineError{Line: line, Err: err}
 }
-
-// Unwrap returns r.Err.
-func (r *Refusal) Unwrap() error { return r.Err }
 
 func invalidf(format string, args ...any) error { return holdings.Invalidf(format, args...) }
 

@@ -21,20 +21,22 @@ func trim(value string) string {
 // isInvisible reports a byte-order mark, a zero-width space or a mark of text direction.
 func isInvisible(r rune) bool { return r >= 0x2000 && r <= 0xFFFF && unicode.Is(unicode.Cf, r) }
 
-// newListFile returns a file with an empty list, whose names are vetted as they come.
-// line says where the reader is. A format may have a vet of its own.
-func newListFile(opts Options, line func() int, vet func(name string) error) *File {
+// newListFile returns a file with an empty list, whose names are validated as they
+// come. line returns the line that the reader is at. validate, if not nil, is a
+// further check of the format's own.
+func newListFile(opts Options, line func() int, validate func(name string) error) *File {
 	file := &File{List: holdings.NewList(opts.Limits)}
 	users, segments := file.List.Users, file.List.Segments
-	users.Vet, segments.Vet = spellingVet(users, opts.MaxNameLength, vet), spellingVet(segments, opts.MaxNameLength, vet)
+	users.Validate, segments.Validate = nameValidator(users, opts.MaxNameLength, validate), nameValidator(segments, opts.MaxNameLength, validate)
 	warnOfLookalikes(file, users, line, userLookalikes(opts.KnownUsers))
 	warnOfLookalikes(file, segments, line, segmentLookalikes(segments))
 	return file
 }
 
-// spellingVet returns a vet for the new names of a table. It refuses one that is too long,
-// damaged or a program's respelling of another, and one that the format's own vet does.
-func spellingVet(table *holdings.Names, maxLength int, vet func(name string) error) func(name string) error {
+// nameValidator returns the check for each new name in a table of names. It refuses
+// one that is too long, is damaged, or differs from another only as plainForm
+// describes. Then it calls validate, if that is not nil.
+func nameValidator(table *holdings.Names, maxLength int, validate func(name string) error) func(name string) error {
 	spelt := map[string]string{} // by plain form, the names that differ from it
 	return func(name string) error {
 		if len(name) > maxLength {
@@ -55,8 +57,8 @@ func spellingVet(table *holdings.Names, maxLength int, vet func(name string) err
 			return invalidf("the %ss %+.60q and %+.60q may be one name spelt in two ways; make them equal or plainly different",
 				table.What, other, name)
 		}
-		if vet != nil {
-			return vet(name)
+		if validate != nil {
+			return validate(name)
 		}
 		return nil
 	}

@@ -9,9 +9,9 @@ import (
 	"example.com/quasicast/hypergraph/internal/holdings"
 )
 
-// A header, a title or a total that is read as data adds a user who is not there, and
-// data read as a title drops a copy. Either changes the plan without a sign, so the
-// checks in this file refuse the rows that could be both.
+// A header, a title or a total that is read as data adds a user who does not exist,
+// and data that is read as a title drops a copy. Either changes the plan unnoticed, so
+// the checks in this file refuse the rows that could be both.
 
 // checkTitles refuses data above the header, which is where sorting a file leaves it.
 func (t *tableReader) checkTitles() error {
@@ -39,15 +39,15 @@ func (t *tableReader) checkFirstRow() error {
 	if t.held[0] > 1 || t.holders[0] > 1 { // its names came first, so they have the number 0
 		return nil
 	}
-	if !couldHead(t.list.Users.All) || !couldHead(t.list.Segments.All) {
+	if !couldBeHeading(t.list.Users.All) || !couldBeHeading(t.list.Segments.All) {
 		return nil
 	}
 	return locate(e.line, holdings.UnknownColumnsf("%s and %s could be a header or data; put the header %q in their place, or above them",
 		quoted(e.user), quoted(e.segment), plainHeader(t.separator)))
 }
 
-// couldHead reports whether the first of a column's names could be its heading.
-func couldHead(names []string) bool {
+// couldBeHeading reports whether the first of a column's names could be its heading.
+func couldBeHeading(names []string) bool {
 	first, others := names[0], names[1:]
 	if !hasDigit(first) && utf8.RuneCountInString(first) >= 3 {
 		return true
@@ -71,19 +71,20 @@ func (t *tableReader) checkLastRow() error {
 	return nil
 }
 
-// checkIdleUsers lets an empty segment mean only one thing: a user who holds nothing.
-func (t *tableReader) checkIdleUsers() error {
-	if len(t.idle) == 0 {
+// checkEmptySegments lets an empty segment mean only one thing: a user who holds
+// nothing.
+func (t *tableReader) checkEmptySegments() error {
+	if len(t.emptyAt) == 0 {
 		return nil
 	}
 	spaced := 0
 	for _, name := range t.list.Users.All {
-		if t.idle[name] == 0 && strings.Contains(name, " ") {
+		if t.emptyAt[name] == 0 && strings.Contains(name, " ") {
 			spaced++
 		}
 	}
 	for v, name := range t.list.Users.All {
-		switch line := t.idle[name]; {
+		switch line := t.emptyAt[name]; {
 		case line == 0:
 		case t.held[v] > 0:
 			return locate(line, invalidf("the segment is empty, though %s holds others; fill it in or delete the row", quoted(name)))

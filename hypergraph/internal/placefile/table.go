@@ -16,13 +16,13 @@ type tableReader struct {
 	file   *File
 	list   *holdings.List
 	line   int                     // of the row under way
-	plural []int                   // the columns of a key that have a plural heading
-	parts  map[int]*holdings.Names // by column of a key of several, its values
+	plural []int                   // the columns of the user or the segment that have a plural heading
+	parts  map[int]*holdings.Names // where several columns make one name, the values of each
 	unread *unreadColumns
 
 	first, last rowNames       // of the rows that name a user
 	cut         cutRow         // the first row that seems cut apart; its line is 0 if there is none
-	idle        map[string]int // by user, the first line that gives it no segment
+	emptyAt     map[string]int // by user, the first line that gives it no segment
 	// By user and by segment, the line of its first row.
 	userLines, segmentLines []int32
 	// Once all rows are read: how many segments each user holds, and how many users each segment.
@@ -54,7 +54,7 @@ func parseTable(text string, hint rune, opts Options) (*File, error) {
 		return nil, locate(l.header.line, invalidf("no rows of a node and a segment follow"))
 	}
 	t.held, t.holders = t.list.Counts()
-	if err := cmp.Or(t.checkLists(), t.checkTitles(), t.checkFirstRow(), t.checkLastRow(), t.checkIdleUsers()); err != nil {
+	if err := cmp.Or(t.checkLists(), t.checkTitles(), t.checkFirstRow(), t.checkLastRow(), t.checkEmptySegments()); err != nil {
 		return nil, err
 	}
 	if len(opts.UserColumns) == 0 {
@@ -67,33 +67,34 @@ func parseTable(text string, hint rune, opts Options) (*File, error) {
 }
 
 func newTableReader(l tableLayout, opts Options) *tableReader {
-	t := &tableReader{tableLayout: l, parts: map[int]*holdings.Names{}, unread: newUnreadColumns(l), idle: map[string]int{}}
-	t.file = newListFile(opts, func() int { return t.line }, vetCell)
+	t := &tableReader{tableLayout: l, parts: map[int]*holdings.Names{}, unread: newUnreadColumns(l), emptyAt: map[string]int{}}
+	t.file = newListFile(opts, func() int { return t.line }, validateCell)
 	t.list = t.file.List
 	for _, key := range [][]int{l.user, l.segment} {
 		for _, column := range key {
 			if _, suffix := headingWord(l.header.cell(column), slices.Concat(userWords, segmentWords)); suffix == "s" {
 				t.plural = append(t.plural, column)
 			}
-			// Once joined, a value could no longer be seen to be mangled or respelt.
+			// Validate each column's values apart: in the joined name, damage to one would
+			// not show.
 			if len(key) > 1 {
 				values := holdings.NewNames("value", max(opts.Limits.Users, opts.Limits.Segments)+1)
-				values.Vet, t.parts[column] = spellingVet(values, opts.MaxNameLength, vetCell), values
+				values.Validate, t.parts[column] = nameValidator(values, opts.MaxNameLength, validateCell), values
 			}
 		}
 	}
 	return t
 }
 
-// laterPart escapes all values of a key but the first. With the number of values fixed,
-// that is enough to keep different keys apart.
-var laterPart = strings.NewReplacer("%", "%25", "/", "%2F")
+// escapePart escapes the values that are joined into a name, all but the first. With
+// the number of values fixed, that is enough to keep different names apart.
+var escapePart = strings.NewReplacer("%", "%25", "/", "%2F")
 
 // key returns the name that some columns give together. It is empty if they all are.
 func (r tableRow) key(columns []int) string {
 	name := r.cell(columns[0])
 	for _, column := range columns[1:] {
-		name += "/" + laterPart.Replace(r.cell(column))
+		name += "/" + escapePart.Replace(r.cell(column))
 	}
 	if len(name) == len(columns)-1 {
 		return ""
@@ -120,7 +121,7 @@ func (t *tableReader) add(r tableRow) error {
 		t.first = e
 	}
 	if e.segment == "" {
-		t.idle[e.user] = cmp.Or(t.idle[e.user], e.line)
+		t.emptyAt[e.user] = cmp.Or(t.emptyAt[e.user], e.line)
 		return nil
 	}
 	segment, err := t.list.Add(user, e.segment)
@@ -167,7 +168,8 @@ func (t *tableReader) checkShape(r tableRow, e rowNames) error {
 	return nil
 }
 
-// checkParts vets each value of a key of several columns, unless all are empty.
+// checkParts validates each value of a name that is made of several columns, unless
+// all are empty.
 func (t *tableReader) checkParts(r tableRow, columns []int, key string) error {
 	if len(columns) == 1 || key == "" {
 		return nil
@@ -190,7 +192,7 @@ var missingValues = []string{"NULL", "null", `\N`, "NaN", "N/A", "<NA>"}
 // mangled matches what a spreadsheet leaves of a long number, and its error values.
 var mangled = regexp.MustCompile(`^(\d([.,]\d{1,5})?E\+\d\d+|#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!))$`)
 
-func vetCell(name string) error {
+func validateCell(name string) error {
 	if strings.ContainsFunc(name, unicode.IsControl) {
 		return invalidf("%s has a line break, a tab or another control character in it", quoted(name))
 	}

@@ -7,8 +7,8 @@ import (
 	. "github.com/mmcloughlin/avo/operand" //nolint:revive // likewise
 )
 
-// lead is how far, in bytes, lone's vector code runs ahead. Words that are loaded right
-// after a vector was stored over them come slowly, which would take the whole gain.
+// lead is how far, in bytes, lone's vector code runs ahead of its scalar code. Loading
+// a word right after a vector was stored over it stalls, which would cancel the gain.
 const lead = 8 * stripe
 
 // lone writes the routine for a single lane. Its accumulators are faster in general

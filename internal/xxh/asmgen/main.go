@@ -10,7 +10,6 @@ package main
 
 import (
 	"fmt"
-	"math/bits"
 	"slices"
 
 	. "github.com/mmcloughlin/avo/build"   //nolint:revive // avo reads as assembly this way
@@ -28,9 +27,10 @@ const (
 	stripe      = 32 // bytes
 	sliceHeader = 24 // bytes from one []byte to the next
 	// Short buffers that lie side by side are several streams in one page, which the
-	// processor does not foresee. A prefetch never faults, so it may pass a buffer's end.
+	// hardware prefetcher does not follow. A prefetch never faults, so it may pass a
+	// buffer's end.
 	prefetchAhead = 3 << 10
-	// Eight lanes have more lines on their way, and lose by looking as far.
+	// With eight lanes more cache lines are in flight, and a shorter distance is faster.
 	prefetchAheadAVX512 = 1 << 10
 )
 
@@ -173,6 +173,11 @@ func roundOfPair(acc reg.VecVirtual, pair []lane, p1, p2 Op) {
 	if len(pair) == 2 {
 		VINSERTI64X4(U8(1), pair[1].next, x, x)
 	}
+	roundWide(acc, x, p1, p2)
+}
+
+// roundWide takes the words x into acc, with AVX-512's 64-bit multiplication. It overwrites x.
+func roundWide(acc, x reg.VecVirtual, p1, p2 Op) {
 	VPMULLQ(p2, x, x)
 	VPMULLQ(p1, acc, acc)
 	VPADDQ(x, acc, acc)
@@ -191,9 +196,7 @@ func roundOfPair(acc reg.VecVirtual, pair []lane, p1, p2 Op) {
 // their cross terms are summed before they are moved into place: 13 operations in all.
 func chainsAVX2(lanes []lane) []chain {
 	chains := []chain{scalar(lanes[0]).prefetching(prefetchAhead, lanes[0])}
-	p1, swapped1 := broadcast(prime1, YMM()), broadcast(bits.RotateLeft64(prime1, 32), YMM())
-	p2, swapped2 := broadcast(prime2, YMM()), broadcast(bits.RotateLeft64(prime2, 32), YMM())
-	highHalf := broadcast(0xFFFFFFFF<<32, YMM())
+	round := roundAVX2()
 	for _, l := range lanes[1:] {
 		acc := YMM()
 		VMOVDQU(l.acc, acc)
@@ -201,9 +204,7 @@ func chainsAVX2(lanes []lane) []chain {
 			round: func() {
 				x := YMM()
 				VMOVDQU(l.next, x)
-				cross := vector(VPADDD, vector(VPMULLD, swapped2, x), vector(VPMULLD, swapped1, acc))
-				sum := addCross(vector(VPADDQ, vector(VPMULUDQ, p2, x), vector(VPMULUDQ, p1, acc)), cross, highHalf)
-				VPOR(vector(VPSLLQ, U8(31), sum), vector(VPSRLQ, U8(64-31), sum), acc)
+				round(acc, x)
 			},
 			store: func() { VMOVDQU(acc, l.acc) },
 		}.prefetching(prefetchAhead, l))

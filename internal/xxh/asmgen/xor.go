@@ -88,12 +88,7 @@ func xorRoutine(name string, newRound func() vectorRound) {
 
 func roundAVX512() vectorRound {
 	p1, p2 := broadcast(prime1, YMM()), broadcast(prime2, YMM())
-	return func(acc, x reg.VecVirtual) {
-		VPMULLQ(p2, x, x)
-		VPMULLQ(p1, acc, acc)
-		VPADDQ(x, acc, acc)
-		VPROLQ(U8(31), acc, acc)
-	}
+	return func(acc, x reg.VecVirtual) { roundWide(acc, x, p1, p2) }
 }
 
 // roundAVX2 multiplies as chainsAVX2 explains.

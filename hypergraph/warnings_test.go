@@ -62,7 +62,7 @@ func TestAKeyOfTwoColumnsGetsAWarningThatNamesThem(t *testing.T) {
 		{"# file,segment,host / x,0,a / y,0,b", 3, []string{"file", "segment"}, 2},
 		// With a heading in other words, a user seems to hold a segment twice ...
 		{"Art,Tabelle,shard,node / p,x,0,a / r,x,0,b / r,y,0,b / p,y,0,a / p,z,0,a", 4, []string{"Tabelle", "shard"}, 3},
-		// ... or the column deals a segment's copies into sets.
+		// ... or the column divides a segment's copies into sets.
 		{"Tabelle,shard,node / x,0,a / x,0,b / y,0,c / y,0,d / y,1,a / y,1,b", 4, []string{"Tabelle", "shard"}, 3},
 	} {
 		w := requireWarning(t, "p.csv", c.text, c.line, fmt.Sprintf("by the column %q", c.columns[1]))

@@ -17,13 +17,13 @@ const (
 	fusedSide = 10
 	// fusedBytes is the shortest payload that pays for making an encoder.
 	fusedBytes = 256
-	// libraryChunk is how much of each payload goes into one call when that call
-	// needs scratch payloads, or does not block for the cache by itself.
-	libraryChunk = 64 << 10
+	// rsChunk is how much of each payload goes into one call when that call needs
+	// scratch payloads, or when reedsolomon would not cut it up for the cache by itself.
+	rsChunk = 64 << 10
 )
 
-// mulAddLibrary adds c·in to out in GF(2^8), on reedsolomon's kernels.
-func mulAddLibrary(out []byte, c Element, in []byte) {
+// mulAddRS adds c·in to out in GF(2^8), on reedsolomon's kernels.
+func mulAddRS(out []byte, c Element, in []byte) {
 	switch c {
 	case 0:
 	case 1:
@@ -33,14 +33,15 @@ func mulAddLibrary(out []byte, c Element, in []byte) {
 	}
 }
 
-// encoderKey is all that an encoder is made from, but the coefficients.
+// An encoderKey is all that a reedsolomon encoder depends on, but for the
+// coefficients.
 type encoderKey struct {
 	rows, cols int
 	split      int // the payload length that it is tuned for, or 0 for any
 }
 
-// libraryTile is what reedsolomon needs to multiply by a tile in GF(2^8).
-type libraryTile struct {
+// rsTile is what reedsolomon needs to multiply by a tile in GF(2^8).
+type rsTile struct {
 	encoder reedsolomon.Encoder // the last one made, or nil
 	made    encoderKey
 	coeffs  []Element // those of encoder
@@ -50,7 +51,7 @@ type libraryTile struct {
 
 // multiply is tile.multiply in GF(2^8) without our own assembly: on
 // reedsolomon's fused kernels, where they pay.
-func (l *libraryTile) multiply(path kernel.Path, b block, out, in [][]byte, add bool) {
+func (l *rsTile) multiply(path kernel.Path, b block, out, in [][]byte, add bool) {
 	size := len(out[0])
 	if path == kernel.Scalar || size < fusedBytes {
 		b.multiplyPairs8(path, out, in, size, add)
@@ -58,7 +59,7 @@ func (l *libraryTile) multiply(path kernel.Path, b block, out, in [][]byte, add 
 	}
 	chunk := size
 	if add || max(len(out), len(in)) > fusedSide && !splits(len(out), len(in)) {
-		chunk = libraryChunk
+		chunk = rsChunk
 	}
 	for at := 0; at < size; at += chunk {
 		l.encode(b, out, in, at, min(chunk, size-at), add)
@@ -66,7 +67,7 @@ func (l *libraryTile) multiply(path kernel.Path, b block, out, in [][]byte, add 
 }
 
 // encode multiplies n bytes of each payload, from the offset at.
-func (l *libraryTile) encode(b block, out, in [][]byte, at, n int, add bool) {
+func (l *rsTile) encode(b block, out, in [][]byte, at, n int, add bool) {
 	l.tune(b, len(out), len(in), n)
 	l.shards = appendRanges(l.shards[:0], in, at, n)
 	if add {
@@ -91,8 +92,9 @@ func (l *libraryTile) encode(b block, out, in [][]byte, at, n int, add bool) {
 // makes that one goroutine, which the caller waits for.
 func splits(rows, cols int) bool { return max(rows, cols) > fusedSide && cpuid.CPU.Has(cpuid.GFNI) }
 
-// tune makes sure of an encoder for the block that is at its best on n bytes.
-func (l *libraryTile) tune(b block, rows, cols, n int) {
+// tune sets l.encoder to one that multiplies by the block, and is fastest on payloads
+// of n bytes. It keeps the last one if that will do.
+func (l *rsTile) tune(b block, rows, cols, n int) {
 	key := encoderKey{rows: rows, cols: cols}
 	if splits(rows, cols) {
 		key.split = n
@@ -119,7 +121,7 @@ func (l *libraryTile) tune(b block, rows, cols, n int) {
 }
 
 // holds reports whether the encoder, which has the block's shape, has its coefficients.
-func (l *libraryTile) holds(b block) bool {
+func (l *rsTile) holds(b block) bool {
 	cols := l.made.cols
 	for r := range l.made.rows {
 		if !bytes.Equal(bytesOf(b.from(r, 0).coeffs[:cols]), bytesOf(l.coeffs[r*cols:][:cols])) {

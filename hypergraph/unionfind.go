@@ -1,22 +1,24 @@
 package hypergraph
 
-// components is a union-find structure whose joins can be undone, latest first.
-type components struct {
+// A unionFind keeps track of connected components. Its joins can be undone, latest
+// first, so it compresses no paths; joining by size keeps a root within log n steps.
+type unionFind struct {
 	parent, size []int
 	count        int   // of the components that are in use
 	joined       []int // the roots that got a parent, in order
 }
 
-// newComponents returns n single elements, of which only count will ever be joined.
-func newComponents(n, count int) *components {
-	c := &components{parent: upTo(n), size: make([]int, n), count: count}
+// newUnionFind returns n elements, each in a component of its own. Only count of them
+// are in use, and only those may be joined.
+func newUnionFind(n, count int) *unionFind {
+	c := &unionFind{parent: upTo(n), size: make([]int, n), count: count}
 	for i := range c.size {
 		c.size[i] = 1
 	}
 	return c
 }
 
-func (c *components) root(v int) int {
+func (c *unionFind) root(v int) int {
 	for c.parent[v] != v {
 		v = c.parent[v]
 	}
@@ -24,7 +26,7 @@ func (c *components) root(v int) int {
 }
 
 // join puts all of a non-empty set in one component.
-func (c *components) join(set ...int) {
+func (c *unionFind) join(set ...int) {
 	a := c.root(set[0])
 	for _, v := range set[1:] {
 		b := c.root(v)
@@ -42,7 +44,7 @@ func (c *components) join(set ...int) {
 }
 
 // undo goes back to when there were count components.
-func (c *components) undo(count int) {
+func (c *unionFind) undo(count int) {
 	for ; c.count < count; c.count++ {
 		b := c.joined[len(c.joined)-1]
 		c.joined = c.joined[:len(c.joined)-1]

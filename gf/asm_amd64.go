@@ -15,8 +15,8 @@ const (
 	// callBytes is the most of a payload that one call into assembly takes, as
 	// the scheduler and the collector cannot interrupt it.
 	callBytes = 64 << 10
-	// streams is how many inputs the processor prefetches well when they are
-	// read in place, and fewStreams how many it does best.
+	// streams is how many inputs the processor prefetches well when they are read in
+	// place, side by side. It does best with fewStreams.
 	streams    = 10
 	fewStreams = 6
 
@@ -38,9 +38,9 @@ var maps8 = func() (maps byteMaps) {
 
 func first(elements []Element) *uint16 { return (*uint16)(&elements[0]) }
 
-// multiplyOwn sets the bytes between from and to of the outputs to the block
+// multiplyAsm sets the bytes between from and to of the outputs to the block
 // times the inputs in GF(2^8), or adds that product to them.
-func (b block) multiplyOwn(path kernel.Path, out, in [][]byte, from, to int, add bool) {
+func (b block) multiplyAsm(path kernel.Path, out, in [][]byte, from, to int, add bool) {
 	switch {
 	case len(out) == 1 && len(in) == 1 && !add && to-from >= group:
 		scale(path, out[0][from:to], b.coeffs[0], in[0][from:to])
@@ -49,7 +49,7 @@ func (b block) multiplyOwn(path kernel.Path, out, in [][]byte, from, to int, add
 	case to-from < group:
 		b.multiplyGo(out, in, from, to-from, add)
 	case packingPays(len(out), len(in), to-from):
-		rest := (to - from) % packedStrip // streams take it, if it is at least a group
+		rest := (to - from) % packedStrip // left to multiplyStreams, which needs at least a group
 		if 0 < rest && rest < group {
 			rest += packedStrip
 		}
@@ -87,7 +87,7 @@ func packingPays(rows, cols, size int) bool {
 	return cols > smallSide && size >= packedStrip && (rows > 16 || rows > streamRowsAVX2 && size <= pieceBytes)
 }
 
-// multiplyPacked is multiplyOwn for whole strips of a large block, without AVX-512.
+// multiplyPacked is multiplyAsm for whole strips of a large block, without AVX-512.
 func (b block) multiplyPacked(path kernel.Path, out, in [][]byte, from, to int, add bool) {
 	width := evenShare(len(in), packedCols, 1)
 	for at := from; at < to; at += pieceBytes {
@@ -102,7 +102,7 @@ func (b block) multiplyPacked(path kernel.Path, out, in [][]byte, from, to int, 
 	}
 }
 
-// multiplyStreams is multiplyOwn for none or at least a group of bytes. With
+// multiplyStreams is multiplyAsm for none or at least a group of bytes. With
 // AVX-512 they are a multiple of two groups.
 func (b block) multiplyStreams(path kernel.Path, out, in [][]byte, from, to int, add bool) {
 	tallest := streamRowsAVX2
@@ -110,14 +110,14 @@ func (b block) multiplyStreams(path kernel.Path, out, in [][]byte, from, to int,
 		tallest = streamRowsAVX512
 	}
 	if len(out) <= tallest && len(in) <= smallSide && 0 < to-from && to-from <= callBytes {
-		b.stream(path, out, in, from, to-from, add) // as below, but short payloads would feel the detour
+		b.stream(path, out, in, from, to-from, add) // the general loop would do the same, at a cost that short payloads notice
 		return
 	}
 	piece, width := pieces(len(out), len(in), to-from)
 	height := len(out)
 	if height > tallest {
 		piece, height = pieceBytes, evenShare(height, tallest, 1)
-		if len(in) <= 4 {
+		if len(in) <= 4 { // there is so little arithmetic that the calls' overhead would show
 			piece *= 4 // there is so little arithmetic that the calls would count
 		}
 	}
@@ -147,8 +147,9 @@ func pieces(rows, cols, size int) (piece, width int) {
 	return callBytes, cols
 }
 
-// waitsForMemory reports whether a product has so little arithmetic for each
-// input that it is worth adding to the outputs again, to read few at a time.
+// waitsForMemory reports whether a product has so little arithmetic for each input
+// that memory is the limit. It then pays to read few inputs at a time, though the
+// outputs must be read and written again for each set.
 func waitsForMemory(rows, cols, size int) bool {
 	return rows <= 4 && cols > smallSide && size >= 4*pieceBytes
 }
@@ -176,8 +177,8 @@ func allOnes(coeffs []Element) bool {
 	return true
 }
 
-// spreadOwn is spread on our assembly, for one output and one group or more.
-func (f Field) spreadOwn(path kernel.Path, out [][]byte, coeffs []Element, in []byte) {
+// spreadAsm is spread on our assembly, for one output and one group or more.
+func (f Field) spreadAsm(path kernel.Path, out [][]byte, coeffs []Element, in []byte) {
 	switch {
 	case f == GF16 && path == kernel.GFNI:
 		spread16(&maps16().matrices[0], out, first(coeffs), in)
@@ -192,8 +193,8 @@ func (f Field) spreadOwn(path kernel.Path, out [][]byte, coeffs []Element, in []
 	}
 }
 
-// mulEachOwn is MulEach in GF(2^8) on our assembly, for one element or more.
-func mulEachOwn(path kernel.Path, dst, a, b []Element) {
+// mulEachAsm is MulEach in GF(2^8) on our assembly, for one element or more.
+func mulEachAsm(path kernel.Path, dst, a, b []Element) {
 	for at := 0; at < len(dst); at += callBytes {
 		if n := min(callBytes, len(dst)-at); path == kernel.GFNI {
 			mulEach8(&isomorphism.matrices[0], first(dst[at:]), first(a[at:]), first(b[at:]), n)
@@ -216,9 +217,9 @@ func mulEachOwn(path kernel.Path, dst, a, b []Element) {
 	copy(dst, x[:])
 }
 
-// hornerOwn is horner in GF(2^8) with GFNI, for hornerPoints or more, and a
+// hornerAsm is horner in GF(2^8) with GFNI, for hornerPoints or more, and a
 // multiple of hornerTerms.
-func hornerOwn(dst block, points, scales, polynomial []Element) {
+func hornerAsm(dst block, points, scales, polynomial []Element) {
 	for j := 0; j < len(points); j += hornerPoints {
 		j := min(j, len(points)-hornerPoints) // the last rows overlap those before
 		hornerAVX2GFNI(&isomorphism.matrices[0], first(dst.from(j, 0).coeffs), dst.stride,
@@ -226,16 +227,16 @@ func hornerOwn(dst block, points, scales, polynomial []Element) {
 	}
 }
 
-// narrowOwn is toPayload in GF(2^8), for 32 elements or more.
-func narrowOwn(payload []byte, elements []Element) {
+// narrowAsm is toPayload in GF(2^8), for 32 elements or more.
+func narrowAsm(payload []byte, elements []Element) {
 	narrowAVX2(&payload[0], first(elements), len(elements))
 	if last := len(elements) - halfGroup; last%halfGroup != 0 {
 		narrowAVX2(&payload[last], first(elements[last:]), halfGroup)
 	}
 }
 
-// widenOwn is toElements in GF(2^8), for 32 elements or more.
-func widenOwn(elements []Element, payload []byte) {
+// widenAsm is toElements in GF(2^8), for 32 elements or more.
+func widenAsm(elements []Element, payload []byte) {
 	widenAVX2(first(elements), &payload[0], len(elements))
 	if last := len(elements) - halfGroup; last%halfGroup != 0 {
 		widenAVX2(first(elements[last:]), &payload[last], halfGroup)

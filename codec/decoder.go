@@ -24,8 +24,8 @@ import (
 //	                        Used only under Decoder.mu. It cannot reach the store.
 //	job           solve.go  the work on bytes: read, multiply, verify, write.
 //	                        Runs without the lock, and never touches the state.
-//	decodeCall    call.go   one goroutine's way between the two. It takes the
-//	                        lock to start a job and to commit its outcome.
+//	decodeCall    call.go   connects the two, on one goroutine. It takes the
+//	                        lock to claim a job and to commit its outcome.
 //
 // The life of a packet
 //
@@ -60,7 +60,8 @@ import (
 // copy a payload. It is never held over a call to the store, the spill, a callback or
 // a method of their errors; the only outside code that runs under it is Context.Err.
 // The methods of decoderState, payload and payloadBudget, and those whose names end in
-// Locked, need the lock held and leave it held. All others are called without it.
+// Locked, need the lock held and leave it held. A function that takes the lock also
+// releases it, by defer.
 //
 // Three invariants let a job run without the lock:
 //
@@ -83,19 +84,20 @@ import (
 //
 // Goroutines
 //
-// With a plain store, a job runs on the goroutine of the call that made it ready. With
-// a ConcurrentStore, each job has a goroutine and callers only wait (background.go).
-// ReadPackets has workers, each of which acts as a caller (stream.go). The callbacks
-// run on a goroutine that has just committed a job, one at a time (callbacks.go).
+// With a plain store (one that is no ConcurrentStore), a job runs on the goroutine of
+// the call that made it ready. With a ConcurrentStore, each job has a goroutine and
+// callers only wait (background.go). ReadPackets has workers, each of which acts as a
+// caller (stream.go). The callbacks run on a goroutine that has just committed a job,
+// one at a time (callbacks.go).
 //
 // Memory
 //
 // Waiting payloads count against DecoderOptions.Memory. Beyond it they go to the
-// spill. Without a spill they stay in memory, since dropping them would lose data, and
-// the bound is the order in which senders send. With a ConcurrentStore, a caller also
-// waits while the budget is exceeded and jobs are running. A job takes blocks until
-// batchLoad.full, reads a wide block in parts (wide.go), and runs beside as many
-// others as canStartJobLocked allows. Nothing is kept of a block once it is solved.
+// spill. Without a spill they stay in memory: about one block's if the senders go
+// through the blocks in step, and at worst the whole plan's. With a ConcurrentStore, a
+// caller also waits while the budget is exceeded and jobs are running. A job takes
+// blocks until batchLoad.full, reads a wide block in parts (wide.go), and runs beside
+// as many others as canStartJobLocked allows. No packet is kept once its block is solved.
 //
 // Failures
 //
@@ -113,7 +115,8 @@ import (
 //	the context ends      its error; no further call of the store starts. The block
 //	                      keeps its packets, and a later call or Flush solves it.
 //
-// With KeepGoing, the first three go to that callback and not to the caller.
+// With KeepGoing, the first three go to that callback and not to the caller. A job
+// that recovers a window uses up its repair packets, also if it fails or is cancelled.
 
 // A Verdict says what a packet meant to a decoder.
 type Verdict int
@@ -216,7 +219,8 @@ func NewDecoder(p *Plan, s Store, opts DecoderOptions) (*Decoder, error) {
 	return d, nil
 }
 
-// Add takes a packet, which it does not keep, and solves what it can.
+// Add takes a packet, which it does not keep, and solves what it can. For several
+// packets at hand, [Decoder.AddBatch] is faster.
 //
 // A bad packet gives [Invalid] and a [*PacketError]. Any other error comes from
 // the store or the spill, or is a [*SegmentError] for a segment that does not
@@ -235,9 +239,9 @@ func (d *Decoder) Add(packet []byte) (Verdict, error) {
 }
 
 // AddBatch adds packets, which it does not keep, and is faster than [Decoder.Add]
-// for each: it hashes them together, and copies none whose block the batch
-// completes. Bad packets are only counted. After any other error it goes on
-// with the rest, and returns that error at the end.
+// for each: it hashes them together and, unless the store is a [ConcurrentStore],
+// copies none whose block the batch completes. Bad packets are only counted. After
+// any other error it goes on with the rest, and returns that error at the end.
 //
 // Once ctx has ended, no call of the store starts. The packets taken by then
 // stay, and a later call or [Decoder.Flush] solves them.

@@ -53,7 +53,7 @@ func Example_storage() {
 	}
 	placement, err := hypergraph.FromHolders(nodes, holders)
 	check(err)
-	plan, err := dbqt.Plan(ctx, placement, dbqt.Options{})
+	plan, err := dbqt.PlanJob(ctx, dbqt.Job{Placement: placement}, dbqt.Options{})
 	check(err)
 	plan, err = plan.WithDigests(digests) // ship plan.MarshalBinary() to every node
 	check(err)

@@ -9,37 +9,38 @@ import "example.com/quasicast/internal/parity"
 // In a plan with wants, or after a fault in a decoder that keeps going, it asks
 // only for packets that bring a wanted segment nearer.
 func (d *Decoder) Need() Need {
+	id := d.plan.ID() // its first call hashes the whole plan, so not under the lock
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.state.need()
+	return Need{plan: id, gaps: d.state.gaps(), selective: d.state.selective}
 }
 
-// need lists the windows in which the decoder lacks packets that it has a use for.
-func (st *decoderState) need() Need {
-	need := Need{plan: st.plan.ID(), selective: st.selective}
+// gaps lists the windows in which the decoder lacks packets that it has a use for.
+func (st *decoderState) gaps() []gap {
+	var gaps []gap
 	var requests map[window]parity.Set
-	if need.selective {
+	if st.selective {
 		requests = st.packetsToRequest()
 	}
 	for sender := range st.plan.users {
 		for number := range st.plan.windows(sender) {
 			g := gap{window: window{sender, number}}
-			if g.requested = requests[g.window]; need.selective && g.requested.Len() == 0 {
+			if g.requested = requests[g.window]; st.selective && g.requested.Len() == 0 {
 				continue
 			}
 			held, helps := st.heldSymbols(g.window)
 			g.held, g.noParity, g.missing = held, !helps, st.plan.windowSize(g.window)-held.Len()
-			if !need.selective {
+			if !st.selective {
 				g.requested = held.Lacking()
 			} else if g.noParity || g.requested.Len() < g.missing {
 				g.missing = g.requested.Len()
 			}
 			if g.missing > 0 {
-				need.gaps = append(need.gaps, g)
+				gaps = append(gaps, g)
 			}
 		}
 	}
-	return need
+	return gaps
 }
 
 // packetsToRequest returns, by window, the fewest packets that give each useful block

@@ -20,8 +20,8 @@ var streamPlacements = []string{"quasitree", "replicated12", "lossy20"}
 // streamKinds are a *bytes.Reader, and a reader that must be copied from, as a file must.
 var streamKinds = []string{"memory", "copied"}
 
-// streamMemory returns random segments and room for their packets, which all cases share.
-var streamMemory = sync.OnceValues(func() (data, room []byte) {
+// streamMemory returns random segments and space for their packets, which all cases share.
+var streamMemory = sync.OnceValues(func() (data, space []byte) {
 	data = make([]byte, streamSegments*streamSegmentSize)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data) // never fails
 	return data, make([]byte, streamSegments*(streamSegmentSize+codec.PacketOverhead))
@@ -71,7 +71,7 @@ func measureStreams(b *testing.B, kind, stream string) {
 		},
 	}[kind]()
 	check(err)
-	data, room := streamMemory()
+	data, space := streamMemory()
 	store := &plainStore{data, make([]bool, streamSegments)}
 	digests := make([]codec.Digest, streamSegments)
 	for s := range digests {
@@ -89,7 +89,7 @@ func measureStreams(b *testing.B, kind, stream string) {
 		check(e.Encode(b.Context(), emit))
 	}
 	for user, packets := range plan.Senders() {
-		files[user], room = room[:0], room[packets*plan.MaxPacketSize():]
+		files[user], space = space[:0], space[packets*plan.MaxPacketSize():]
 		encode(user, func(packet []byte) error { files[user] = append(files[user], packet...); return nil })
 	}
 	var encoding, reading time.Duration

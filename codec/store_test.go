@@ -70,6 +70,29 @@ func TestNoLockIsHeldOverTheCallersCode(t *testing.T) {
 	require.Positive(t, spilled)
 }
 
+// A hookedError calls a function whenever it is printed or compared. It is also a
+// spill whose writes fail with it.
+type hookedError struct {
+	memorySpill
+	hook func()
+}
+
+func (e *hookedError) Error() string                      { e.hook(); return "hooked" }
+func (e *hookedError) Is(error) bool                      { e.hook(); return false }
+func (e *hookedError) WriteAt([]byte, int64) (int, error) { return 0, e }
+
+// The methods of an error from the store or the spill are the caller's code too.
+func TestNoLockIsHeldOverTheCallersErrors(t *testing.T) {
+	f := phase(t, gf.GF8, 9, 2, 100)
+	var d *codec.Decoder
+	failure := &hookedError{hook: func() { d.Progress() }}
+	store := &hookedStore{MemoryStore: f.store(1), hook: func(context.Context) error { return failure }}
+	d = f.decoder(store, codec.DecoderOptions{Spill: failure, Memory: 1})
+	// The first batch is solved twice and fails in the store, and the second in the spill.
+	require.ErrorIs(t, d.AddBatch(t.Context(), slices.Repeat(f.packets(), 2)), failure)
+	require.ErrorIs(t, d.AddBatch(t.Context(), f.packets()[:2]), failure)
+}
+
 func TestNoCallStartsAfterCancellationAndFlushResumes(t *testing.T) {
 	eachKind(t, 60, func(t *testing.T, f *fixture) {
 		packets := f.packets()

@@ -10,6 +10,9 @@ import (
 	"sync"
 )
 
+// ReadPackets adds the packets in some streams, until all of them end. A stream
+// is packets written one after another, such as a packet file.
+//
 // Damaged and foreign bytes are skipped and counted as invalid packets, and reading
 // goes on at the next valid packet. A segment that does not match its digest is
 // reported at the end, unless later packets made up for it. Streams that end too early

@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"example.com/quasicast/exchange"
+	"example.com/quasicast/exchange/multicast/internal/congestion"
 	"example.com/quasicast/internal/secret"
 )
 
@@ -39,8 +40,8 @@ type Carrier struct {
 	config Config
 
 	mu      sync.Mutex
-	latest  *driver // of the latest call
-	earlier Stats   // of the calls before it in its run
+	latest  *driver // the driver of the latest call of Carry
+	earlier Stats   // the sum of the calls before that one in the same run
 }
 
 var _ exchange.Spreader = (*Carrier)(nil)
@@ -56,8 +57,8 @@ func New(c Config) (*Carrier, error) {
 		return nil, fmt.Errorf("multicast: the zone of %v is not the interface %q", address, c.Interface)
 	case c.Group.Port() == 0:
 		return nil, fmt.Errorf("multicast: the group %v needs a port other than 0", address)
-	case c.Rate != 0 && c.Rate < minLimit:
-		return nil, fmt.Errorf("multicast: a rate of %d bit/s is below the least, %d", c.Rate, minLimit)
+	case c.Rate != 0 && c.Rate < congestion.MinCap:
+		return nil, fmt.Errorf("multicast: a rate of %d bit/s is below the least, %d", c.Rate, congestion.MinCap)
 	case c.TTL < 0 || c.TTL > 255:
 		return nil, fmt.Errorf("multicast: a TTL of %d is not from 1 to 255", c.TTL)
 	case c.MTU != 0 && c.MTU < minMTU:
@@ -103,7 +104,7 @@ func (c *Carrier) Carry(ctx context.Context, link exchange.Link) (exchange.Traff
 		return exchange.Traffic{}, fmt.Errorf("multicast: peer %q cannot join %v on interface %q: %w",
 			link.Users[link.Self], c.config.Group, c.config.Interface, err)
 	}
-	return c.run(ctx, link, sock, sock.attachment)
+	return c.run(ctx, link, sock, sock.interfaceInfo)
 }
 
 // Spread implements [exchange.Spreader]. It is the same as [Carrier.Carry].
@@ -111,31 +112,33 @@ func (c *Carrier) Spread(ctx context.Context, link exchange.Link) (exchange.Traf
 	return c.Carry(ctx, link)
 }
 
-func (c *Carrier) run(ctx context.Context, link exchange.Link, conn conn, a attachment) (exchange.Traffic, error) {
-	t := terms{
+// run is Carry on a connection that is already open. It closes the connection.
+func (c *Carrier) run(ctx context.Context, link exchange.Link, conn conn, info interfaceInfo) (exchange.Traffic, error) {
+	config := machineConfig{
 		id: link.ID, users: link.Users, self: link.Self, leader: link.Leader,
-		attached: c.config.Interface, headers: a.headers, startPace: startRate,
-		greeting: peerGreeting{
-			host: a.host, size: min(a.mtu, maxMTU) - a.headers, load: min(max(link.Bytes, 0), maxLoad),
-			limit: c.config.Rate, group: c.config.Group.String(),
+		interfaceName: c.config.Interface, headers: info.headers, initialRate: congestion.InitialRate,
+		join: joinRequest{
+			host: info.host, maxSize: min(info.mtu, maxMTU) - info.headers, load: min(max(link.Bytes, 0), maxLoad),
+			rateCap: c.config.Rate, group: c.config.Group.String(),
 		},
 	}
-	rand.Read(t.greeting.salt[:])
+	rand.Read(config.join.salt[:])
 	if link.Token != "" {
-		t.key = secret.Key(link.Token, "datagrams")
+		config.key = secret.Key(link.Token, "datagrams")
 	}
 	earlier, continues := c.statsOfRun(link)
 	if !continues {
-		link.Logger.Info("joined the multicast group", "group", t.greeting.group, "interface", c.config.Interface,
-			"mtu", a.mtu, "socket_buffer", a.buffer, "ttl", c.config.TTL, "sealed", link.Token != "")
+		link.Logger.Info("joined the multicast group", "group", config.join.group, "interface", c.config.Interface,
+			"mtu", info.mtu, "socket_buffer", info.buffer, "ttl", c.config.TTL, "sealed", link.Token != "")
 	} else if earlier.DatagramSize > 0 {
-		// What the last call found saves a search, and a part of the ramp.
-		t.greeting.size = min(t.greeting.size, earlier.DatagramSize)
-		t.startPace = max(float64(earlier.Rate)/8/4, startRate)
+		// Starting from the size that the previous call found, and from a quarter of
+		// its rate, saves the search for the size and most of the ramp.
+		config.join.maxSize = min(config.join.maxSize, earlier.DatagramSize)
+		config.initialRate = max(float64(earlier.Rate)/8/4, congestion.InitialRate)
 	}
-	m := newMachine(t)
-	m.stats.Group, m.stats.Interface, m.stats.SocketBuffer = t.greeting.group, c.config.Interface, a.buffer
-	m.stats.Sealed = m.greeting.sealed
+	m := newMachine(config)
+	m.stats.Group, m.stats.Interface, m.stats.SocketBuffer = config.join.group, c.config.Interface, info.buffer
+	m.stats.Sealed = m.join.sealed
 	d := newDriver(m, link, conn)
 	c.mu.Lock()
 	c.latest, c.earlier = d, earlier
@@ -152,7 +155,7 @@ func (c *Carrier) statsOfRun(link exchange.Link) (_ Stats, continues bool) {
 	if c.latest == nil || link.Run == [16]byte{} || c.latest.link.Run != link.Run || c.latest.link.Self != link.Self {
 		return Stats{}, false
 	}
-	return c.latest.stats().after(c.earlier), true
+	return c.latest.stats().plus(c.earlier), true
 }
 
 // Stats describes the latest exchange, which may still be running. Its counts are
@@ -163,5 +166,5 @@ func (c *Carrier) Stats() Stats {
 	if c.latest == nil {
 		return Stats{Group: c.config.Group.String(), Interface: c.config.Interface}
 	}
-	return c.latest.stats().after(c.earlier)
+	return c.latest.stats().plus(c.earlier)
 }

@@ -23,18 +23,18 @@ import (
 	"example.com/quasicast/internal/testkit/netlab"
 )
 
-// A party stands in for an exchange: its peers send random packets, and their
+// A fakeExchange stands in for an exchange: its peers send random packets, and their
 // notes go by channels.
-type party struct {
+type fakeExchange struct {
 	links []exchange.Link
 	mu    sync.Mutex
 	sent  [][]uint64 // hashes, by peer
 	got   [][]uint64
 }
 
-func newParty(id byte, loads ...int) *party {
+func newFakeExchange(id byte, loads ...int) *fakeExchange {
 	n := len(loads)
-	p := &party{sent: make([][]uint64, n), got: make([][]uint64, n)}
+	p := &fakeExchange{sent: make([][]uint64, n), got: make([][]uint64, n)}
 	record := func(list *[]uint64, packet []byte) {
 		p.mu.Lock()
 		defer p.mu.Unlock()
@@ -74,7 +74,7 @@ func newParty(id byte, loads ...int) *party {
 }
 
 // run calls carry for each peer, and returns the first error, which ends them all.
-func (p *party) run(ctx context.Context, carry func(context.Context, exchange.Link) error) error {
+func (p *fakeExchange) run(ctx context.Context, carry func(context.Context, exchange.Link) error) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	var wg sync.WaitGroup
@@ -89,7 +89,7 @@ func (p *party) run(ctx context.Context, carry func(context.Context, exchange.Li
 	return context.Cause(ctx)
 }
 
-func (p *party) verify(t *testing.T) {
+func (p *fakeExchange) verify(t *testing.T) {
 	t.Helper()
 	for self, got := range p.got {
 		want := slices.Concat(slices.Delete(slices.Clone(p.sent), self, self+1)...)
@@ -120,7 +120,7 @@ func newHub(peers int) *hub {
 
 func (h *hub) carry(ctx context.Context, link exchange.Link) error {
 	c := &Carrier{config: Config{Interface: "hub"}}
-	_, err := c.run(ctx, link, (*h)[link.Self], attachment{mtu: 1500, headers: 28})
+	_, err := c.run(ctx, link, (*h)[link.Self], interfaceInfo{mtu: 1500, headers: 28})
 	return err
 }
 
@@ -131,10 +131,10 @@ func (p *port) Close() error {
 	return nil
 }
 
-func (p *port) read() ([]landing, error) {
+func (p *port) read() ([]arrival, error) {
 	select {
 	case b := <-p.in:
-		return []landing{{b, len(b), time.Now()}}, nil
+		return []arrival{{b, len(b), time.Now()}}, nil
 	case <-p.closed:
 		return nil, net.ErrClosed
 	}
@@ -156,11 +156,11 @@ func (p *port) write(data []byte, sizes []int) (int, error) {
 	return 0, nil
 }
 
-// The tests in a bubble run on a false clock, and fail if a goroutine is left.
+// The tests in a bubble run on a fake clock, and fail if a goroutine is left.
 
 func TestDriversDeliverEverything(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p := newParty(1, mib, mib/2, 0)
+		p := newFakeExchange(1, mib, mib/2, 0)
 		require.NoError(t, p.run(t.Context(), newHub(3).carry))
 		p.verify(t)
 	})
@@ -171,11 +171,11 @@ func TestStatsAddUpWithinARun(t *testing.T) {
 		var carriers [2]Carrier
 		var sum int64
 		for call, run := range []byte{1, 1, 2} {
-			p, h := newParty(byte(call), mib/4, 0), newHub(2)
+			p, h := newFakeExchange(byte(call), mib/4, 0), newHub(2)
 			var traffic [2]exchange.Traffic
 			require.NoError(t, p.run(t.Context(), func(ctx context.Context, link exchange.Link) (err error) {
 				link.Run[0] = run
-				traffic[link.Self], err = carriers[link.Self].run(ctx, link, (*h)[link.Self], attachment{mtu: 1500, headers: 28})
+				traffic[link.Self], err = carriers[link.Self].run(ctx, link, (*h)[link.Self], interfaceInfo{mtu: 1500, headers: 28})
 				return err
 			}))
 			if run == 2 {
@@ -191,8 +191,8 @@ func TestStatsAddUpWithinARun(t *testing.T) {
 func TestDriversEndOnErrors(t *testing.T) {
 	broken := errors.New("broken")
 	for name, c := range map[string]struct {
-		spoil func(*exchange.Link, *port)
-		want  string
+		inject func(*exchange.Link, *port)
+		want   string
 	}{
 		"decoder": {func(l *exchange.Link, _ *port) { l.Deliver = func([]byte) error { return broken } }, "broken"},
 		"encoder": {func(l *exchange.Link, _ *port) {
@@ -207,8 +207,8 @@ func TestDriversEndOnErrors(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				p, h := newParty(1, mib/4, mib/4), newHub(2)
-				c.spoil(&p.links[1], (*h)[1])
+				p, h := newFakeExchange(1, mib/4, mib/4), newHub(2)
+				c.inject(&p.links[1], (*h)[1])
 				require.ErrorContains(t, p.run(t.Context(), h.carry), c.want)
 			})
 		})
@@ -219,7 +219,7 @@ func TestDriverEndsWithItsContext(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		require.ErrorIs(t, newHub(2).carry(ctx, newParty(1, mib, mib).links[0]), context.DeadlineExceeded)
+		require.ErrorIs(t, newHub(2).carry(ctx, newFakeExchange(1, mib, mib).links[0]), context.DeadlineExceeded)
 	})
 }
 
@@ -240,8 +240,8 @@ func TestNewRefusesBadConfigs(t *testing.T) {
 	}
 }
 
-// carryOn runs a party with real sockets, its peers on the given hosts.
-func carryOn(ctx context.Context, p *party, c Config, hosts ...*netlab.Host) ([]Stats, error) {
+// carryOn runs a fakeExchange with real sockets, its peers on the given hosts.
+func carryOn(ctx context.Context, p *fakeExchange, c Config, hosts ...*netlab.Host) ([]Stats, error) {
 	c.Interface = netlab.Interface
 	stats := make([]Stats, len(hosts))
 	return stats, p.run(ctx, func(ctx context.Context, link exchange.Link) error {
@@ -260,7 +260,7 @@ func TestSockets(t *testing.T) {
 	for group, size := range map[string]int{"239.255.77.1:7777": 1472, "[ff12::77]:7777": 1452} {
 		t.Run(group, func(t *testing.T) {
 			h := netlab.New(t, 2).Hosts
-			p := newParty(1, mib, mib, mib)
+			p := newFakeExchange(1, mib, mib, mib)
 			var log bytes.Buffer
 			p.links[0].Logger = slog.New(slog.NewTextHandler(&log, nil))
 			// Two of the peers share a host.
@@ -282,7 +282,7 @@ func TestHopLimitIsOnTheWire(t *testing.T) {
 		for ttl, want := range map[int]int{0: 1, 9: 9} {
 			h := netlab.New(t, 2).Hosts
 			h[1].Lose(100, fmt.Sprintf("%s %s != %d", netlab.UDP, field, want))
-			_, err := carryOn(t.Context(), newParty(1, 1, 1), Config{Group: netip.MustParseAddrPort(group), TTL: ttl}, h...)
+			_, err := carryOn(t.Context(), newFakeExchange(1, 1, 1), Config{Group: netip.MustParseAddrPort(group), TTL: ttl}, h...)
 			require.NoError(t, err)
 		}
 	}
@@ -291,7 +291,7 @@ func TestHopLimitIsOnTheWire(t *testing.T) {
 func TestTwoExchangesShareAGroup(t *testing.T) {
 	h := netlab.New(t, 2).Hosts
 	c := Config{Group: netip.MustParseAddrPort("239.255.77.1:7777")}
-	first, second := newParty(1, mib, mib), newParty(2, mib, mib)
+	first, second := newFakeExchange(1, mib, mib), newFakeExchange(2, mib, mib)
 	// The second runs from start to end in the midst of the first.
 	packets := first.links[0].Packets
 	first.links[0].Packets = func(ctx context.Context, emit func([]byte) error) error {
@@ -310,7 +310,7 @@ func TestUnusableInterface(t *testing.T) {
 	for words, want := range map[string]string{"down": "the interface is down", "mtu 500": "its MTU of 500 is below 576"} {
 		h := netlab.New(t, 2).Hosts
 		h[1].Set(words)
-		_, err := carryOn(t.Context(), newParty(1, 1, 1), Config{Group: netip.MustParseAddrPort("239.255.77.1:7777")}, h...)
+		_, err := carryOn(t.Context(), newFakeExchange(1, 1, 1), Config{Group: netip.MustParseAddrPort("239.255.77.1:7777")}, h...)
 		require.EqualError(t, err, `multicast: peer "peer1" cannot join 239.255.77.1:7777 on interface "lab0": `+want)
 	}
 }
@@ -333,7 +333,7 @@ func BenchmarkCarry(b *testing.B) {
 			b.SetBytes(total)
 			config := Config{Group: netip.MustParseAddrPort("239.255.77.1:7777")}
 			for b.Loop() {
-				_, err := carryOn(b.Context(), newParty(1, even(5, total)...), config, lab.Hosts...)
+				_, err := carryOn(b.Context(), newFakeExchange(1, even(5, total)...), config, lab.Hosts...)
 				require.NoError(b, err)
 			}
 			b.ReportMetric(float64(lab.Sent())/float64(b.N)/total, "wire/load")

@@ -13,31 +13,31 @@ import (
 	"example.com/quasicast/exchange"
 )
 
-// hear gives a machine a note.
-func (m *machine) hear(now time.Duration, from int, n note) {
-	m.note(now, exchange.Note{From: from, Data: encodeNote(m.name, n)})
+// injectNote gives a machine a note.
+func (m *machine) injectNote(now time.Duration, from int, n message) {
+	m.receiveNote(now, exchange.Note{From: from, Data: encodeNote(m.tag, n)})
 }
 
-// pair returns a chair and another peer, who have their charters. The second
+// pair returns a leader and another peer that have both joined. The second
 // draws the given salt.
 func pair(token string, salt byte) (a, b *machine) {
-	second := testTerms(1, 2, token)
-	second.greeting.salt[1], second.greeting.load = salt, mib
-	a, b = newMachine(testTerms(0, 2, token)), newMachine(second)
-	a.hear(0, 1, &b.greeting)
-	b.hear(0, 0, a.chair.charterOf(1))
+	second := testConfig(1, 2, token)
+	second.join.salt[1], second.join.load = salt, mib
+	a, b = newMachine(testConfig(0, 2, token)), newMachine(second)
+	a.injectNote(0, 1, &b.join)
+	b.injectNote(0, 0, &a.asLeader.members[1].params)
 	return a, b
 }
 
 func TestFormatIsStable(t *testing.T) {
-	d := datagram{sender: 2, sequence: 3, flags: flagLast, stamp: 4 * stampUnit, taken: 5, pace: 0x607, quota: 11, window: 8, symbol: 9, count: 10, payload: []byte("hi")}
+	d := datagram{sender: 2, sequence: 3, flags: flagLast, timestamp: 4 * timestampUnit, decoded: 5, rate: 0x607, quota: 11, window: 8, symbol: 9, count: 10, payload: []byte("hi")}
 	for token, want := range map[string]string{
 		"":       "510259c8bb1000020000000000030200000405060700000b00000008090a6869fbb3dfb3a6775687",
 		"secret": "510259c8bb10000200000000000388d58210e65d7366b212e7defef71f3cbbe1ab5b82d254a1abfdcb20bcba60ff40c3",
 	} {
-		s, err := newSeal(testTerms(0, 0, token).key, [16]byte{1}, 2, [16]byte{7})
+		s, err := newSealer(testConfig(0, 0, token).key, [16]byte{1}, 2, [16]byte{7})
 		require.NoError(t, err)
-		b := s.encode(nil, exchangeName([16]byte{1}), &d)
+		b := s.encode(nil, exchangeTag([16]byte{1}), &d)
 		assert.Equal(t, want, hex.EncodeToString(b))
 		var got datagram
 		require.NoError(t, s.decode(&got, b))
@@ -53,7 +53,7 @@ func TestKeysDiffer(t *testing.T) {
 		id, salt byte
 		sender   int
 	}{{"a", 0, 0, 0}, {"b", 0, 0, 0}, {"a", 1, 0, 0}, {"a", 0, 1, 0}, {"a", 0, 0, 1}} {
-		s, err := newSeal([]byte(k.token), [16]byte{k.id}, k.sender, [16]byte{k.salt})
+		s, err := newSealer([]byte(k.token), [16]byte{k.id}, k.sender, [16]byte{k.salt})
 		require.NoError(t, err)
 		b := s.encode(nil, 0, &d)
 		assert.NotContains(t, string(b), "secret")
@@ -64,8 +64,8 @@ func TestKeysDiffer(t *testing.T) {
 
 func TestBadDatagramsAreDroppedAndCounted(t *testing.T) {
 	for _, token := range []string{"", "secret"} {
-		chair, a := pair(token, 0)
-		probe := chair.send(0, nil)
+		leader, a := pair(token, 0)
+		probe := leader.send(0, nil)
 		var foreign, forged int64
 		for i := range probe {
 			damaged := bytes.Clone(probe)
@@ -104,7 +104,7 @@ func TestReplayFilterAgainstAMap(t *testing.T) {
 		reach := int64(2) << r.IntN(12)
 		s := max(1, highest+r.Int64N(reach)-reach*3/4)
 		if want := !seen[s] && s > highest-replayDepth; want != f.accept(uint64(s)) {
-			require.FailNow(t, "wrong verdict", "on %d, with %d the highest", s, highest)
+			require.FailNow(t, "wrong answer", "on %d, with %d the highest", s, highest)
 		}
 		seen[s], highest = true, max(highest, s)
 	}

@@ -17,8 +17,6 @@ const (
 	// batchSize is the most datagrams that are written at once: two messages of
 	// segmentation offload, which stay in the processor's cache.
 	batchSize = 88
-	// nap is the least that the writer sleeps, so that paced datagrams leave in batches.
-	nap = 500 * time.Microsecond
 	// tickPeriod is how often the machine learns that time has passed.
 	tickPeriod = 20 * time.Millisecond
 	// maxDecoders is how many streams are delivered at once.
@@ -28,7 +26,7 @@ const (
 // A conn moves datagrams. One goroutine may read while another writes.
 type conn interface {
 	// read waits for datagrams, which are valid until the next call.
-	read() ([]landing, error)
+	read() ([]arrival, error)
 	// write sends the datagrams of these sizes, which follow each other in data.
 	// It returns how many the system refused, and why.
 	write(data []byte, sizes []int) (refused int, err error)
@@ -38,15 +36,16 @@ type conn interface {
 	Close() error
 }
 
-// A landing is datagrams that reached the host together.
-type landing struct {
-	data []byte
-	size int // of each datagram; the last may be shorter
-	at   time.Time
+// An arrival is one or more datagrams that the system delivered together.
+type arrival struct {
+	data []byte    // the datagrams, one after another
+	size int       // the size of each; the last may be shorter
+	at   time.Time // when they reached the host
 }
 
-// A driver runs a machine against a socket, a link and the clock. One lock guards
-// the machine. It is never held over a call to the link or the socket.
+// A driver runs a machine against a socket, a link and the clock. It has one
+// goroutine for each of control, read, write and produce, and several for decode.
+// One lock guards the machine. It is never held over a call to the link or the socket.
 type driver struct {
 	link  exchange.Link
 	conn  conn
@@ -54,15 +53,17 @@ type driver struct {
 
 	mu       sync.Mutex
 	machine  *machine
-	writeErr error // the latest
-	// Goroutines that wait for the machine have a signal for what they wait for.
-	writeAt  time.Duration // when the writer wakes by itself
-	writer   signal
-	producer signal
-	decoders signal
-	teller   signal // there are notes to send, or the machine has ended
+	writeErr error         // the latest error of a write to the socket
+	writeAt  time.Duration // when the writer will wake by itself
+
+	// Each goroutine that waits for the machine has a signal that wakes it.
+	writer     signal // a datagram is due before writeAt
+	producer   signal // this peer's stream can take a window
+	decoders   signal // a window is ready to be decoded
+	controller signal // there are notes to send, or the machine has ended
 }
 
+// A signal wakes one waiting goroutine. Raising it never blocks.
 type signal chan struct{}
 
 func (s signal) raise(condition bool) {
@@ -77,7 +78,7 @@ func (s signal) raise(condition bool) {
 func newDriver(m *machine, link exchange.Link, c conn) *driver {
 	return &driver{
 		link: link, conn: c, start: time.Now(), machine: m,
-		writer: make(signal, 1), producer: make(signal, 1), decoders: make(signal, 1), teller: make(signal, 1),
+		writer: make(signal, 1), producer: make(signal, 1), decoders: make(signal, 1), controller: make(signal, 1),
 	}
 }
 
@@ -87,29 +88,14 @@ func (d *driver) step(f func(m *machine, now time.Duration)) {
 	defer d.mu.Unlock()
 	m, now := d.machine, time.Since(d.start)
 	f(m, now)
-	d.teller.raise(m.err != nil || m.done() || len(m.outbox) > 0 || m.narrowed != nil)
-	d.writer.raise(m.wakes(now, d.writeAt))
-	d.producer.raise(m.hasRoom())
-	d.decoders.raise(len(m.intake.ready) > 0)
-}
-
-// napsUntil returns when a writer that has sent all that was due goes on. Symbols
-// can wait for a nap, but other peers wait for control.
-func (m *machine) napsUntil(now time.Duration) time.Duration {
-	if m.controlDue() <= now {
-		return m.due(now)
-	}
-	return max(m.due(now), now+nap)
-}
-
-// wakes reports whether a writer that sleeps until the given time must wake now.
-func (m *machine) wakes(now, sleepsUntil time.Duration) bool {
-	due := m.due(now)
-	return due < sleepsUntil-nap || due < sleepsUntil && m.controlDue() <= now
+	d.controller.raise(m.err != nil || m.done() || len(m.outbox) > 0 || m.blackHole != nil)
+	d.writer.raise(m.mustWakeWriter(now, d.writeAt))
+	d.producer.raise(m.canPush())
+	d.decoders.raise(len(m.receiver.ready) > 0)
 }
 
 // await calls get until it returns a window, and waits for the signal between calls.
-func (d *driver) await(ctx context.Context, wake signal, get func(m *machine) *symbolWindow) (w *symbolWindow, _ error) {
+func (d *driver) await(ctx context.Context, wake signal, get func(m *machine) *window) (w *window, _ error) {
 	for ctx.Err() == nil {
 		if d.step(func(m *machine, _ time.Duration) { w = get(m) }); w != nil {
 			return w, nil
@@ -125,11 +111,13 @@ func (d *driver) await(ctx context.Context, wake signal, get func(m *machine) *s
 func (d *driver) stats() Stats {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.machine.stats
+	return d.machine.currentStats()
 }
 
+// errDone is how the control goroutine stops the others when the machine has succeeded.
 var errDone = errors.New("multicast: done")
 
+// run returns when the machine is done or has failed, and all goroutines have ended.
 func (d *driver) run(parent context.Context) error {
 	group, ctx := errgroup.WithContext(parent)
 	group.Go(func() error {
@@ -140,21 +128,21 @@ func (d *driver) run(parent context.Context) error {
 	for _, loop := range []func(context.Context) error{d.control, d.read, d.write, d.produce} {
 		group.Go(func() error { return loop(ctx) })
 	}
-	joiners := make([]joiner, len(d.link.Users))
-	for i := range joiners {
-		joiners[i].deliver = d.link.Deliver
+	readers := make([]streamReader, len(d.link.Users))
+	for i := range readers {
+		readers[i].deliver = d.link.Deliver
 	}
-	for range min(len(joiners)-1, maxDecoders) {
-		group.Go(func() error { return d.decode(ctx, joiners) })
+	for range min(len(readers)-1, maxDecoders) {
+		group.Go(func() error { return d.decode(ctx, readers) })
 	}
 	err := group.Wait()
 	if d.writeErr != nil {
-		d.link.Logger.Warn("the system refused to send multicast datagrams", "interface", d.machine.attached,
+		d.link.Logger.Warn("the system refused to send multicast datagrams", "interface", d.machine.interfaceName,
 			"count", d.machine.stats.SendErrors, "error", d.writeErr)
 	}
-	// Only the counts outlive the call.
+	// The carrier keeps the driver for its statistics, so the windows are let go here.
 	d.mu.Lock()
-	d.machine = &machine{stats: d.machine.stats}
+	d.machine = &machine{stats: d.machine.currentStats()}
 	d.mu.Unlock()
 	switch {
 	case errors.Is(err, errDone):
@@ -169,7 +157,7 @@ func (d *driver) run(parent context.Context) error {
 func (d *driver) control(ctx context.Context) error {
 	ticker := time.NewTicker(tickPeriod)
 	defer ticker.Stop()
-	d.teller.raise(true)
+	d.controller.raise(true)
 	for {
 		select {
 		case <-ctx.Done():
@@ -180,21 +168,21 @@ func (d *driver) control(ctx context.Context) error {
 			if !ok {
 				return errors.New("multicast: the link was closed")
 			}
-			d.step(func(m *machine, now time.Duration) { m.note(now, n) })
-		case <-d.teller:
-			if err := d.tell(); err != nil {
+			d.step(func(m *machine, now time.Duration) { m.receiveNote(now, n) })
+		case <-d.controller:
+			if err := d.flushNotes(); err != nil {
 				return err
 			}
 		}
 	}
 }
 
-// tell empties the machine's outbox, and returns why it has ended, if it has.
-func (d *driver) tell() (err error) {
+// flushNotes empties the machine's outbox. It returns the machine's error, or errDone, once the machine has ended.
+func (d *driver) flushNotes() (err error) {
 	var notes []addressedNote
-	var narrowed *narrowPath
+	var hole *blackHole
 	d.step(func(m *machine, _ time.Duration) {
-		notes, narrowed, m.outbox, m.narrowed = m.outbox, m.narrowed, nil, nil
+		notes, hole, m.outbox, m.blackHole = m.outbox, m.blackHole, nil, nil
 		if err = m.err; err == nil && m.done() {
 			err = errDone
 		}
@@ -202,21 +190,22 @@ func (d *driver) tell() (err error) {
 	for _, n := range notes {
 		d.link.Tell(n.to, n.data)
 	}
-	if narrowed != nil {
+	if hole != nil {
 		d.link.Logger.Warn("large multicast datagrams do not get through, so smaller ones are used; "+
 			"check the MTU of switches and tunnels, or set this one to skip the search",
-			"from", d.link.Users[narrowed.from], "to", d.link.Users[narrowed.to], "mtu", narrowed.mtu)
+			"from", d.link.Users[hole.from], "to", d.link.Users[hole.to], "mtu", hole.mtu)
 	}
 	return err
 }
 
+// read feeds the machine with datagrams, until the connection is closed.
 func (d *driver) read(context.Context) error {
 	for {
 		arrivals, err := d.conn.read()
 		if err != nil {
 			return fmt.Errorf("multicast: receiving: %w", err)
 		}
-		// The writer gets its turn after about a batch.
+		// The lock is released after about one batch, so that the writer gets its turn.
 		for len(arrivals) > 0 {
 			d.step(func(m *machine, now time.Duration) {
 				for n := 0; n < batchSize && len(arrivals) > 0; arrivals = arrivals[1:] {
@@ -246,7 +235,7 @@ func (d *driver) write(ctx context.Context) error {
 		var shared bool
 		d.step(func(m *machine, now time.Duration) {
 			if data == nil {
-				data = make([]byte, 0, batchSize*m.greeting.size)
+				data = make([]byte, 0, batchSize*m.join.maxSize)
 			}
 			data, sizes = data[:0], sizes[:0]
 			for len(sizes) < batchSize {
@@ -256,8 +245,8 @@ func (d *driver) write(ctx context.Context) error {
 				}
 				data, sizes = data[:len(data)+len(b)], append(sizes, len(b))
 			}
-			d.writeAt = min(m.napsUntil(now), now+patience)
-			sleep, shared = d.writeAt-now, m.charter != nil && m.charter.sharesHost
+			d.writeAt = min(m.nextWriteAt(now), now+silenceTimeout)
+			sleep, shared = d.writeAt-now, m.joined() && m.params.sharesHost
 		})
 		if first && len(sizes) > 0 {
 			first = false
@@ -288,7 +277,7 @@ func (d *driver) write(ctx context.Context) error {
 
 // produce cuts this user's packets into windows.
 func (d *driver) produce(ctx context.Context) (err error) {
-	c := cutter{swap: func(full *symbolWindow) (*symbolWindow, error) {
+	c := streamWriter{swap: func(full *window) (*window, error) {
 		if full != nil {
 			last := full.last
 			d.step(func(m *machine, _ time.Duration) { m.push(full) })
@@ -296,24 +285,24 @@ func (d *driver) produce(ctx context.Context) (err error) {
 				return nil, nil
 			}
 		}
-		return d.await(ctx, d.producer, func(m *machine) *symbolWindow {
-			if !m.hasRoom() {
+		return d.await(ctx, d.producer, func(m *machine) *window {
+			if !m.canPush() {
 				return nil
 			}
-			return m.blank()
+			return m.emptyWindow()
 		})
 	}}
 	if c.window, err = c.swap(nil); err != nil {
 		return err
 	}
-	// Packets may emit from several goroutines, and may go on after an error.
+	// The link may emit packets from several goroutines, and may go on after an error.
 	var mu sync.Mutex
 	var failed error
 	err = d.link.Packets(ctx, func(packet []byte) error {
 		mu.Lock()
 		defer mu.Unlock()
 		if failed == nil {
-			failed = c.packet(packet)
+			failed = c.writePacket(packet)
 		}
 		return failed
 	})
@@ -324,20 +313,20 @@ func (d *driver) produce(ctx context.Context) (err error) {
 }
 
 // decode delivers the packets of the windows that are ready. The machine gives
-// out one window of a stream at a time, which guards that stream's joiner.
-func (d *driver) decode(ctx context.Context, joiners []joiner) error {
+// out one window of a stream at a time, so that stream's reader needs no lock.
+func (d *driver) decode(ctx context.Context, readers []streamReader) error {
 	var scratch []byte
 	for {
 		var from int
-		w, err := d.await(ctx, d.decoders, func(m *machine) (w *symbolWindow) {
-			from, w = m.next()
+		w, err := d.await(ctx, d.decoders, func(m *machine) (w *window) {
+			from, w = m.nextWindow()
 			return w
 		})
 		if err != nil {
 			return err
 		}
 		scratch = w.solve(scratch)
-		if err := joiners[from].read(w.bytes(), w.last); errors.Is(err, errStream) {
+		if err := readers[from].read(w.bytes(), w.last); errors.Is(err, errStream) {
 			return fmt.Errorf("%w from %q", err, d.link.Users[from])
 		} else if err != nil {
 			return err

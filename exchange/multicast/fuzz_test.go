@@ -16,15 +16,15 @@ import (
 	"example.com/quasicast/internal/wire"
 )
 
-// phases returns machines at each step from gathering to the midst of a short
-// stream, in which the chair and the other peer alternate.
+// phases returns a leader and another peer, in that order, in each of the phases
+// joining, probing and streaming.
 func phases(token string) []*machine {
-	all := []*machine{newMachine(testTerms(0, 2, token)), newMachine(testTerms(1, 2, token))}
+	all := []*machine{newMachine(testConfig(0, 2, token)), newMachine(testConfig(1, 2, token))}
 	a, b := pair(token, 0)
 	all = append(all, a, b)
 	a, b = pair(token, 0)
 	for _, m := range []*machine{a, b} {
-		m.begin(0, m.greeting.size, 0)
+		m.startStreaming(0, m.join.maxSize, 0)
 		w := m.pool.get(3, m.layout.symbolSize)
 		w.length, w.last = len(w.data), true
 		m.push(w)
@@ -36,15 +36,15 @@ func phases(token string) []*machine {
 // exercise runs everything that depends on what a machine has been told.
 func exercise(m *machine, now time.Duration) {
 	for range 4 {
-		now += retry
+		now += retryInterval
 		m.tick(now)
 		m.due(now)
 		for range 3 {
 			m.send(now, nil)
 		}
-		if from, w := m.next(); w != nil {
+		if from, w := m.nextWindow(); w != nil {
 			w.solve(nil)
-			j := joiner{deliver: func([]byte) error { return nil }}
+			j := streamReader{deliver: func([]byte) error { return nil }}
 			_ = j.read(w.bytes(), w.last) // it may well be malformed
 			m.consume(now, from)
 		}
@@ -63,16 +63,16 @@ func encodeMessage(m message) []byte {
 func FuzzDatagram(f *testing.F) {
 	sealed, _ := pair("another", 0)
 	f.Add(sealed.send(0, nil))
-	var plain seal
-	quota := leastQuota(2)
+	var plain sealer
+	quota := minQuota(2)
 	seeds := []datagram{
 		{flags: flagLast | flagDone, quota: quota, count: 1, payload: []byte{0, 0, 0, 2, 7}},
-		{flags: flagLast, quota: quota, count: 1, symbol: 200, taken: 3},
-		{quota: quota, window: 3, count: 46, symbol: 45, pace: 0xffff},
+		{flags: flagLast, quota: quota, count: 1, symbol: 200, decoded: 3},
+		{quota: quota, window: 3, count: 46, symbol: 45, rate: 0xffff},
 	}
 	for _, m := range []message{
-		&peerStatus{frontier: 2, probed: 1472, small: true}, &call{size: 1000, polled: []int{1}}, &call{probe: 600, floor: 1},
-		&request{gaps: []gap{{0, 0, 256, 9}, {1, 0, 3, 9}, {1, 7, 0, 1}}}, &advice{term: 1, pace: 0xffff, contested: true},
+		&status{sent: 2, largestProbe: 1472, smallProbe: true}, &beacon{datagramSize: 1000, polled: []int{1}}, &beacon{probeSize: 600, watermark: 1},
+		&nack{gaps: []gap{{0, 0, 256, 9}, {1, 0, 3, 9}, {1, 7, 0, 1}}}, &feedback{Term: 1, Rate: 0xffff, CubicMode: true},
 	} {
 		seeds = append(seeds, datagram{flags: flagControl, payload: encodeMessage(m)})
 	}
@@ -87,13 +87,13 @@ func FuzzDatagram(f *testing.F) {
 		require.Zero(t, m.stats.DatagramsReceived)
 
 		for _, m := range phases("")[2:] {
-			s := m.sealOf(1 - m.self)
+			s := m.sealerOf(1 - m.self)
 			for i, body := range bytes.SplitN(data, []byte("|"), 16) {
-				b := s.encode(nil, m.name, &datagram{sender: 1 - m.self, sequence: uint64(1 + i*i*i)})
+				b := s.encode(nil, m.tag, &datagram{sender: 1 - m.self, sequence: uint64(1 + i*i*i)})
 				b = append(b[:headerSize], body...)
 				b = binary.BigEndian.AppendUint64(b, xxhash.Sum64(b)^s.mask)
 				if d := new(datagram); s.decode(d, b) == nil {
-					require.Equal(t, b, s.encode(nil, m.name, d))
+					require.Equal(t, b, s.encode(nil, m.tag, d))
 				}
 				now := time.Duration(4+3*i) * time.Second
 				m.receive(now, now, b)
@@ -106,23 +106,23 @@ func FuzzDatagram(f *testing.F) {
 
 // FuzzNote gives notes to machines in every phase.
 func FuzzNote(f *testing.F) {
-	name := exchangeName([16]byte{1})
+	tag := exchangeTag([16]byte{1})
 	a, b := pair("", 0)
-	for _, n := range []note{
-		&b.greeting, &peerGreeting{size: minDatagram, load: maxLoad, limit: 1, group: "group"}, &summons{},
-		a.chair.charterOf(1), &peerQuery{1}, &echo{1, "eth0"}, &farewell{},
+	for _, n := range []message{
+		&b.join, &joinRequest{maxSize: minDatagram, load: maxLoad, rateCap: 1, group: "group"}, &retryRequest{},
+		&a.asLeader.members[1].params, &ping{1}, &pong{1, "eth0"}, &closeNote{},
 	} {
-		f.Add(encodeNote(name, n))
+		f.Add(encodeNote(tag, n))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		n, err := parseNote(data, name, 2)
+		n, err := parseNote(data, tag, 2)
 		if err == nil {
-			again, err := parseNote(encodeNote(name, n), name, 2)
+			again, err := parseNote(encodeNote(tag, n), tag, 2)
 			require.NoError(t, err)
 			require.Equal(t, n, again)
 		}
 		for _, m := range phases("") {
-			m.note(4*time.Second, exchange.Note{From: 1 - m.self, Data: data})
+			m.receiveNote(4*time.Second, exchange.Note{From: 1 - m.self, Data: data})
 			require.True(t, err == nil || errors.Is(err, errForeign) || m.stats.BadNotes == 1)
 			exercise(m, 4*time.Second)
 		}

@@ -105,8 +105,8 @@ func TestRateFollowsTheChannel(t *testing.T) {
 func TestSlowDecoderSlowsTheSenders(t *testing.T) {
 	long(t)
 	s := simulate(t, scenario{loads: []int{80 * mib, 20 * mib, 0}, decoder: map[int]float64{2: 10 * mib}, check: func(s *simulation) {
-		if slow := s.hosts[2]; slow.machine != nil && slow.layout != nil {
-			ahead := s.hosts[0].out.frontier + s.hosts[1].out.frontier - slow.members[0].in.base - slow.members[1].in.base
+		if slow := s.hosts[2]; slow.machine != nil && slow.streaming() {
+			ahead := s.hosts[0].out.sent + s.hosts[1].out.sent - slow.members[0].in.consumed - slow.members[1].in.consumed
 			if ahead*s.hosts[0].out.length > windowMemory {
 				require.FailNow(t, "the senders are too far ahead of a decoder")
 			}
@@ -125,11 +125,11 @@ func TestSendersMoveInStep(t *testing.T) {
 	simulate(t, scenario{loads: loads, encoder: map[int]float64{1: 2 * mib}, check: func(s *simulation) {
 		if h := s.hosts[2]; h.machine != nil {
 			fast, slow := &h.members[0].in, &h.members[1].in
-			given, slowest := fast.base*fast.length, slow.base*slow.length
+			given, slowest := fast.consumed*fast.length, slow.consumed*slow.length
 			ahead = max(ahead, (float64(given)/float64(loads[0])-float64(slowest)/float64(loads[1]))*s.load())
 		}
 	}}).verified()
-	assert.InDelta(t, lead*plannedStride(3), ahead, mib, "what the decoder gets ahead of the slowest stream")
+	assert.InDelta(t, decodeAhead*minEpochSize(3), ahead, mib, "what the decoder gets ahead of the slowest stream")
 }
 
 func TestOutageOfFiveSeconds(t *testing.T) {
@@ -148,7 +148,7 @@ func TestOutageOfFiveSeconds(t *testing.T) {
 }
 
 func TestStalledTransportDoesNotStallRepair(t *testing.T) {
-	// So many windows are incomplete that a report must be cut to fit a datagram.
+	// So many windows are incomplete that a NACK must be cut to fit a datagram.
 	s := simulate(t, scenario{
 		loads: []int{3 * mib, 0, 0}, mtu: 576, loss: 0.3,
 		dropsNote: func(now time.Duration, _, _ int) bool { return now > 2*time.Millisecond },
@@ -188,20 +188,20 @@ func TestDeadPeerEndsTheWait(t *testing.T) {
 				drops: func(now time.Duration, from, to, _ int) bool { return dead(now, from, to) },
 			})
 			require.ErrorContains(t, s.err, "has had no answer from")
-			assert.InDelta(t, patience.Seconds(), s.now.Seconds(), 3)
+			assert.InDelta(t, silenceTimeout.Seconds(), s.now.Seconds(), 3)
 		}
 	}
 }
 
 func TestPeersMustAgree(t *testing.T) {
-	other := testTerms(1, 2, "").greeting
-	m := newMachine(testTerms(0, 2, "secret"))
-	m.hear(0, 1, &other)
+	other := testConfig(1, 2, "").join
+	m := newMachine(testConfig(0, 2, "secret"))
+	m.injectNote(0, 1, &other)
 	require.EqualError(t, m.err, `multicast: only one of "peer1" and "peer0" has a token`)
 
 	other.group = "another"
-	m = newMachine(testTerms(0, 2, ""))
-	m.hear(0, 1, &other)
+	m = newMachine(testConfig(0, 2, ""))
+	m.injectNote(0, 1, &other)
 	require.EqualError(t, m.err, `multicast: "peer1" uses the group "another", but "peer0" uses "group"`)
 }
 
@@ -215,19 +215,19 @@ func TestLayoutBoundsMemory(t *testing.T) {
 				loads = append(loads, float64(r.Int64N(maxLoad)>>r.IntN(50)))
 				total += loads[len(loads)-1]
 			}
-			var stride int
+			var epochSize int
 			for _, load := range loads {
-				stride += quotaOf(load, total, peers)
+				epochSize += quotaOf(load, total, peers)
 			}
-			assert.LessOrEqual(t, stride, longestStride(peers))
-			assert.GreaterOrEqual(t, stride, plannedStride(peers))
-			l, memory := newLayout(size, stride), 0
+			assert.LessOrEqual(t, epochSize, maxEpochSize(peers))
+			assert.GreaterOrEqual(t, epochSize, minEpochSize(peers))
+			l, memory := newLayout(size, epochSize), 0
 			for _, load := range loads {
 				s := l.shapeOf(quotaOf(load, total, peers))
 				assert.LessOrEqual(t, s.symbols, parity.Window)
-				memory += l.span * s.perStride * s.symbols * l.symbolSize
+				memory += l.maxAhead * s.perEpoch * s.symbols * l.symbolSize
 			}
-			assert.Greater(t, l.span, lead)
+			assert.Greater(t, l.maxAhead, decodeAhead)
 			assert.LessOrEqual(t, memory, 2*windowMemory)
 		}
 	}

@@ -6,37 +6,41 @@ import (
 	"math"
 	"time"
 
+	"example.com/quasicast/exchange/multicast/internal/congestion"
 	"example.com/quasicast/internal/parity"
 	"example.com/quasicast/internal/wire"
 )
 
-// A message is the payload of a control datagram: a *status, a *call, a
-// *request or an *advice. Zeros may follow it, to make a probe.
+// A message is the payload of a control datagram or of a note. Its encoding is a
+// number for its kind, and then its fields.
 type message interface {
+	// write appends the kind and the fields.
 	write(w *wire.Writer)
+	// read reads the fields, and checks them against a group of so many peers.
 	read(r *wire.Reader, peers int)
 }
 
+// These are the kinds of message in control datagrams. Notes have kinds of their own.
 const (
 	kindStatus = 1 + iota
-	kindCall
-	kindRequest
-	kindAdvice
+	kindBeacon
+	kindNack
+	kindFeedback
 )
 
-// parseMessage reads a message of an exchange among so many peers.
-func parseMessage(data []byte, peers int) (message, error) {
+// parseControl reads the payload of a control datagram. Padding may follow the message.
+func parseControl(data []byte, peers int) (message, error) {
 	r := wire.NewReader(data)
 	var m message
-	switch r.Int("kind", kindAdvice) {
+	switch r.Int("kind", kindFeedback) {
 	case kindStatus:
-		m = new(peerStatus)
-	case kindCall:
-		m = new(call)
-	case kindRequest:
-		m = new(request)
-	case kindAdvice:
-		m = new(advice)
+		m = new(status)
+	case kindBeacon:
+		m = new(beacon)
+	case kindNack:
+		m = new(nack)
+	case kindFeedback:
+		m = new(feedback)
 	default:
 		return nil, errors.New("multicast: message of an unknown kind")
 	}
@@ -44,83 +48,87 @@ func parseMessage(data []byte, peers int) (message, error) {
 	return m, r.Err()
 }
 
-// A peerStatus says how far its sender's stream has come. It is also what a peer
-// sends when only the common fields of a datagram have news.
-type peerStatus struct {
-	frontier int           // windows whose sources have all been sent
-	probed   int           // the largest probe that the sender has heard
-	stamp    time.Duration // of the latest probe, plus the time since it arrived
-	small    bool          // it answers a small probe
+// A status says how much of its sender's stream has been sent, and answers probes.
+// A peer with nothing else to send also uses one to report a decoded epoch, since
+// that count is a field of every datagram.
+type status struct {
+	sent         int // how many windows have had all their source symbols sent
+	largestProbe int // the size of the largest probe that the sender has received
+	// echo is the latest probe's timestamp, plus the time since that probe
+	// arrived. The leader gets the round-trip time from it.
+	echo       time.Duration
+	smallProbe bool // the status answers a small probe
 }
 
-func (s *peerStatus) write(w *wire.Writer) {
+func (s *status) write(w *wire.Writer) {
 	w.Int(kindStatus)
-	w.Int(s.frontier)
-	w.Int(s.probed)
-	w.Int(int(s.stamp % stampPeriod / stampUnit))
-	writeBool(w, s.small)
+	w.Int(s.sent)
+	w.Int(s.largestProbe)
+	w.Int(timestampUnits(s.echo))
+	writeBool(w, s.smallProbe)
 }
 
-func (s *peerStatus) read(r *wire.Reader, _ int) {
-	s.frontier = r.Int("window", maxWindow)
-	s.probed = r.Int("datagram size", maxDatagram)
-	s.stamp = time.Duration(r.Int("stamp", int(stampPeriod/stampUnit))) * stampUnit
-	s.small = readBool(r)
+func (s *status) read(r *wire.Reader, _ int) {
+	s.sent = r.Int("window", maxWindow)
+	s.largestProbe = r.Int("datagram size", maxDatagram)
+	s.echo = readDuration(r, "timestamp", congestion.TimestampPeriod)
+	s.smallProbe = readBool(r)
 }
 
-// A call is the chair's beacon.
-type call struct {
-	probe  int           // in a full probe, the size that is tried
-	size   int           // of datagrams; 0 while the chair is probing
-	rtt    time.Duration // the shortest round trip of a probe
-	floor  int           // strides that all have taken, or allStrides
-	polled []int         // peers who are to answer with a status
+// A beacon is what the leader multicasts. While the leader probes, datagramSize
+// is 0, and the beacon is a full probe if it has a probeSize and a small one if not.
+type beacon struct {
+	probeSize    int           // the datagram size that a full probe tries
+	datagramSize int           // the size that probing has found
+	rtt          time.Duration // the shortest round trip of a probe
+	watermark    int           // the low watermark
+	polled       []int         // the member indexes of the peers that are to answer with a status
 }
 
-func (c *call) write(w *wire.Writer) {
-	w.Int(kindCall)
-	w.Int(c.probe)
-	w.Int(c.size)
-	writeDelay(w, c.rtt)
-	w.Int(c.floor)
-	w.Int(len(c.polled))
-	for _, peer := range c.polled {
+func (b *beacon) write(w *wire.Writer) {
+	w.Int(kindBeacon)
+	w.Int(b.probeSize)
+	w.Int(b.datagramSize)
+	writeDelay(w, b.rtt)
+	w.Int(b.watermark)
+	w.Int(len(b.polled))
+	for _, peer := range b.polled {
 		w.Int(peer)
 	}
 }
 
-func (c *call) read(r *wire.Reader, peers int) {
-	c.probe = r.Int("datagram size", maxDatagram)
-	if c.size = r.Int("datagram size", maxDatagram); c.size != 0 && c.size < minDatagram {
-		r.Fail(fmt.Errorf("datagram size %d is below %d", c.size, minDatagram))
+func (b *beacon) read(r *wire.Reader, peers int) {
+	b.probeSize = r.Int("datagram size", maxDatagram)
+	if b.datagramSize = r.Int("datagram size", maxDatagram); b.datagramSize != 0 && b.datagramSize < minDatagram {
+		r.Fail(fmt.Errorf("datagram size %d is below %d", b.datagramSize, minDatagram))
 	}
-	c.rtt = readDelay(r)
-	c.floor = r.Int("stride", allStrides)
-	c.polled = make([]int, r.Count("polled peers", min(peers-1, maxPolled), 1))
-	for i := range c.polled {
-		c.polled[i] = r.Int("peer", peers-1)
+	b.rtt = readDuration(r, "delay", maxDelay)
+	b.watermark = r.Int("epoch", allEpochs)
+	b.polled = make([]int, r.Count("polled peers", min(peers-1, maxPolled), 1))
+	for i := range b.polled {
+		b.polled[i] = r.Int("peer", peers-1)
 	}
 }
 
-// A request lists what a receiver lacks.
-type request struct{ gaps []gap }
+// A nack is a negative acknowledgment: it lists what a receiver lacks.
+type nack struct{ gaps []gap }
 
-// A gap is an incomplete window.
+// A gap is an incomplete window of one sender's stream.
 type gap struct {
 	sender, window int
-	// want is how many more symbols are asked for. It is 0 if the receiver does
-	// not know whether the window has been sent.
+	// want is how many more symbols the receiver asks for. It is 0 in a tail probe,
+	// where the receiver does not know whether the window has been sent.
 	want  int
-	heard uint64 // the highest sequence number from the sender
+	heard uint64 // the highest sequence number that the receiver has had from the sender
 }
 
-// maxGaps is as many as fit the smallest datagram, at the longest that each can be.
+// maxGaps is how many gaps fit into the smallest datagram, if each takes its most of 16 bytes.
 const maxGaps = (minDatagram - overhead) / 16
 
-func (q *request) write(w *wire.Writer) {
-	w.Int(kindRequest)
-	w.Int(len(q.gaps))
-	for _, g := range q.gaps {
+func (n *nack) write(w *wire.Writer) {
+	w.Int(kindNack)
+	w.Int(len(n.gaps))
+	for _, g := range n.gaps {
 		w.Int(g.sender)
 		w.Int(g.window)
 		w.Int(g.want)
@@ -128,10 +136,10 @@ func (q *request) write(w *wire.Writer) {
 	}
 }
 
-func (q *request) read(r *wire.Reader, peers int) {
-	q.gaps = make([]gap, r.Count("gaps", maxGaps, 4))
-	for i := range q.gaps {
-		q.gaps[i] = gap{
+func (n *nack) read(r *wire.Reader, peers int) {
+	n.gaps = make([]gap, r.Count("gaps", maxGaps, 4))
+	for i := range n.gaps {
+		n.gaps[i] = gap{
 			sender: r.Int("peer", peers-1),
 			window: r.Int("window", maxWindow),
 			want:   r.Int("symbols", parity.Symbols),
@@ -140,42 +148,35 @@ func (q *request) read(r *wire.Reader, peers int) {
 	}
 }
 
-// An advice is the limiter's word on the group's rate.
-type advice struct {
-	term      int // grows by one with each new limiter
-	pace      rateCode
-	queue     time.Duration // the delay that the limiter sees
-	contested bool          // others keep the queue long
-	// The shares of datagrams that it has lost of late, and that it would lose at any pace.
-	loss, noise float64
+// A feedback is the message with which rate control announces the group's rate.
+type feedback congestion.Feedback
+
+func (f *feedback) write(w *wire.Writer) {
+	w.Int(kindFeedback)
+	w.Int(f.Term)
+	w.Int(int(f.Rate))
+	writeDelay(w, f.Queue)
+	writeBool(w, f.CubicMode)
+	w.Int(int(math.Round(f.Loss * 255)))
+	w.Int(int(math.Round(f.BackgroundLoss * 255)))
 }
 
-func (a *advice) write(w *wire.Writer) {
-	w.Int(kindAdvice)
-	w.Int(a.term)
-	w.Int(int(a.pace))
-	writeDelay(w, a.queue)
-	writeBool(w, a.contested)
-	w.Int(int(math.Round(a.loss * 255)))
-	w.Int(int(math.Round(a.noise * 255)))
+func (f *feedback) read(r *wire.Reader, _ int) {
+	f.Term = r.Int("term", math.MaxInt32-1)
+	f.Rate = congestion.RateCode(r.Int("rate", math.MaxUint16))
+	f.Queue = readDuration(r, "delay", maxDelay)
+	f.CubicMode = readBool(r)
+	f.Loss = float64(r.Int("loss", 255)) / 255
+	f.BackgroundLoss = float64(r.Int("loss", 255)) / 255
 }
 
-func (a *advice) read(r *wire.Reader, _ int) {
-	a.term = r.Int("term", math.MaxInt32-1)
-	a.pace = rateCode(r.Int("rate", math.MaxUint16))
-	a.queue = readDelay(r)
-	a.contested = readBool(r)
-	a.loss = float64(r.Int("loss", 255)) / 255
-	a.noise = float64(r.Int("loss", 255)) / 255
-}
-
-// maxDelay is the longest that a message can state.
+// maxDelay is the longest delay that a message can state.
 const maxDelay = time.Second
 
-func writeDelay(w *wire.Writer, d time.Duration) { w.Int(int(min(d, maxDelay) / stampUnit)) }
+func writeDelay(w *wire.Writer, d time.Duration) { w.Int(int(min(d, maxDelay) / timestampUnit)) }
 
-func readDelay(r *wire.Reader) time.Duration {
-	return time.Duration(r.Int("delay", int(maxDelay/stampUnit))) * stampUnit
+func readDuration(r *wire.Reader, what string, limit time.Duration) time.Duration {
+	return time.Duration(r.Int(what, int(limit/timestampUnit))) * timestampUnit
 }
 
 func writeBool(w *wire.Writer, b bool) {

@@ -110,3 +110,5 @@ func (r *rival) acknowledged(now, sentAt time.Duration, ok bool) {
 		r.window += 1 / r.window
 	}
 }
+
+func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }

@@ -6,176 +6,176 @@ import (
 	"fmt"
 	"math"
 
+	"example.com/quasicast/exchange/multicast/internal/congestion"
 	"example.com/quasicast/internal/wire"
 )
 
-// A note travels on the exchange's transport: a *greeting, a *summons, a
-// *charter, a *query, an *echo or a *farewell.
-type note interface {
-	write(w *wire.Writer)
-	read(r *wire.Reader, peers int)
-}
-
+// A note is a message that travels on the exchange's transport, which also
+// protects it. It is the version, the exchange's tag in four bytes, and a message
+// of one of these kinds.
 const (
-	kindGreeting = 1 + iota
-	kindSummons
-	kindCharter
-	kindQuery
-	kindEcho
-	kindFarewell
+	kindJoinRequest = 1 + iota
+	kindRetryRequest
+	kindGroupParams
+	kindPing
+	kindPong
+	kindClose
 )
 
 const (
-	maxLoad     = 1 << 50
+	// maxLoad is the most bytes that a peer can announce.
+	maxLoad = 1 << 50
+	// maxNameSize bounds the names of groups and interfaces.
 	maxNameSize = 256
 )
 
-func encodeNote(exchange uint32, n note) []byte {
-	w := wire.Writer{Data: binary.BigEndian.AppendUint32([]byte{version}, exchange)}
-	n.write(&w)
+func encodeNote(tag uint32, m message) []byte {
+	w := wire.Writer{Data: binary.BigEndian.AppendUint32([]byte{version}, tag)}
+	m.write(&w)
 	return w.Data
 }
 
-// parseNote reads a note of an exchange among so many peers. The note of
-// another call of Carry gives errForeign.
-func parseNote(data []byte, exchange uint32, peers int) (note, error) {
+// parseNote reads a note of a group of so many peers. A note with another tag
+// belongs to another call of Carry, and gives errForeign.
+func parseNote(data []byte, tag uint32, peers int) (message, error) {
 	if len(data) < 5 || data[0] != version {
 		return nil, errors.New("multicast: note of an unknown version")
 	}
-	if binary.BigEndian.Uint32(data[1:]) != exchange {
+	if binary.BigEndian.Uint32(data[1:]) != tag {
 		return nil, errForeign
 	}
 	r := wire.NewReader(data[5:])
-	var n note
-	switch r.Int("kind", kindFarewell) {
-	case kindGreeting:
-		n = new(peerGreeting)
-	case kindSummons:
-		n = new(summons)
-	case kindCharter:
-		n = new(charter)
-	case kindQuery:
-		n = new(peerQuery)
-	case kindEcho:
-		n = new(echo)
-	case kindFarewell:
-		n = new(farewell)
+	var m message
+	switch r.Int("kind", kindClose) {
+	case kindJoinRequest:
+		m = new(joinRequest)
+	case kindRetryRequest:
+		m = new(retryRequest)
+	case kindGroupParams:
+		m = new(groupParams)
+	case kindPing:
+		m = new(ping)
+	case kindPong:
+		m = new(pong)
+	case kindClose:
+		m = new(closeNote)
 	default:
 		return nil, errors.New("multicast: note of an unknown kind")
 	}
-	n.read(r, peers)
-	if err := r.Finish(); err != nil {
-		return nil, fmt.Errorf("multicast: bad note: %w", err)
+	m.read(r, peers)
+	return m, r.Finish()
+}
+
+// A joinRequest tells the leader that a peer is listening on the multicast group,
+// and what the leader must know of it to set the group parameters.
+type joinRequest struct {
+	sealed  bool     // the peer has a token
+	salt    [16]byte // random, and drawn anew for each call of Carry
+	host    uint64   // a hash that is the same for the peers on one interface of one host
+	maxSize int      // the size of the largest datagram that fits the peer's MTU
+	load    int64    // about how many bytes the peer will send
+	rateCap int64    // the peer's cap on the group's rate, in bits a second, or 0
+	group   string   // the multicast address and port
+}
+
+func (j *joinRequest) write(w *wire.Writer) {
+	w.Int(kindJoinRequest)
+	writeBool(w, j.sealed)
+	w.Data = append(w.Data, j.salt[:]...)
+	w.Fixed(j.host)
+	w.Int(j.maxSize)
+	w.Signed(j.load)
+	w.Signed(j.rateCap)
+	w.Text(j.group)
+}
+
+func (j *joinRequest) read(r *wire.Reader, _ int) {
+	j.sealed = readBool(r)
+	copy(j.salt[:], r.Raw(len(j.salt)))
+	j.host = r.Fixed()
+	if j.maxSize = r.Int("datagram size", maxDatagram); j.maxSize < minDatagram {
+		r.Fail(fmt.Errorf("datagram size %d is below %d", j.maxSize, minDatagram))
 	}
-	return n, nil
+	j.load = readInt64(r, "load", maxLoad)
+	j.rateCap = readInt64(r, "rate", math.MaxInt64)
+	j.group = r.Text("group", maxNameSize)
 }
 
-// A peerGreeting tells the chair that a peer has joined the multicast group, and on
-// what terms.
-type peerGreeting struct {
-	sealed bool
-	salt   [16]byte // drawn anew for each call of Carry
-	host   uint64   // the same for peers on one interface of one host
-	size   int      // of the largest datagram that fits its MTU
-	load   int64    // about how many bytes it will send
-	limit  int64    // its cap on the group, in bits a second, or 0
-	group  string
+// A retryRequest from the leader asks a peer to send its join request again.
+type retryRequest struct{}
+
+func (*retryRequest) write(w *wire.Writer)   { w.Int(kindRetryRequest) }
+func (*retryRequest) read(*wire.Reader, int) {}
+
+// A groupParams is the leader's answer to one peer's join request. It is sent
+// when the leader has the requests of all peers.
+type groupParams struct {
+	// These differ from peer to peer.
+	joinSalt   [16]byte // the salt of the join request that is answered
+	quota      int      // the peer's bytes in each epoch
+	sharesHost bool     // another peer listens on the same interface, so datagrams must be looped back
+
+	// These are the same for all.
+	salt      [16]byte            // the salt for the keys: a hash of the salts of all join requests
+	epochSize int                 // the sum of all quotas
+	rateCap   int64               // the lowest cap of any peer, in bits a second, or 0
+	rate      congestion.RateCode // the rate to start at
+	limiter   int                 // the member index of the first peer to give feedback on the rate
 }
 
-func (g *peerGreeting) write(w *wire.Writer) {
-	w.Int(kindGreeting)
-	writeBool(w, g.sealed)
-	w.Data = append(w.Data, g.salt[:]...)
-	w.Fixed(g.host)
-	w.Int(g.size)
-	w.Signed(g.load)
-	w.Signed(g.limit)
-	w.Text(g.group)
+func (p *groupParams) write(w *wire.Writer) {
+	w.Int(kindGroupParams)
+	w.Data = append(append(w.Data, p.joinSalt[:]...), p.salt[:]...)
+	w.Int(p.epochSize)
+	w.Int(p.quota)
+	w.Signed(p.rateCap)
+	w.Int(int(p.rate))
+	w.Int(p.limiter)
+	writeBool(w, p.sharesHost)
 }
 
-func (g *peerGreeting) read(r *wire.Reader, _ int) {
-	g.sealed = readBool(r)
-	copy(g.salt[:], r.Raw(len(g.salt)))
-	g.host = r.Fixed()
-	if g.size = r.Int("datagram size", maxDatagram); g.size < minDatagram {
-		r.Fail(fmt.Errorf("datagram size %d is below %d", g.size, minDatagram))
+func (p *groupParams) read(r *wire.Reader, peers int) {
+	copy(p.joinSalt[:], r.Raw(len(p.joinSalt)))
+	copy(p.salt[:], r.Raw(len(p.salt)))
+	p.epochSize = r.Int("epoch size", maxEpochSize(peers))
+	if p.quota = r.Int("quota", p.epochSize); p.quota < minQuota(peers) || p.epochSize < minEpochSize(peers) {
+		r.Fail(fmt.Errorf("a quota of %d in an epoch of %d is too small", p.quota, p.epochSize))
 	}
-	g.load = readInt64(r, "load", maxLoad)
-	g.limit = readInt64(r, "rate", math.MaxInt64)
-	g.group = r.Text("group", maxNameSize)
+	p.rateCap = readInt64(r, "rate", math.MaxInt64)
+	p.rate = congestion.RateCode(r.Int("rate", math.MaxUint16))
+	p.limiter = r.Int("peer", peers-1)
+	p.sharesHost = readBool(r)
 }
 
-// A summons asks a peer to repeat its greeting.
-type summons struct{}
+// A ping goes to a peer whose datagrams are overdue.
+type ping struct{ number int }
 
-func (*summons) write(w *wire.Writer)   { w.Int(kindSummons) }
-func (*summons) read(*wire.Reader, int) {}
-
-// A charter is the chair's answer to a greeting, once it has those of all.
-type charter struct {
-	answers    [16]byte // the salt of that greeting
-	salt       [16]byte // of the group: a hash of the salts of all
-	quota      int      // this peer's bytes in each stride
-	stride     int      // the quotas of all
-	limit      int64    // the lowest cap, in bits a second, or 0
-	pace       rateCode // to start at
-	limiter    int      // the first one
-	sharesHost bool     // another peer listens on this peer's interface
+func (p *ping) write(w *wire.Writer) {
+	w.Int(kindPing)
+	w.Int(p.number)
 }
 
-func (c *charter) write(w *wire.Writer) {
-	w.Int(kindCharter)
-	w.Data = append(append(w.Data, c.answers[:]...), c.salt[:]...)
-	w.Int(c.stride)
-	w.Int(c.quota)
-	w.Signed(c.limit)
-	w.Int(int(c.pace))
-	w.Int(c.limiter)
-	writeBool(w, c.sharesHost)
+func (p *ping) read(r *wire.Reader, _ int) { p.number = r.Int("ping", math.MaxInt32) }
+
+// A pong answers a ping. It says that its sender is alive, and is multicasting a status.
+type pong struct {
+	number        int    // the ping's number
+	interfaceName string // the sender's interface, for the error if the status never comes
 }
 
-func (c *charter) read(r *wire.Reader, peers int) {
-	copy(c.answers[:], r.Raw(len(c.answers)))
-	copy(c.salt[:], r.Raw(len(c.salt)))
-	c.stride = r.Int("stride", longestStride(peers))
-	if c.quota = r.Int("quota", c.stride); c.quota < leastQuota(peers) || c.stride < plannedStride(peers) {
-		r.Fail(fmt.Errorf("a quota of %d in a stride of %d is too small", c.quota, c.stride))
-	}
-	c.limit = readInt64(r, "rate", math.MaxInt64)
-	c.pace = rateCode(r.Int("rate", math.MaxUint16))
-	c.limiter = r.Int("peer", peers-1)
-	c.sharesHost = readBool(r)
+func (p *pong) write(w *wire.Writer) {
+	w.Int(kindPong)
+	w.Int(p.number)
+	w.Text(p.interfaceName)
 }
 
-// A peerQuery goes to a peer whose datagrams are overdue.
-type peerQuery struct{ number int }
-
-func (q *peerQuery) write(w *wire.Writer) {
-	w.Int(kindQuery)
-	w.Int(q.number)
+func (p *pong) read(r *wire.Reader, _ int) {
+	p.number = r.Int("ping", math.MaxInt32)
+	p.interfaceName = r.Text("interface", maxNameSize)
 }
 
-func (q *peerQuery) read(r *wire.Reader, _ int) { q.number = r.Int("query", math.MaxInt32) }
+// A closeNote from the leader says that all peers have everything.
+type closeNote struct{}
 
-// An echo answers a query: the peer is there, and has multicast a probe.
-type echo struct {
-	number   int
-	attached string // the name of its interface
-}
-
-func (e *echo) write(w *wire.Writer) {
-	w.Int(kindEcho)
-	w.Int(e.number)
-	w.Text(e.attached)
-}
-
-func (e *echo) read(r *wire.Reader, _ int) {
-	e.number = r.Int("query", math.MaxInt32)
-	e.attached = r.Text("interface", maxNameSize)
-}
-
-// A farewell says that all peers have everything.
-type farewell struct{}
-
-func (*farewell) write(w *wire.Writer)   { w.Int(kindFarewell) }
-func (*farewell) read(*wire.Reader, int) {}
+func (*closeNote) write(w *wire.Writer)   { w.Int(kindClose) }
+func (*closeNote) read(*wire.Reader, int) {}

@@ -11,21 +11,23 @@ import (
 	"github.com/cespare/xxhash/v2"
 )
 
-// A seal protects the datagrams of one sender in one call of Carry.
-type seal struct {
+// A sealer protects the datagrams of one sender in one call of Carry: with
+// AES-256-GCM if the group has a token, and with a checksum if not.
+type sealer struct {
 	aead cipher.AEAD // nil without a token
-	mask uint64      // binds checksums to the salt
-	// Arguments of an interface's method escape, so they are kept here.
+	mask uint64      // derived from the salt, so that the checksums of an earlier call do not pass
+	// These are arguments of aead's methods. As local variables they would escape
+	// to the heap, at the cost of an allocation for each datagram.
 	nonce  [12]byte
 	header [headerSize]byte
 }
 
-// newSeal derives a sender's key from the group's, which is nil without a token.
-// The salt is new whenever any peer's call of Carry is, so sequence numbers are
-// unique nonces even if an identity comes twice.
-func newSeal(groupKey []byte, id [16]byte, sender int, salt [16]byte) (*seal, error) {
+// newSealer derives a sender's key from the group's, which is nil without a token.
+// The salt changes whenever any peer calls Carry anew, so no sequence number is
+// used twice as a nonce under one key, even if an identity comes twice.
+func newSealer(groupKey []byte, id [16]byte, sender int, salt [16]byte) (*sealer, error) {
 	if groupKey == nil {
-		return &seal{mask: xxhash.Sum64(salt[:])}, nil
+		return &sealer{mask: xxhash.Sum64(salt[:])}, nil
 	}
 	info := fmt.Sprintf("quasicast multicast %d %x %d", version, id, sender)
 	key, err := hkdf.Key(sha256.New, groupKey, salt[:], info, 32)
@@ -40,25 +42,25 @@ func newSeal(groupKey []byte, id [16]byte, sender int, salt [16]byte) (*seal, er
 	if err != nil {
 		return nil, fmt.Errorf("multicast: %w", err)
 	}
-	return &seal{aead: aead}, nil
+	return &sealer{aead: aead}, nil
 }
 
-// load takes a datagram's header, and its nonce: the sender and the sequence
-// number, padded with zeros.
-func (s *seal) load(b []byte) {
+// load copies a datagram's header, and makes the nonce from it: the sender and
+// the sequence number, padded with zeros.
+func (s *sealer) load(b []byte) {
 	s.header = [headerSize]byte(b)
 	copy(s.nonce[:], s.header[headerSize-8:])
 }
 
-func (s *seal) trailerSize() int {
+func (s *sealer) trailerSize() int {
 	if s.aead == nil {
 		return trailerSize / 2
 	}
 	return trailerSize
 }
 
-// close encrypts the body in place, if there is a token, and appends the trailer.
-func (s *seal) close(b []byte) []byte {
+// seal encrypts the body in place, if there is a token, and appends the trailer.
+func (s *sealer) seal(b []byte) []byte {
 	if s.aead == nil {
 		return binary.BigEndian.AppendUint64(b, xxhash.Sum64(b)^s.mask)
 	}
@@ -66,8 +68,8 @@ func (s *seal) close(b []byte) []byte {
 	return s.aead.Seal(b[:headerSize], s.nonce[:], b[headerSize:], s.header[:])
 }
 
-// open undoes close, in place.
-func (s *seal) open(b []byte) (body []byte, ok bool) {
+// open undoes seal, in place, and reports whether the trailer was right.
+func (s *sealer) open(b []byte) (body []byte, ok bool) {
 	if s.aead != nil {
 		s.load(b)
 		body, err := s.aead.Open(b[headerSize:headerSize], s.nonce[:], b[headerSize:], s.header[:])
@@ -83,10 +85,10 @@ func (s *seal) open(b []byte) (body []byte, ok bool) {
 // replayDepth is how far a datagram may fall behind and still be accepted.
 const replayDepth = 1024
 
-// A replayFilter accepts each sequence number at most once.
+// A replayFilter accepts each of a sender's sequence numbers at most once.
 type replayFilter struct {
 	highest uint64
-	seen    [replayDepth / 64]uint64 // a ring of the numbers up to highest
+	seen    [replayDepth / 64]uint64 // a ring with one bit for each of the latest numbers up to highest
 }
 
 func (f *replayFilter) accept(sequence uint64) bool {

@@ -6,100 +6,97 @@ import (
 	"example.com/quasicast/internal/parity"
 )
 
-// An outbound is this peer's own stream.
-type outbound struct {
+// An outStream is this peer's own stream. Its windows are numbered from 0, and
+// first ≤ sent ≤ end().
+type outStream struct {
 	streamShape
-	windows  []*sentWindow // those that some peer may still need
-	first    int           // number of windows[0]
-	frontier int           // windows whose sources have all been sent
-	symbol   int           // the next source of the window at the frontier
-	ended    bool          // the last window has been pushed
-	repairs  []repair
+	windows []*outWindow // the windows that some peer may still need
+	first   int          // the number of windows[0]
+	sent    int          // how many windows have had all their source symbols sent
+	symbol  int          // the next source symbol to send, of window number sent
+	ended   bool         // the last window has been pushed
+
+	repairs  []repair // the symbols that wait to be sent in answer to NACKs
 	parities parityBatch
 }
 
-// A sentWindow is a window with the record of its sending.
-type sentWindow struct {
-	*symbolWindow
-	// sent has the sequence number under which each symbol last left as a repair.
-	// It is nil until one is needed.
-	sent   *[parity.Symbols]uint64
-	passed uint64 // that of the last source, the first time
+// An outWindow is a window of this peer's stream, with a record of when its symbols were sent.
+type outWindow struct {
+	*window
+	// lastSource is the sequence number under which its last source symbol was first sent.
+	lastSource uint64
+	// repairedAs holds the sequence number under which each symbol was last sent
+	// as a repair, or 0. It is nil until the window needs a repair.
+	repairedAs *[parity.Symbols]uint64
 }
 
 // end returns the number of windows pushed so far.
-func (o *outbound) end() int { return o.first + len(o.windows) }
+func (o *outStream) end() int { return o.first + len(o.windows) }
 
-// sentAll reports whether every source of the stream has left once.
-func (o *outbound) sentAll() bool { return o.ended && o.frontier == o.end() }
-
-// inSpan reports whether every receiver has room for a window of a stream.
-func (m *machine) inSpan(s streamShape, window int) bool {
-	return s.strideOf(window)-m.layout.span < m.floor
-}
-
-// hasRoom reports whether the stream can take another window. A stride may wait to
-// be sent; more would leave the processor's cache before it leaves the host.
-func (m *machine) hasRoom() bool {
+// canPush reports whether the stream can take another window. About one epoch may
+// wait to be sent; more would leave the processor's cache before it leaves the host.
+func (m *machine) canPush() bool {
 	o := &m.out
-	return m.layout != nil && !o.ended && o.end()-o.frontier <= o.perStride && m.inSpan(o.streamShape, o.end()-1)
+	return m.streaming() && !o.ended && o.end()-o.sent <= o.perEpoch && m.maySend(o.streamShape, o.end()-1)
 }
 
-// blank returns a window to fill and push.
-func (m *machine) blank() *symbolWindow {
+// emptyWindow returns a window for the caller to fill and push.
+func (m *machine) emptyWindow() *window {
 	w := m.pool.get(m.out.symbols, m.layout.symbolSize)
 	w.length = m.out.length
 	return w
 }
 
-// push adds a window to the stream.
-func (m *machine) push(w *symbolWindow) {
-	m.out.windows = append(m.out.windows, &sentWindow{symbolWindow: w})
+// push appends a filled window to this peer's stream. The machine owns it from then on.
+func (m *machine) push(w *window) {
+	m.out.windows = append(m.out.windows, &outWindow{window: w})
 	m.out.ended = w.last
 	if m.out.end() >= maxWindow {
 		m.fail(errors.New("multicast: the stream is too long"))
 	}
 }
 
-// release frees the windows that every receiver has.
-func (m *machine) release() {
+// releaseWindows frees the windows below the low watermark, which every receiver has.
+func (m *machine) releaseWindows() {
 	o := &m.out
-	for o.first < o.frontier && o.strideOf(o.first) < m.floor {
-		m.pool.put(o.windows[0].symbolWindow)
+	for o.first < o.sent && o.epochOf(o.first) < m.watermark {
+		m.pool.put(o.windows[0].window)
 		o.windows[0] = nil
 		o.windows, o.first = o.windows[1:], o.first+1
 	}
 }
 
-// hasSymbol reports whether only the pace keeps a symbol from being sent.
+// hasSymbol reports whether a symbol is waiting for nothing but rate control.
+// On the way, it drops the repairs of windows that have been freed.
 func (m *machine) hasSymbol() bool {
 	o := &m.out
 	for len(o.repairs) > 0 && o.repairs[0].window < o.first {
 		o.repairs = o.repairs[1:]
 	}
-	return len(o.repairs) > 0 || o.symbol > 0 || o.frontier < o.end() && m.inSpan(o.streamShape, o.frontier)
+	return len(o.repairs) > 0 || o.symbol > 0 || o.sent < o.end() && m.maySend(o.streamShape, o.sent)
 }
 
-// fillSymbol makes d the next symbol. Repairs go first, as they hold up the floor.
+// fillSymbol makes d the next symbol, after hasSymbol has reported one. Repairs
+// go before new data, because the low watermark cannot rise without them.
 func (m *machine) fillSymbol(d *datagram) {
 	o := &m.out
-	var w *sentWindow
+	var w *outWindow
 	if len(o.repairs) > 0 {
 		d.window, d.symbol = o.repairs[0].window, o.repairs[0].symbol
 		w = o.windows[d.window-o.first]
-		w.sent[d.symbol] = d.sequence
+		w.repairedAs[d.symbol] = d.sequence
 		if d.symbol >= parity.Window {
-			d.payload = o.parities.get(w.symbolWindow, o.repairs)
+			d.payload = o.parities.next(w.window, o.repairs)
 		}
 		o.repairs = o.repairs[1:]
 		m.stats.RepairSent++
 	} else {
-		d.window, d.symbol = o.frontier, o.symbol
+		d.window, d.symbol = o.sent, o.symbol
 		w = o.windows[d.window-o.first]
 		if o.symbol++; o.symbol == w.count {
-			o.frontier, o.symbol, w.passed = o.frontier+1, 0, d.sequence
+			o.sent, o.symbol, w.lastSource = o.sent+1, 0, d.sequence
 			if w.last {
-				m.streamEnds(o.quota)
+				m.congestion.StreamEnded(m.self, o.quota)
 			}
 		}
 	}
@@ -109,21 +106,21 @@ func (m *machine) fillSymbol(d *datagram) {
 	if w.last {
 		d.flags = flagLast
 	}
-	d.pace, d.quota, d.count = m.governor.code, o.quota, w.count
+	d.rate, d.quota, d.count = m.congestion.RateCode(), o.quota, w.count
 }
 
-// A parityBatch holds parity symbols of one window that were made together,
-// which is several times faster than making each in a pass of its own.
+// A parityBatch holds parity symbols of one window that were computed together,
+// which is several times faster than computing each in a pass of its own.
 type parityBatch struct {
 	window  int
-	numbers []int
-	symbols [][]byte
+	numbers []int    // the symbol numbers of the parities that are left
+	symbols [][]byte // their contents, which are parts of memory
 	memory  []byte
 }
 
-// get returns the symbol of the first repair, which is a parity of w. It is
-// valid until the next call.
-func (b *parityBatch) get(w *symbolWindow, repairs []repair) []byte {
+// next returns the contents of repairs[0], which must be a parity symbol of w. It
+// computes the repairs that follow along with it. The result is valid until the next call.
+func (b *parityBatch) next(w *window, repairs []repair) []byte {
 	const most = 16
 	if len(b.numbers) == 0 || (repair{b.window, b.numbers[0]}) != repairs[0] {
 		if b.memory == nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/quasicast/exchange"
+	"example.com/quasicast/exchange/multicast/internal/congestion"
 )
 
 const (
@@ -81,10 +82,10 @@ type host struct {
 	gone             bool
 	wakeAt           time.Duration
 	sent             uint64 // a hash of its packets, in order
-	cut              []*symbolWindow
+	cut              []*window
 	encoding         bool
 	got              []uint64
-	joiners          []joiner
+	readers          []streamReader
 }
 
 func chain(hash uint64, packet []byte) uint64 { return hash*0x9e3779b97f4a7c15 + xxhash.Sum64(packet) }
@@ -113,7 +114,7 @@ func simulate(t testing.TB, sc scenario) *simulation {
 	s := &simulation{scenario: sc, t: t, random: rand.New(rand.NewPCG(sc.seed, 7)), running: len(sc.loads)}
 	s.packet = make([]byte, 1<<18)
 	_, _ = rand.NewChaCha8([32]byte{byte(sc.seed)}).Read(s.packet)
-	users := testTerms(0, len(sc.loads), "").users
+	users := testConfig(0, len(sc.loads), "").users
 	for i := range sc.loads {
 		s.hosts = append(s.hosts, &host{})
 		s.after(sc.begin+s.upTo(sc.stagger), func() { s.boot(i, users) })
@@ -123,7 +124,7 @@ func simulate(t testing.TB, sc scenario) *simulation {
 	}
 	for !s.finished() {
 		e := heap.Pop(&s.agenda).(event)
-		if s.now = e.at; s.now > 2*patience {
+		if s.now = e.at; s.now > 2*silenceTimeout {
 			require.FailNow(t, "the exchange hangs")
 		}
 		if e.run(); sc.check != nil {
@@ -141,7 +142,7 @@ func (s *simulation) verified() *simulation {
 	require.NoError(s.t, s.err)
 	for to, h := range s.hosts {
 		for from, sender := range s.hosts {
-			if from != to && (sender.sent != h.got[from] || !h.joiners[from].ended) {
+			if from != to && (sender.sent != h.got[from] || !h.readers[from].ended) {
 				require.FailNow(s.t, "wrong packets", "from %d at %d", from, to)
 			}
 		}
@@ -166,34 +167,34 @@ func (s *simulation) elapsed() float64 {
 	return (last - s.begin).Seconds()
 }
 
-// testTerms names so many peers. The token is used as the key, which saves stretching it.
-func testTerms(self, peers int, token string) terms {
-	t := terms{id: [16]byte{1}, self: self, headers: headers, attached: fmt.Sprint("eth", self), startPace: startRate}
+// testConfig names so many peers. The token is used as the key, which saves stretching it.
+func testConfig(self, peers int, token string) machineConfig {
+	t := machineConfig{id: [16]byte{1}, self: self, headers: headers, interfaceName: fmt.Sprint("eth", self), initialRate: congestion.InitialRate}
 	if token != "" {
 		t.key = []byte(token)
 	}
 	for i := range peers {
 		t.users = append(t.users, fmt.Sprint("peer", i))
 	}
-	t.greeting = peerGreeting{salt: [16]byte{byte(self), byte(self >> 8)}, size: 1500 - headers, group: "group"}
+	t.join = joinRequest{salt: [16]byte{byte(self), byte(self >> 8)}, maxSize: 1500 - headers, group: "group"}
 	return t
 }
 
 func (s *simulation) boot(i int, users []string) {
 	h, n := s.hosts[i], len(s.hosts)
-	t := testTerms(i, 0, s.token)
-	t.users, t.leader, t.greeting.load, t.greeting.salt[2] = users, s.leader, int64(s.loads[i]), byte(s.seed)
+	t := testConfig(i, 0, s.token)
+	t.users, t.leader, t.join.load, t.join.salt[2] = users, s.leader, int64(s.loads[i]), byte(s.seed)
 	if s.claims != nil {
-		t.greeting.load = int64(s.claims[i])
+		t.join.load = int64(s.claims[i])
 	}
 	if i == 0 {
-		t.greeting.limit = s.limit
+		t.join.rateCap = s.limit
 	}
 	if i == n-1 && s.mtu != 0 {
-		t.greeting.size = s.mtu - headers
+		t.join.maxSize = s.mtu - headers
 	}
 	h.machine, h.started, h.wakeAt = newMachine(t), s.now, never
-	h.got, h.joiners = make([]uint64, n), make([]joiner, n)
+	h.got, h.readers = make([]uint64, n), make([]streamReader, n)
 	var tick func()
 	tick = func() {
 		if s.step(h, h.tick); !h.gone {
@@ -221,7 +222,7 @@ func (s *simulation) tell(from int, n addressedNote) {
 			// Notes wait in the shared channel's queue too.
 			s.after(max(s.channel.free-s.now, 0)+s.latency+time.Millisecond/2+s.upTo(s.noteDelay), func() {
 				h := s.hosts[to]
-				s.step(h, func(now time.Duration) { h.note(now, exchange.Note{From: from, Data: n.data}) })
+				s.step(h, func(now time.Duration) { h.receiveNote(now, exchange.Note{From: from, Data: n.data}) })
 			})
 		}
 	}
@@ -234,7 +235,7 @@ func (s *simulation) step(h *host, f func(now time.Duration)) {
 	}
 	now := s.now - h.started
 	f(now)
-	if h.layout != nil {
+	if h.streaming() {
 		s.encode(h)
 		s.decode(h, now)
 	}
@@ -247,7 +248,7 @@ func (s *simulation) step(h *host, f func(now time.Duration)) {
 	}
 	if h.gone = h.done(); h.gone {
 		s.running--
-	} else if h.wakes(now, h.wakeAt) {
+	} else if h.mustWakeWriter(now, h.wakeAt) {
 		s.wake(h, max(h.due(now), now))
 	}
 }
@@ -268,7 +269,7 @@ func (s *simulation) encode(h *host) {
 	if h.cut == nil {
 		s.cutStream(h)
 	}
-	if h.encoding || !h.hasRoom() {
+	if h.encoding || !h.canPush() {
 		return
 	}
 	h.encoding = true
@@ -281,24 +282,24 @@ func (s *simulation) encode(h *host) {
 }
 
 func (s *simulation) cutStream(h *host) {
-	c := cutter{window: h.blank(), swap: func(w *symbolWindow) (*symbolWindow, error) {
+	c := streamWriter{window: h.emptyWindow(), swap: func(w *window) (*window, error) {
 		if h.cut = append(h.cut, w); w.last {
 			return nil, nil
 		}
-		return h.blank(), nil
+		return h.emptyWindow(), nil
 	}}
 	for left := s.loads[h.self]; left > 0; {
 		size := min(left, s.random.IntN(2<<s.random.IntN(17)))
 		p := s.packet[s.random.IntN(len(s.packet)-size):][:size]
 		h.sent, left = chain(h.sent, p), left-len(p)
-		require.NoError(s.t, c.packet(p))
+		require.NoError(s.t, c.writePacket(p))
 	}
 	require.NoError(s.t, c.close())
 }
 
 func (s *simulation) decode(h *host, now time.Duration) {
 	for {
-		from, w := h.next()
+		from, w := h.nextWindow()
 		if w == nil {
 			return
 		}
@@ -312,9 +313,9 @@ func (s *simulation) decode(h *host, now time.Duration) {
 	}
 }
 
-func (s *simulation) deliver(h *host, now time.Duration, from int, w *symbolWindow) {
+func (s *simulation) deliver(h *host, now time.Duration, from int, w *window) {
 	s.scratch = w.solve(s.scratch)
-	j := &h.joiners[from]
+	j := &h.readers[from]
 	j.deliver = func(p []byte) error {
 		h.got[from], h.stopped = chain(h.got[from], p), s.now
 		return nil
@@ -330,11 +331,11 @@ func (s *simulation) write(h *host, now time.Duration) {
 	for {
 		b := h.send(now, s.scratch[:0])
 		if b == nil {
-			s.wake(h, h.napsUntil(now))
+			s.wake(h, h.nextWriteAt(now))
 			return
 		}
 		s.scratch, b = b, slices.Clone(b)
-		if len(b) > s.hosts[len(s.hosts)-1].greeting.size {
+		if len(b) > s.hosts[len(s.hosts)-1].join.maxSize {
 			require.FailNow(s.t, "a datagram is above the smallest MTU")
 		}
 		size := len(b) + framing

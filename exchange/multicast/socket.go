@@ -19,19 +19,20 @@ const (
 	// batched is false where x/net has no calls for messages.
 	batched = runtime.GOOS != "windows"
 
-	// A message is one datagram, or with offload several of one size.
+	// In this file, a message is the unit of sendmmsg and recvmmsg: one datagram,
+	// or with offload several of one size. These bound its datagrams and its bytes.
 	maxSegments = 64
 	maxMessage  = 1<<16 - 1 - ipv6.HeaderLen - 8
 	// readBatch is the most messages read at once.
 	readBatch = 32
 )
 
-// An attachment describes a socket's place on the network.
-type attachment struct {
-	mtu     int
-	headers int // IP and UDP
-	host    uint64
-	buffer  int // for receiving, as granted
+// An interfaceInfo describes the network interface that a socket uses.
+type interfaceInfo struct {
+	mtu     int    // the interface's MTU, or the user's cap if that is lower
+	headers int    // the bytes of IP and UDP headers around a datagram
+	host    uint64 // a hash of the interface's addresses
+	buffer  int    // the size of the receive buffer that the system granted
 }
 
 // A groupConn is what x/net's IPv4 and IPv6 connections have in common.
@@ -44,14 +45,14 @@ type groupConn interface {
 
 // A socket is a conn that has joined a multicast group.
 type socket struct {
-	attachment
+	interfaceInfo
 	*net.UDPConn
 	ip       groupConn
 	group    *net.UDPAddr
 	in       [readBatch]ipv4.Message
-	arrivals [readBatch]landing
+	arrivals [readBatch]arrival
 	out      [batchSize]ipv4.Message
-	counts   [batchSize]int // of the datagrams in each of out
+	counts   [batchSize]int // how many datagrams each message in out holds
 	segments bool           // segmentation offload works, as far as is known
 }
 
@@ -88,7 +89,7 @@ func openSocket(c Config) (*socket, error) {
 		s.mtu = min(s.mtu, c.MTU)
 	}
 	for i := range s.in {
-		s.in[i] = ipv4.Message{Buffers: [][]byte{make([]byte, 1<<16)}, OOB: make([]byte, annotationRoom)}
+		s.in[i] = ipv4.Message{Buffers: [][]byte{make([]byte, 1<<16)}, OOB: make([]byte, cmsgSpace)}
 	}
 	for i := range s.out {
 		s.out[i] = ipv4.Message{Buffers: make([][]byte, 1), Addr: s.group}
@@ -126,7 +127,7 @@ func (s *socket) configure(c Config, ifi *net.Interface) (err error) {
 
 func (s *socket) setLoopback(on bool) error { return s.ip.SetMulticastLoopback(on) }
 
-func (s *socket) read() ([]landing, error) {
+func (s *socket) read() ([]arrival, error) {
 	n, err := 1, error(nil)
 	if batched {
 		n, err = s.ip.ReadBatch(s.in[:], 0)
@@ -138,8 +139,8 @@ func (s *socket) read() ([]landing, error) {
 	}
 	now := time.Now()
 	for i, m := range s.in[:n] {
-		s.arrivals[i] = landing{data: m.Buffers[0][:m.N], size: m.N, at: now}
-		annotate(&s.arrivals[i], m.OOB[:m.NN])
+		s.arrivals[i] = arrival{data: m.Buffers[0][:m.N], size: m.N, at: now}
+		readCmsgs(&s.arrivals[i], m.OOB[:m.NN])
 	}
 	return s.arrivals[:n], nil
 }

@@ -18,7 +18,7 @@ type Stats struct {
 	// Rate is the group's latest rate, in bits a second.
 	Rate int64 `json:"rate"`
 
-	// Bytes are those of UDP payloads. What was dropped is not received.
+	// The bytes are those of UDP payloads. A datagram that is dropped does not count as received.
 	DatagramsSent     int64 `json:"datagrams_sent"`
 	DatagramsReceived int64 `json:"datagrams_received"`
 	BytesSent         int64 `json:"bytes_sent"`
@@ -47,8 +47,9 @@ func (s Stats) String() string {
 		s.Foreign, s.Forged, s.Replayed)
 }
 
-// after returns s with the counts of an earlier call added.
-func (s Stats) after(earlier Stats) Stats {
+// plus returns s with the counts of an earlier call added. The datagram size and
+// the rate stay those of s, if it has any.
+func (s Stats) plus(earlier Stats) Stats {
 	s.DatagramSize, s.Rate = cmp.Or(s.DatagramSize, earlier.DatagramSize), cmp.Or(s.Rate, earlier.Rate)
 	s.DatagramsSent += earlier.DatagramsSent
 	s.DatagramsReceived += earlier.DatagramsReceived

@@ -6,108 +6,113 @@ import (
 	"fmt"
 )
 
-// A stream is a sender's packets, each after its length plus one in four bytes.
-// Four zero bytes end it.
+// A stream is a sender's packets, one after another. Each has a prefix of four
+// bytes, which holds its length plus one. A prefix of zero ends the stream.
 const (
 	prefixSize = 4
 	maxPacket  = 1<<30 + 1<<20 // the largest segment, and room for a header
 )
 
-// A cutter writes packets into windows.
-type cutter struct {
-	window *symbolWindow
-	used   int
-	// swap passes on a filled window and returns an empty one.
-	swap func(*symbolWindow) (*symbolWindow, error)
+// A streamWriter frames packets, and cuts the stream into windows.
+type streamWriter struct {
+	window *window // the window that is being filled
+	used   int     // how many of its bytes are filled
+	// swap passes on a filled window and returns an empty one, or nil after the last.
+	swap func(*window) (*window, error)
 }
 
-func (c *cutter) packet(p []byte) error {
+func (s *streamWriter) writePacket(p []byte) error {
 	if len(p) > maxPacket {
 		return fmt.Errorf("multicast: a packet of %d bytes is above the limit of %d", len(p), maxPacket)
 	}
 	var prefix [prefixSize]byte
 	binary.BigEndian.PutUint32(prefix[:], uint32(len(p)+1))
-	if err := c.write(prefix[:]); err != nil {
+	if err := s.write(prefix[:]); err != nil {
 		return err
 	}
-	return c.write(p)
+	return s.write(p)
 }
 
-func (c *cutter) write(p []byte) (err error) {
+func (s *streamWriter) write(p []byte) (err error) {
 	for len(p) > 0 {
-		if c.used == c.window.length {
-			if err = c.flush(); err != nil {
+		if s.used == s.window.length {
+			if err = s.flush(); err != nil {
 				return err
 			}
 		}
-		n := copy(c.window.bytes()[c.used:], p)
-		c.used, p = c.used+n, p[n:]
+		n := copy(s.window.bytes()[s.used:], p)
+		s.used, p = s.used+n, p[n:]
 	}
 	return nil
 }
 
-func (c *cutter) flush() (err error) {
-	w := c.window
-	w.length, w.count = c.used, divideUp(c.used, w.size)
+func (s *streamWriter) flush() (err error) {
+	w := s.window
+	w.length, w.count = s.used, divideUp(s.used, w.size)
 	clear(w.data[w.length : w.count*w.size])
-	c.used = 0
-	c.window, err = c.swap(w)
+	s.used = 0
+	s.window, err = s.swap(w)
 	return err
 }
 
-func (c *cutter) close() error {
-	if err := c.write(make([]byte, prefixSize)); err != nil {
+// close ends the stream, and passes on its last window.
+func (s *streamWriter) close() error {
+	if err := s.write(make([]byte, prefixSize)); err != nil {
 		return err
 	}
-	c.window.last = true
-	return c.flush()
+	s.window.last = true
+	return s.flush()
 }
 
 var errStream = errors.New("multicast: malformed stream")
 
-// A joiner reads packets out of the windows of one stream.
-type joiner struct {
+// A streamReader reads packets out of the windows of one stream.
+type streamReader struct {
 	deliver func(packet []byte) error
-	partial []byte // grows with the bytes that came, not with a length that is claimed
-	want    int    // size of the packet being read, if inside
-	inside  bool
-	ended   bool
+	// partial holds the start of a prefix or packet that goes on in the next window.
+	// It grows with the bytes that have come, not with the length that a prefix claims.
+	partial  []byte
+	inPacket bool // a packet comes next, and not a prefix
+	want     int  // the size of that packet
+	ended    bool // the prefix that ends the stream has been read
 }
 
-func (j *joiner) read(data []byte, last bool) error {
-	for !j.ended {
+// read delivers the packets that end in the next window's data. last says whether
+// the stream must end in this window.
+func (s *streamReader) read(data []byte, last bool) error {
+	for !s.ended {
 		size := prefixSize
-		if j.inside {
-			size = j.want
+		if s.inPacket {
+			size = s.want
 		}
-		n := min(size-len(j.partial), len(data))
+		n := min(size-len(s.partial), len(data))
 		item := data[:n]
 		data = data[n:]
 		if n < size {
-			if j.partial = append(j.partial, item...); len(j.partial) < size {
+			if s.partial = append(s.partial, item...); len(s.partial) < size {
 				break
 			}
-			item, j.partial = j.partial, j.partial[:0]
+			item, s.partial = s.partial, s.partial[:0]
 		}
-		if err := j.take(item); err != nil {
+		if err := s.take(item); err != nil {
 			return err
 		}
 	}
-	if j.ended != last {
+	if s.ended != last {
 		return errStream
 	}
 	return nil
 }
 
 // take handles a whole prefix or a whole packet.
-func (j *joiner) take(item []byte) error {
-	if j.inside = !j.inside; !j.inside {
-		return j.deliver(item)
+func (s *streamReader) take(item []byte) error {
+	if s.inPacket = !s.inPacket; !s.inPacket {
+		return s.deliver(item)
 	}
 	prefix := binary.BigEndian.Uint32(item)
 	if prefix > maxPacket+1 {
 		return errStream
 	}
-	j.want, j.ended = int(prefix)-1, prefix == 0
+	s.want, s.ended = int(prefix)-1, prefix == 0
 	return nil
 }

@@ -16,16 +16,16 @@ func TestStreamKeepsPacketsAtEveryBoundary(t *testing.T) {
 		for second := range 20 {
 			want := [][]byte{bytes.Repeat([]byte{1}, first), bytes.Repeat([]byte{0}, second), {}}
 			var got [][]byte
-			j := joiner{deliver: func(p []byte) error {
+			j := streamReader{deliver: func(p []byte) error {
 				got = append(got, append([]byte{}, p...))
 				return nil
 			}}
-			blank := &symbolWindow{data: make([]byte, 15), size: 5, count: 3, length: 13}
-			c := cutter{window: blank, swap: func(w *symbolWindow) (*symbolWindow, error) {
+			blank := &window{data: make([]byte, 15), size: 5, count: 3, length: 13}
+			c := streamWriter{window: blank, swap: func(w *window) (*window, error) {
 				return w, j.read(w.bytes(), w.last)
 			}}
 			for _, p := range want {
-				require.NoError(t, c.packet(p))
+				require.NoError(t, c.writePacket(p))
 			}
 			require.NoError(t, c.close())
 			require.Equal(t, want, got)
@@ -42,7 +42,7 @@ func TestMalformedStreams(t *testing.T) {
 		"cut short":              {[]byte{0x20, 0, 0, 0, 1}, true},
 		"ends early":             {[]byte{0, 0, 0, 0}, false},
 	} {
-		var j joiner
+		var j streamReader
 		assert.ErrorIs(t, j.read(c.data, c.last), errStream, name)
 		assert.Less(t, cap(j.partial), 100, "memory follows the bytes, not their claim")
 	}

@@ -2,11 +2,11 @@
 
 package multicast
 
-// Only Linux has offload for UDP here.
+// Offload and kernel timestamps are used only on Linux.
 
-const annotationRoom = 0
+const cmsgSpace = 0
 
 func enableOffload(uintptr) (segments bool) { return false }
 func segmentOption([]byte, int) []byte      { return nil }
 func refusesOffload(error) bool             { return false }
-func annotate(*landing, []byte)             {}
+func readCmsgs(*arrival, []byte)            {}

@@ -59,9 +59,9 @@ func TestSizeIsProbed(t *testing.T) {
 					return from == c.from && to == c.to && size+headers > c.passes
 				}}).verified()
 				for _, h := range s.hosts {
-					assert.Equal(t, c.mtu-headers, h.stats.DatagramSize)
+					assert.Equal(t, c.mtu-headers, h.currentStats().DatagramSize)
 				}
-				assert.Equal(t, &narrowPath{c.from, c.to, c.mtu}, s.hosts[0].narrowed)
+				assert.Equal(t, &blackHole{c.from, c.to, c.mtu}, s.hosts[0].blackHole)
 			})
 		}
 	}
@@ -74,9 +74,9 @@ func TestLossAndOutagesLeaveTheSize(t *testing.T) {
 		if seed == 0 {
 			sc.loss, sc.drops = 0, outage
 		}
-		chair := simulate(t, sc).verified().hosts[0]
-		assert.Equal(t, 1500-headers, chair.stats.DatagramSize)
-		assert.Nil(t, chair.narrowed)
+		leader := simulate(t, sc).verified().hosts[0]
+		assert.Equal(t, 1500-headers, leader.currentStats().DatagramSize)
+		assert.Nil(t, leader.blackHole)
 	}
 }
 

@@ -6,6 +6,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"example.com/quasicast/exchange/multicast/internal/congestion"
 )
 
 // beside returns a scenario in which a TCP flow shares 100 Mbit/s with the peers.
@@ -89,8 +91,8 @@ func TestCapHoldsForTheGroup(t *testing.T) {
 	}{
 		"symbols": {scenario{loads: []int{2 * mib, mib, mib, 0}, limit: 20e6}, 40_000},
 		"repair":  {scenario{loads: []int{2 * mib, mib, mib, 0}, limit: 20e6, loss: 0.1}, 40_000},
-		// Here probes, calls and answers are a large part of all.
-		"beacons": {scenario{loads: append(make([]int, 19), 200_000), limit: minLimit}, 10_000},
+		// Here probes, beacons and answers are a large part of all.
+		"beacons": {scenario{loads: append(make([]int, 19), 200_000), limit: congestion.MinCap}, 10_000},
 	} {
 		t.Run(name, func(t *testing.T) {
 			// In no span of time may more leave than the cap allows, but for a burst.

@@ -21,7 +21,7 @@ func TestBatchesCrossOnlyLinksWithOffload(t *testing.T) {
 		if offload {
 			lab.Offload()
 		}
-		p := newParty(1, 8*mib, 0)
+		p := newFakeExchange(1, 8*mib, 0)
 		stats, err := carryOn(t.Context(), p, Config{Group: netip.MustParseAddrPort("239.255.77.1:7777")}, lab.Hosts...)
 		require.NoError(t, err)
 		p.verify(t)

@@ -8,18 +8,20 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"example.com/quasicast/exchange/multicast/internal/simnet"
 )
 
-func crowd(peers int, loss float64) scenario {
+func largeGroup(peers int, loss float64) scenario {
 	return scenario{
 		loads: even(peers, mib), leader: peers / 2, loss: loss,
-		channel: queue{rate: 1000 * mbit, buffer: mib}, latency: 100 * time.Microsecond,
+		channel: simnet.Link{Rate: 1000 * mbit, Buffer: mib}, latency: 100 * time.Microsecond,
 	}
 }
 
 func TestControlGrowsWithThePeers(t *testing.T) {
 	long(t)
-	for _, sc := range []scenario{crowd(30, 0), crowd(300, 0), crowd(30, 0.05), crowd(120, 0.05)} {
+	for _, sc := range []scenario{largeGroup(30, 0), largeGroup(300, 0), largeGroup(30, 0.05), largeGroup(120, 0.05)} {
 		t.Run(fmt.Sprint(len(sc.loads), " peers, loss ", sc.loss), func(t *testing.T) {
 			s := simulate(t, sc).verified()
 			assert.Less(t, s.control/len(s.hosts), 4000)
@@ -34,7 +36,7 @@ func BenchmarkCrowd(b *testing.B) {
 	for _, peers := range []int{10, 100, 1000} {
 		b.Run(fmt.Sprint("peers=", peers), func(b *testing.B) {
 			for b.Loop() {
-				s := simulate(b, crowd(peers, 0)).verified()
+				s := simulate(b, largeGroup(peers, 0)).verified()
 				var memory runtime.MemStats
 				runtime.GC()
 				runtime.ReadMemStats(&memory)

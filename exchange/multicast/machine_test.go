@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"example.com/quasicast/exchange/multicast/internal/simnet"
 	"example.com/quasicast/internal/parity"
 )
 
@@ -23,9 +24,9 @@ func TestRandomSchedules(t *testing.T) {
 			some := func(most float64) float64 { return most * r.Float64() * float64(r.IntN(2)) }
 			sc := scenario{
 				seed: seed, token: []string{"", "secret"}[r.IntN(2)], mtu: []int{576, 1280, 1500}[r.IntN(3)],
-				loss: some(0.5), repeat: some(0.2), jitter: duration(some(0.02)), stagger: duration(some(5)),
-				noteLoss: some(0.5), noteRepeat: some(0.3), noteDelay: duration(some(2)),
-				channel: queue{rate: float64(r.IntN(3)) * 20 * mbit, buffer: 16 << 10 << r.IntN(6)},
+				loss: some(0.5), repeat: some(0.2), jitter: simnet.Duration(some(0.02)), stagger: simnet.Duration(some(5)),
+				noteLoss: some(0.5), noteRepeat: some(0.3), noteDelay: simnet.Duration(some(2)),
+				channel: simnet.Link{Rate: float64(r.IntN(3)) * 20 * mbit, Buffer: 16 << 10 << r.IntN(6)},
 			}
 			for range 2 + r.IntN(5) {
 				sc.loads = append(sc.loads, int(some(mib)))
@@ -72,34 +73,6 @@ func TestOneLostDatagramCostsOne(t *testing.T) {
 	}}).verified()
 	assert.EqualValues(t, 1, s.hosts[0].stats.RepairSent)
 	assert.EqualValues(t, 1, s.hosts[3].stats.Lost)
-}
-
-func TestRateFollowsTheChannel(t *testing.T) {
-	long(t)
-	shared := func(buffer int) queue { return queue{rate: 100 * mbit, buffer: buffer} }
-	for name, c := range map[string]struct {
-		scenario
-		goodput float64 // the least, in Mbit/s
-		wire    float64 // the most, against the load
-	}{
-		"shallow queue": {scenario{loads: even(5, 50*mib), channel: shared(32 << 10)}, 85, 1.10},
-		"deep queue":    {scenario{loads: even(5, 50*mib), channel: shared(1 << 20)}, 85, 1.12},
-		"one sender":    {scenario{loads: []int{30 * mib, 0, 0}, channel: shared(128 << 10)}, 85, 1.10},
-		"uneven loads":  {scenario{loads: []int{24 * mib, 5 * mib, mib, 0, 100}, channel: shared(128 << 10)}, 85, 1.10},
-		// Repair leaves room for 87 and 61 Mbit/s.
-		"5% noise":  {scenario{loads: even(5, 30*mib), channel: shared(128 << 10), loss: 0.05}, 75, 1.20},
-		"30% noise": {scenario{loads: even(5, 20*mib), channel: shared(128 << 10), loss: 0.3}, 48, 1.75},
-		// Four fifths of the load pass the slow link.
-		"one slow receiver": {scenario{
-			loads: even(5, 20*mib), downlink: map[int]queue{2: {rate: 10 * mbit, buffer: 256 << 10}},
-		}, 10, 1.20},
-	} {
-		t.Run(name, func(t *testing.T) {
-			s := simulate(t, c.scenario).verified()
-			assert.Greater(t, s.load()/s.elapsed()/mbit, c.goodput)
-			assert.Less(t, float64(s.wire)/s.load(), c.wire)
-		})
-	}
 }
 
 func TestSlowDecoderSlowsTheSenders(t *testing.T) {
@@ -174,7 +147,7 @@ func TestUnreachablePeerIsNamed(t *testing.T) {
 			require.ErrorAs(t, s.err, &err)
 			assert.EqualError(t, err,
 				`multicast: datagrams to group do not reach peer "peer2" on interface "eth2" from peer "peer0" on interface "eth0"`)
-			assert.Less(t, s.now.Seconds(), c.seconds)
+			assert.Less(t, s.Now.Seconds(), c.seconds)
 		})
 	}
 }
@@ -188,7 +161,7 @@ func TestDeadPeerEndsTheWait(t *testing.T) {
 				drops: func(now time.Duration, from, to, _ int) bool { return dead(now, from, to) },
 			})
 			require.ErrorContains(t, s.err, "has had no answer from")
-			assert.InDelta(t, silenceTimeout.Seconds(), s.now.Seconds(), 3)
+			assert.InDelta(t, silenceTimeout.Seconds(), s.Now.Seconds(), 3)
 		}
 	}
 }

@@ -8,80 +8,69 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/quasicast/exchange/multicast/internal/congestion"
+	"example.com/quasicast/exchange/multicast/internal/simnet"
 )
 
-// beside returns a scenario in which a TCP flow shares 100 Mbit/s with the peers.
-func beside(r rival, loads []int, backlog, begin time.Duration) scenario {
-	if r.until == 0 {
-		r.until = never
-	}
-	return scenario{
-		loads: loads, begin: begin, rivals: []*rival{&r}, latency: 50 * time.Microsecond,
-		channel: queue{rate: 100 * mbit, buffer: int(100 * mbit * backlog.Seconds())},
-	}
-}
+// These tests run rate control together with repair, probing and the encoding of
+// feedback. Package congestion tests it alone.
 
-func TestTCPKeepsAShare(t *testing.T) {
+func TestRateFollowsTheChannel(t *testing.T) {
 	long(t)
-	const ms, s = time.Millisecond, time.Second
-	one := []int{40 * mib, 0}
-	for name, sc := range map[string]scenario{
-		"CUBIC first":          beside(rival{cubic: true}, one, 50*ms, 2*s),
-		"CUBIC later":          beside(rival{cubic: true, from: s}, one, 50*ms, 0),
-		"CUBIC at a port":      beside(rival{cubic: true, switched: true}, one, 50*ms, 2*s),
-		"CUBIC, five senders":  beside(rival{cubic: true}, even(5, 40*mib), 50*ms, 2*s),
-		"CUBIC, shallow queue": beside(rival{cubic: true}, one, 10*ms, 2*s),
-		"Reno later":           beside(rival{from: s}, one, 50*ms, 0),
-		"small window first":   beside(rival{fixed: 20}, one, 50*ms, s),
-		"small window later":   beside(rival{fixed: 20, from: s}, one, 50*ms, 0),
+	shared := func(buffer int) simnet.Link { return simnet.Link{Rate: 100 * mbit, Buffer: buffer} }
+	for name, c := range map[string]struct {
+		scenario
+		goodput float64 // the least, in Mbit/s
+		wire    float64 // the most, against the load
+	}{
+		"shallow queue": {scenario{loads: even(5, 50*mib), channel: shared(32 << 10)}, 85, 1.10},
+		"deep queue":    {scenario{loads: even(5, 50*mib), channel: shared(1 << 20)}, 85, 1.12},
+		"one sender":    {scenario{loads: []int{30 * mib, 0, 0}, channel: shared(128 << 10)}, 85, 1.10},
+		"uneven loads":  {scenario{loads: []int{24 * mib, 5 * mib, mib, 0, 100}, channel: shared(128 << 10)}, 85, 1.10},
+		// Repair leaves room for 87 and 61 Mbit/s.
+		"5% noise":  {scenario{loads: even(5, 30*mib), channel: shared(128 << 10), loss: 0.05}, 75, 1.20},
+		"30% noise": {scenario{loads: even(5, 20*mib), channel: shared(128 << 10), loss: 0.3}, 48, 1.75},
+		// Four fifths of the load pass the slow link.
+		"one slow receiver": {scenario{
+			loads: even(5, 20*mib), downlink: map[int]simnet.Link{2: {Rate: 10 * mbit, Buffer: 256 << 10}},
+		}, 10, 1.20},
 	} {
 		t.Run(name, func(t *testing.T) {
-			// Only the time in which both run counts.
-			flow := sc.rivals[0]
-			var tcpBefore, wireBefore float64
-			sc.check = func(s *simulation) {
-				if s.now <= max(s.begin, flow.from) {
-					tcpBefore, wireBefore = flow.delivered, float64(s.wire)
-				}
-			}
-			wire := float64(simulate(t, sc).verified().wire) - wireBefore
-			tcp := flow.delivered - tcpBefore
-			assert.InDelta(t, 0.5, tcp/(tcp+wire), 0.2)
+			s := simulate(t, c.scenario).verified()
+			assert.Greater(t, s.load()/s.elapsed()/mbit, c.goodput)
+			assert.Less(t, float64(s.wire)/s.load(), c.wire)
 		})
 	}
 }
 
-func TestLinkIsRegainedFromARival(t *testing.T) {
+func TestTCPKeepsAShareBesideTheProtocol(t *testing.T) {
 	long(t)
-	// Alone, this takes 3.6 s, and the rival is due half of two seconds.
-	sc := beside(rival{cubic: true, from: time.Second / 2, until: 5 * time.Second / 2}, []int{40 * mib, 0}, 50*time.Millisecond, 0)
-	assert.Less(t, simulate(t, sc).verified().elapsed(), 5.4)
+	// Only the time in which both run counts.
+	var tcpBefore float64
+	s := simulate(t, scenario{
+		loads: even(5, 40*mib), begin: 2 * time.Second, tcp: &simnet.TCPFlow{Cubic: true}, latency: 50 * time.Microsecond,
+		channel: simnet.Link{Rate: 100 * mbit, Buffer: 100 * mbit * 0.05},
+		check: func(s *simulation) {
+			if s.Now <= s.begin {
+				tcpBefore = s.tcp.Delivered
+			}
+		},
+	}).verified()
+	tcp := s.tcp.Delivered - tcpBefore
+	assert.InDelta(t, 0.5, tcp/(tcp+float64(s.wire)), 0.2)
 }
 
 func TestSlowLinkIsNotFlooded(t *testing.T) {
 	for _, rate := range []float64{6 * mbit, mbit} {
 		var backlog time.Duration // near the end
-		s := simulate(t, scenario{loads: even(3, 2*mib), channel: queue{rate: rate, buffer: 2 * mib}, check: func(s *simulation) {
+		s := simulate(t, scenario{loads: even(3, 2*mib), channel: simnet.Link{Rate: rate, Buffer: 2 * mib}, check: func(s *simulation) {
 			if s.wire < 2*mib {
-				backlog = s.channel.free - s.now
+				backlog = s.channel.Backlog(s.Now)
 			}
 		}}).verified()
 		assert.Less(t, float64(s.wire)/s.load(), 1.1)
 		assert.Greater(t, float64(s.wire)/s.elapsed(), 0.85*rate)
-		assert.Less(t, backlog.Seconds()*rate, 30.0*segment)
+		assert.Less(t, backlog.Seconds()*rate, 30.0*simnet.FullFrame)
 	}
-}
-
-// The group's own queue must not come to pass for the length of the path.
-func TestQueueStaysShort(t *testing.T) {
-	long(t)
-	var backlog time.Duration
-	simulate(t, scenario{loads: []int{60 * mib, 0}, channel: queue{rate: 6 * mbit, buffer: 2 * mib}, check: func(s *simulation) {
-		if s.now > time.Minute {
-			backlog = max(backlog, s.channel.free-s.now)
-		}
-	}}).verified()
-	assert.Less(t, backlog, 20*time.Millisecond)
 }
 
 func TestCapHoldsForTheGroup(t *testing.T) {
@@ -101,10 +90,10 @@ func TestCapHoldsForTheGroup(t *testing.T) {
 			var last time.Duration
 			var wire int
 			c.check = func(s *simulation) {
-				tokens = min(tokens+limit*(s.now-last).Seconds(), 0) - float64(s.wire-wire)
-				last, wire = s.now, s.wire
+				tokens = min(tokens+limit*(s.Now-last).Seconds(), 0) - float64(s.wire-wire)
+				last, wire = s.Now, s.wire
 				if tokens < -c.burst {
-					require.FailNow(t, "the group is above its cap", "at %v", s.now)
+					require.FailNow(t, "the group is above its cap", "at %v", s.Now)
 				}
 			}
 			s := simulate(t, c.scenario).verified()

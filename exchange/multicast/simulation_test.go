@@ -2,7 +2,6 @@ package multicast
 
 import (
 	"cmp"
-	"container/heap"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -14,11 +13,11 @@ import (
 
 	"example.com/quasicast/exchange"
 	"example.com/quasicast/exchange/multicast/internal/congestion"
+	"example.com/quasicast/exchange/multicast/internal/simnet"
 )
 
 const (
-	mib  = 1 << 20
-	mbit = 1e6 / 8 // in bytes a second
+	mib, mbit = 1 << 20, simnet.Mbit
 
 	headers = 28
 	framing = headers + ethernetSize
@@ -30,29 +29,29 @@ const (
 type scenario struct {
 	seed   uint64
 	loads  []int // bytes that each peer sends
-	claims []int // and says that it will, if that differs
+	claims []int // bytes that each says it will send, if that differs
 	leader int
 	token  string
 	limit  int64 // the cap of peer 0
-	mtu    int   // of the last peer
+	mtu    int   // the MTU of the last peer
 
-	channel          queue         // that all datagrams share
-	downlink, uplink map[int]queue // of single peers
+	channel          simnet.Link         // the link that all datagrams share
+	downlink, uplink map[int]simnet.Link // the links of single peers
 	latency          time.Duration
-	rivals           []*rival
-	begin            time.Duration // of the peers
+	tcp              *simnet.TCPFlow // competes for the channel
+	begin            time.Duration   // when the first peer may start
 
 	loss, repeat         float64
 	jitter               time.Duration
 	noteLoss, noteRepeat float64
-	noteDelay            time.Duration // at most
+	noteDelay            time.Duration // the longest extra delay of a note
 	stagger              time.Duration // peers start up to this much apart
 
 	// drops and dropsNote add faults of their own.
 	drops     func(now time.Duration, from, to, size int) bool
 	dropsNote func(now time.Duration, from, to int) bool
-	decoder   map[int]float64 // bytes a second of each stream, if slow
-	encoder   map[int]float64
+	decoder   map[int]float64 // by peer: the bytes a second of a slow decoder, for each stream
+	encoder   map[int]float64 // by peer: the bytes a second of a slow encoder
 	// check runs after each event.
 	check func(s *simulation)
 }
@@ -60,22 +59,20 @@ type scenario struct {
 // A simulation runs machines on a clock and a network of its own.
 type simulation struct {
 	scenario
+	simnet.Clock
 	t       testing.TB
-	random  *rand.Rand
-	agenda  agenda
-	events  int
-	now     time.Duration
 	hosts   []*host
 	running int
-	err     error // the first
+	err     error // the first failure of any peer
 
 	wire    int // bytes of all datagrams, with their framing
-	control int // of those, the ones that carry no symbol, and the notes
+	control int // bytes of the control datagrams and of the notes
 	notes   int
 	scratch []byte
 	packet  []byte
 }
 
+// A host is a machine, with what stands in for its driver, encoder and decoder.
 type host struct {
 	*machine
 	started, stopped time.Duration
@@ -90,16 +87,9 @@ type host struct {
 
 func chain(hash uint64, packet []byte) uint64 { return hash*0x9e3779b97f4a7c15 + xxhash.Sum64(packet) }
 
-func (s *simulation) upTo(d time.Duration) time.Duration {
-	if d == 0 {
-		return 0
-	}
-	return time.Duration(s.random.Int64N(int64(d) + 1))
-}
-
 // copies returns how often a message arrives.
 func (s *simulation) copies(loss, repeat float64) int {
-	switch x := s.random.Float64(); {
+	switch x := s.Random.Float64(); {
 	case x < loss:
 		return 0
 	case x < loss+repeat:
@@ -111,23 +101,22 @@ func (s *simulation) copies(loss, repeat float64) int {
 // simulate runs until all peers are done, or one has failed.
 func simulate(t testing.TB, sc scenario) *simulation {
 	t.Helper()
-	s := &simulation{scenario: sc, t: t, random: rand.New(rand.NewPCG(sc.seed, 7)), running: len(sc.loads)}
+	s := &simulation{scenario: sc, t: t, Clock: simnet.Clock{Random: rand.New(rand.NewPCG(sc.seed, 7))}, running: len(sc.loads)}
 	s.packet = make([]byte, 1<<18)
 	_, _ = rand.NewChaCha8([32]byte{byte(sc.seed)}).Read(s.packet)
 	users := testConfig(0, len(sc.loads), "").users
 	for i := range sc.loads {
 		s.hosts = append(s.hosts, &host{})
-		s.after(sc.begin+s.upTo(sc.stagger), func() { s.boot(i, users) })
+		s.After(sc.begin+s.UpTo(sc.stagger), func() { s.boot(i, users) })
 	}
-	for _, r := range sc.rivals {
-		s.after(r.from, func() { s.runRival(r) })
+	if sc.tcp != nil {
+		sc.tcp.Start(&s.Clock, &s.channel, sc.latency)
 	}
 	for !s.finished() {
-		e := heap.Pop(&s.agenda).(event)
-		if s.now = e.at; s.now > 2*silenceTimeout {
+		if s.Step(); s.Now > 2*silenceTimeout {
 			require.FailNow(t, "the exchange hangs")
 		}
-		if e.run(); sc.check != nil {
+		if sc.check != nil {
 			sc.check(s)
 		}
 	}
@@ -167,7 +156,7 @@ func (s *simulation) elapsed() float64 {
 	return (last - s.begin).Seconds()
 }
 
-// testConfig names so many peers. The token is used as the key, which saves stretching it.
+// testConfig returns the configuration of one of so many peers. The token is used as the key, which saves stretching it.
 func testConfig(self, peers int, token string) machineConfig {
 	t := machineConfig{id: [16]byte{1}, self: self, headers: headers, interfaceName: fmt.Sprint("eth", self), initialRate: congestion.InitialRate}
 	if token != "" {
@@ -193,18 +182,18 @@ func (s *simulation) boot(i int, users []string) {
 	if i == n-1 && s.mtu != 0 {
 		t.join.maxSize = s.mtu - headers
 	}
-	h.machine, h.started, h.wakeAt = newMachine(t), s.now, never
+	h.machine, h.started, h.wakeAt = newMachine(t), s.Now, never
 	h.got, h.readers = make([]uint64, n), make([]streamReader, n)
 	var tick func()
 	tick = func() {
 		if s.step(h, h.tick); !h.gone {
-			s.after(tickPeriod, tick)
+			s.After(tickPeriod, tick)
 		}
 	}
 	tick()
 }
 
-func (s *simulation) tell(from int, n addressedNote) {
+func (s *simulation) sendNote(from int, n addressedNote) {
 	first, end := n.to, n.to+1
 	if n.to == exchange.Everyone {
 		first, end = 0, len(s.hosts)
@@ -215,12 +204,12 @@ func (s *simulation) tell(from int, n addressedNote) {
 		}
 		s.notes++
 		s.control += noteCost + len(n.data)
-		if s.dropsNote != nil && s.dropsNote(s.now, from, to) {
+		if s.dropsNote != nil && s.dropsNote(s.Now, from, to) {
 			continue
 		}
 		for range s.copies(s.noteLoss, s.noteRepeat) {
 			// Notes wait in the shared channel's queue too.
-			s.after(max(s.channel.free-s.now, 0)+s.latency+time.Millisecond/2+s.upTo(s.noteDelay), func() {
+			s.After(s.channel.Backlog(s.Now)+s.latency+time.Millisecond/2+s.UpTo(s.noteDelay), func() {
 				h := s.hosts[to]
 				s.step(h, func(now time.Duration) { h.receiveNote(now, exchange.Note{From: from, Data: n.data}) })
 			})
@@ -233,14 +222,14 @@ func (s *simulation) step(h *host, f func(now time.Duration)) {
 	if h.machine == nil || h.gone {
 		return
 	}
-	now := s.now - h.started
+	now := s.Now - h.started
 	f(now)
 	if h.streaming() {
 		s.encode(h)
 		s.decode(h, now)
 	}
 	for _, n := range h.outbox {
-		s.tell(h.self, n)
+		s.sendNote(h.self, n)
 	}
 	h.outbox = nil
 	if s.err == nil {
@@ -258,7 +247,7 @@ func (s *simulation) wake(h *host, at time.Duration) {
 	if h.wakeAt = at; at == never {
 		return
 	}
-	s.after(at+h.started-s.now, func() {
+	s.After(at+h.started-s.Now, func() {
 		if h.wakeAt == at {
 			s.step(h, func(now time.Duration) { s.write(h, now) })
 		}
@@ -273,7 +262,7 @@ func (s *simulation) encode(h *host) {
 		return
 	}
 	h.encoding = true
-	s.after(duration(float64(h.cut[0].length)/cmp.Or(s.encoder[h.self], 1e10)), func() {
+	s.After(simnet.Duration(float64(h.cut[0].length)/cmp.Or(s.encoder[h.self], 1e10)), func() {
 		s.step(h, func(time.Duration) {
 			h.push(h.cut[0])
 			h.cut, h.encoding = h.cut[1:], false
@@ -289,8 +278,8 @@ func (s *simulation) cutStream(h *host) {
 		return h.emptyWindow(), nil
 	}}
 	for left := s.loads[h.self]; left > 0; {
-		size := min(left, s.random.IntN(2<<s.random.IntN(17)))
-		p := s.packet[s.random.IntN(len(s.packet)-size):][:size]
+		size := min(left, s.Random.IntN(2<<s.Random.IntN(17)))
+		p := s.packet[s.Random.IntN(len(s.packet)-size):][:size]
 		h.sent, left = chain(h.sent, p), left-len(p)
 		require.NoError(s.t, c.writePacket(p))
 	}
@@ -306,7 +295,7 @@ func (s *simulation) decode(h *host, now time.Duration) {
 		if rate := s.decoder[h.self]; rate == 0 {
 			s.deliver(h, now, from, w)
 		} else {
-			s.after(duration(float64(w.length)/rate), func() {
+			s.After(simnet.Duration(float64(w.length)/rate), func() {
 				s.step(h, func(now time.Duration) { s.deliver(h, now, from, w) })
 			})
 		}
@@ -317,7 +306,7 @@ func (s *simulation) deliver(h *host, now time.Duration, from int, w *window) {
 	s.scratch = w.solve(s.scratch)
 	j := &h.readers[from]
 	j.deliver = func(p []byte) error {
-		h.got[from], h.stopped = chain(h.got[from], p), s.now
+		h.got[from], h.stopped = chain(h.got[from], p), s.Now
 		return nil
 	}
 	if err := j.read(w.bytes(), w.last); err != nil {
@@ -344,29 +333,29 @@ func (s *simulation) write(h *host, now time.Duration) {
 			s.control += size
 		}
 		s.through(s.uplink, h.self, size, func() {
-			if at, ok := s.channel.pass(s.now, size); ok {
-				s.after(at-s.now+s.latency, func() { s.spread(h.self, b) })
+			if at, ok := s.channel.Send(s.Now, size); ok {
+				s.After(at-s.Now+s.latency, func() { s.broadcast(h.self, b) })
 			}
 		})
 	}
 }
 
 // through calls next when a frame has passed a peer's own link, if it is not dropped there.
-func (s *simulation) through(links map[int]queue, peer, size int, next func()) {
+func (s *simulation) through(links map[int]simnet.Link, peer, size int, next func()) {
 	q, slow := links[peer]
 	if !slow {
 		next()
 		return
 	}
-	if at, ok := q.pass(s.now, size); ok {
-		s.after(at-s.now, next)
+	if at, ok := q.Send(s.Now, size); ok {
+		s.After(at-s.Now, next)
 	}
 	links[peer] = q
 }
 
-func (s *simulation) spread(from int, b []byte) {
+func (s *simulation) broadcast(from int, b []byte) {
 	for to, h := range s.hosts {
-		if to == from || s.drops != nil && s.drops(s.now, from, to, len(b)) {
+		if to == from || s.drops != nil && s.drops(s.Now, from, to, len(b)) {
 			continue
 		}
 		for range s.copies(s.loss, s.repeat) {
@@ -374,7 +363,7 @@ func (s *simulation) spread(from int, b []byte) {
 				s.arrive(h, b)
 				continue
 			}
-			s.through(s.downlink, to, len(b)+framing, func() { s.after(s.upTo(s.jitter), func() { s.arrive(h, b) }) })
+			s.through(s.downlink, to, len(b)+framing, func() { s.After(s.UpTo(s.jitter), func() { s.arrive(h, b) }) })
 		}
 	}
 }

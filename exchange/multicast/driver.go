@@ -226,7 +226,7 @@ func (d *driver) read(context.Context) error {
 // write sends what is due. A datagram that the system refuses is lost like any
 // other: the interface may be back soon, and if not, the receivers will say so.
 func (d *driver) write(ctx context.Context) error {
-	var data []byte
+	data := make([]byte, 0, batchSize*d.machine.join.maxSize) // the configuration never changes, so it needs no lock
 	var sizes []int
 	timer := time.NewTimer(0)
 	defer timer.Stop()
@@ -234,9 +234,6 @@ func (d *driver) write(ctx context.Context) error {
 		var sleep time.Duration
 		var shared bool
 		d.step(func(m *machine, now time.Duration) {
-			if data == nil {
-				data = make([]byte, 0, batchSize*m.join.maxSize)
-			}
 			data, sizes = data[:0], sizes[:0]
 			for len(sizes) < batchSize {
 				b := m.send(now, data[len(data):])

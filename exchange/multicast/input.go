@@ -6,6 +6,7 @@ import (
 
 	"example.com/quasicast/exchange"
 	"example.com/quasicast/exchange/multicast/internal/congestion"
+	"example.com/quasicast/internal/wire"
 )
 
 // Notes and datagrams enter the machine here. They are checked, and passed to the
@@ -122,8 +123,9 @@ func (m *machine) handleDatagram(now, arrived time.Duration, d *datagram, size i
 // handleControl acts on a control datagram, and reports whether it keeps to the
 // protocol. newest is false if a later datagram of its sender has already come.
 func (m *machine) handleControl(now, arrived time.Duration, d *datagram, size int, newest bool) bool {
-	parsed, err := parseControl(d.payload, len(m.users))
-	if err != nil {
+	r := wire.NewReader(d.payload)
+	parsed := readMessage(r, controlKinds, len(m.users))
+	if r.Err() != nil { // bytes that are left over are padding, and no error
 		return false
 	}
 	switch msg := parsed.(type) {

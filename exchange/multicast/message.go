@@ -28,24 +28,24 @@ const (
 	kindFeedback
 )
 
-// parseControl reads the payload of a control datagram. Padding may follow the message.
-func parseControl(data []byte, peers int) (message, error) {
-	r := wire.NewReader(data)
-	var m message
-	switch r.Int("kind", kindFeedback) {
-	case kindStatus:
-		m = new(status)
-	case kindBeacon:
-		m = new(beacon)
-	case kindNack:
-		m = new(nack)
-	case kindFeedback:
-		m = new(feedback)
-	default:
-		return nil, errors.New("multicast: message of an unknown kind")
+var controlKinds = []func() message{
+	kindStatus:   func() message { return new(status) },
+	kindBeacon:   func() message { return new(beacon) },
+	kindNack:     func() message { return new(nack) },
+	kindFeedback: func() message { return new(feedback) },
+}
+
+// readMessage reads a message of one of the given kinds, which are numbered from 1.
+// The result is valid only if r has no error afterwards.
+func readMessage(r *wire.Reader, kinds []func() message, peers int) message {
+	kind := r.Int("kind", len(kinds)-1)
+	if kind == 0 {
+		r.Fail(errors.New("message of an unknown kind"))
+		return nil
 	}
+	m := kinds[kind]()
 	m.read(r, peers)
-	return m, r.Err()
+	return m
 }
 
 // A status says how much of its sender's stream has been sent, and answers probes.

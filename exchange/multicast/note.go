@@ -22,6 +22,15 @@ const (
 	kindClose
 )
 
+var noteKinds = []func() message{
+	kindJoinRequest:  func() message { return new(joinRequest) },
+	kindRetryRequest: func() message { return new(retryRequest) },
+	kindGroupParams:  func() message { return new(groupParams) },
+	kindPing:         func() message { return new(ping) },
+	kindPong:         func() message { return new(pong) },
+	kindClose:        func() message { return new(closeNote) },
+}
+
 const (
 	// maxLoad is the most bytes that a peer can announce.
 	maxLoad = 1 << 50
@@ -45,24 +54,7 @@ func parseNote(data []byte, tag uint32, peers int) (message, error) {
 		return nil, errForeign
 	}
 	r := wire.NewReader(data[5:])
-	var m message
-	switch r.Int("kind", kindClose) {
-	case kindJoinRequest:
-		m = new(joinRequest)
-	case kindRetryRequest:
-		m = new(retryRequest)
-	case kindGroupParams:
-		m = new(groupParams)
-	case kindPing:
-		m = new(ping)
-	case kindPong:
-		m = new(pong)
-	case kindClose:
-		m = new(closeNote)
-	default:
-		return nil, errors.New("multicast: note of an unknown kind")
-	}
-	m.read(r, peers)
+	m := readMessage(r, noteKinds, peers)
 	return m, r.Finish()
 }
 

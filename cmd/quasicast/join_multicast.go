@@ -20,7 +20,7 @@ type multicastFlags struct {
 	group  string
 	config multicast.Config
 	given  func(flag string) bool
-	made   *multicast.Carrier
+	made   *multicast.Carrier // nil until carrier has made one
 }
 
 func (f *multicastFlags) register(cmd *cobra.Command) {

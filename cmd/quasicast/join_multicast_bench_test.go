@@ -37,7 +37,7 @@ func BenchmarkMulticast(b *testing.B) {
 					switch {
 					case c.loss == 0:
 					case tool == "udpcast" || tool == "uftp":
-						// udpcast waits for ever if its greeting is lost, so the rivals lose only data.
+						// udpcast waits for ever if its greeting is lost, so the other tools lose only data.
 						loseOnAll(lab, c.loss, "meta length > 1400")
 					default:
 						loseOnAll(lab, c.loss, netlab.Everything)

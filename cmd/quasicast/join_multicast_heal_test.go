@@ -77,8 +77,8 @@ func (f *fleet) rsync(tb testing.TB, lab *netlab.Lab, source *netlab.Host) time.
 	config := filepath.Join(tb.TempDir(), "rsyncd.conf")
 	require.NoError(tb, os.WriteFile(config, fmt.Appendf(nil,
 		"use chroot = no\nuid = %d\nreverse lookup = no\nlisten backlog = 128\nlog file = /dev/null\n[good]\npath = %s\n", os.Getuid(), f.good), 0o600))
-	daemon, clients := newCrew(tb), newCrew(tb)
-	defer daemon.dismiss()
+	daemon, clients := newProcessGroup(tb), newProcessGroup(tb)
+	defer daemon.kill()
 	daemon.start(source, "rsync", "--daemon", "--no-detach", "--address", source.IPv4.String(), "--config", config)
 	source.AwaitPort("tcp", 873)
 	start := time.Now()
@@ -93,7 +93,7 @@ func (f *fleet) rsync(tb testing.TB, lab *netlab.Lab, source *netlab.Host) time.
 // uftp returns how long it takes source to send the whole image to all.
 func (f *fleet) uftp(tb testing.TB, lab *netlab.Lab, source *netlab.Host) time.Duration {
 	hosts := lab.Hosts[:len(f.dirs)]
-	defer startUftpd(tb, hosts, f.dirs).dismiss()
+	defer startUftpd(tb, hosts, f.dirs).kill()
 	start := time.Now()
 	sendByUftp(tb, source, hosts, filepath.Join(f.good, imageName), flatOut)
 	return time.Since(start)

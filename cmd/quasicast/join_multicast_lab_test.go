@@ -28,7 +28,7 @@ type spread struct {
 	hosts, size int
 	files       testdir.Tree
 	holders     [][]int
-	originals   string // a folder
+	originals   string // the folder that holds all the files
 
 	labCommand // how join runs
 }
@@ -121,7 +121,7 @@ func (s *spread) join(tb testing.TB, lab *netlab.Lab, meanwhile func(), flags ..
 
 // A labCommand says how to run join on test hosts.
 type labCommand struct {
-	program string // if not this one
+	program string // the program to run, if it is not the test binary
 	viaNATS bool
 }
 
@@ -139,23 +139,23 @@ func (c labCommand) run(tb testing.TB, lab *netlab.Lab, dirs []string, meanwhile
 	j := &labJoin{reports: make([]labReport, len(dirs)), logs: make([]bytes.Buffer, len(dirs))}
 	outputs := make([]bytes.Buffer, len(dirs))
 	before, start := lab.Sent(), time.Now()
-	crew := newCrew(tb)
+	procs := newProcessGroup(tb)
 	for i, h := range lab.Hosts[:len(dirs)] {
 		role := "--nats=nats://"
 		if i == 0 {
 			role = "--listen="
 		}
-		cmd := crew.command(cmp.Or(c.program, os.Args[0]), append([]string{
+		cmd := procs.command(cmp.Or(c.program, os.Args[0]), append([]string{
 			"join", dirs[i], "--json", "--group=lab", fmt.Sprint("--peers=", len(dirs)), "--name", h.Name, role + server.String(),
 		}, flags...)...)
 		cmd.Env = append(os.Environ(), "QUASICAST_TEST_MAIN=1", tokenVariable+"=a secret of the lab")
 		cmd.Stdout = &outputs[i]
-		crew.startLogged(h, cmd, &j.logs[i])
+		procs.startLogged(h, cmd, &j.logs[i])
 	}
 	if meanwhile != nil {
 		meanwhile()
 	}
-	crew.wait()
+	procs.wait()
 	j.elapsed, j.wire = time.Since(start), float64(lab.Sent()-before)
 	for i := range outputs {
 		require.NoError(tb, json.Unmarshal(outputs[i].Bytes(), &j.reports[i]))
@@ -163,30 +163,30 @@ func (c labCommand) run(tb testing.TB, lab *netlab.Lab, dirs []string, meanwhile
 	return j
 }
 
-// A crew is processes on test hosts. They end with the test, or after five minutes.
-type crew struct {
+// A processGroup is processes on test hosts. They end with the test, or after five minutes.
+type processGroup struct {
 	tb     testing.TB
 	ctx    context.Context
 	cancel context.CancelFunc
 	group  errgroup.Group
 }
 
-func newCrew(tb testing.TB) *crew {
-	c := &crew{tb: tb}
+func newProcessGroup(tb testing.TB) *processGroup {
+	c := &processGroup{tb: tb}
 	c.ctx, c.cancel = context.WithTimeout(tb.Context(), 5*time.Minute)
-	tb.Cleanup(c.dismiss)
+	tb.Cleanup(c.kill)
 	return c
 }
 
-func (c *crew) command(program string, args ...string) *exec.Cmd {
+func (c *processGroup) command(program string, args ...string) *exec.Cmd {
 	return exec.CommandContext(c.ctx, program, args...)
 }
 
-func (c *crew) start(h *netlab.Host, program string, args ...string) {
+func (c *processGroup) start(h *netlab.Host, program string, args ...string) {
 	c.startLogged(h, c.command(program, args...), new(bytes.Buffer))
 }
 
-func (c *crew) startLogged(h *netlab.Host, cmd *exec.Cmd, log *bytes.Buffer) {
+func (c *processGroup) startLogged(h *netlab.Host, cmd *exec.Cmd, log *bytes.Buffer) {
 	cmd.Stderr, cmd.WaitDelay = log, time.Second
 	c.group.Go(func() error {
 		if err := h.Run(cmd); err != nil {
@@ -197,15 +197,15 @@ func (c *crew) startLogged(h *netlab.Host, cmd *exec.Cmd, log *bytes.Buffer) {
 }
 
 // wait requires that all succeed.
-func (c *crew) wait() {
+func (c *processGroup) wait() {
 	c.tb.Helper()
 	require.NoError(c.tb, c.group.Wait())
 }
 
-// dismiss kills those that are left.
-func (c *crew) dismiss() {
+// kill ends the processes that are still running.
+func (c *processGroup) kill() {
 	c.cancel()
-	_ = c.group.Wait() // that they were killed
+	_ = c.group.Wait() // the error only says that they were killed
 }
 
 // direct checks that no peer fell back on NATS.

@@ -20,9 +20,9 @@ import (
 	"example.com/quasicast/exchange/natsnet"
 )
 
-// lastClients is how long the embedded server waits for the other peers to hang
-// up. They know the outcome by then.
-const lastClients = 2 * time.Second
+// shutdownGrace is how long the embedded server waits for the other peers to
+// disconnect. They already know the outcome when the wait begins.
+const shutdownGrace = 2 * time.Second
 
 // serverFlags say which NATS server to use, or to run.
 type serverFlags struct {
@@ -89,7 +89,7 @@ func (f *serverFlags) connect(ctx context.Context, peer exchange.Config) (t *nat
 		peer.Logger.Info("listening", "url", server.URL())
 		cfg.URL, cfg.Options = "nats://embedded", server.Local()
 		stop = func() {
-			ctx, cancel := context.WithTimeout(ctx, lastClients)
+			ctx, cancel := context.WithTimeout(ctx, shutdownGrace)
 			defer cancel()
 			server.Shutdown(ctx)
 		}
@@ -114,9 +114,9 @@ func (f *serverFlags) connect(ctx context.Context, peer exchange.Config) (t *nat
 	return t, func() { t.Close(); stop() }, nil
 }
 
-// credentials returns those for a server of the user's own: from the flags, or
-// else from the variables that the nats command reads. Those in the URL take
-// precedence by themselves.
+// credentials returns the credentials for a server of the user's own:
+// from the flags, or else from the variables that the nats command reads. If the URL
+// holds credentials, the NATS client sends those, and the variables are ignored.
 func (f *serverFlags) credentials() (options []nats.Option, err error) {
 	user, password := os.Getenv("NATS_USER"), os.Getenv("NATS_PASSWORD")
 	token, creds := os.Getenv("NATS_TOKEN"), os.Getenv("NATS_CREDS")
@@ -134,7 +134,8 @@ func (f *serverFlags) credentials() (options []nats.Option, err error) {
 	case user != "" && password != "":
 		return []nats.Option{nats.UserInfo(user, password)}, nil
 	case user != "":
-		// Alone, it is a token, or a user who has no password. A server looks only at the kind that it knows.
+		// NATS_USER without a password is either a token or a user who has no password.
+		// It is sent as both, since a server looks only at the kind that it expects.
 		options, token = append(options, nats.UserInfo(user, "")), cmp.Or(token, user)
 	}
 	if creds != "" {
@@ -143,7 +144,7 @@ func (f *serverFlags) credentials() (options []nats.Option, err error) {
 	return append(options, nats.Token(token)), nil
 }
 
-// tls returns the settings for either side, or nil if there are none.
+// tls returns the TLS settings, which serve both a server and a client, or nil if no flag asks for TLS.
 func (f *serverFlags) tls() (*tls.Config, error) {
 	if f.cert == "" && f.ca == "" {
 		return nil, nil

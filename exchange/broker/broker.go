@@ -68,7 +68,7 @@ func Start(cfg Config) (*Server, error) {
 	log, login := newLog(cfg.Logger), ""
 	if cfg.Token != "" {
 		login = secret.Login(cfg.Token)
-		opts.CustomClientAuthentication = newDoor(cfg.Token, login, log.to)
+		opts.CustomClientAuthentication = newAuthenticator(cfg.Token, login, log.to)
 	}
 	ns, err := server.NewServer(opts)
 	if err != nil {

@@ -32,7 +32,7 @@ func TestPortInUse(t *testing.T) {
 	assert.ErrorContains(t, err, taken.Addr().String())
 }
 
-func TestWrongTokenIsTurnedAwayAndNotLogged(t *testing.T) {
+func TestWrongTokenIsRefusedAndNotLogged(t *testing.T) {
 	var log bytes.Buffer
 	s, err := broker.Start(broker.Config{Listen: "127.0.0.1:0", Token: "hunter1", Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	require.NoError(t, err)
@@ -67,7 +67,7 @@ func TestShutdownWaitsForClients(t *testing.T) {
 	assert.Eventually(t, conn.IsClosed, time.Minute, time.Millisecond)
 }
 
-func TestTheBareTokenIsLetInWithAWarning(t *testing.T) {
+func TestTheTokenItselfIsAcceptedWithAWarning(t *testing.T) {
 	var log bytes.Buffer
 	s, err := broker.Start(broker.Config{Listen: "127.0.0.1:0", Token: "hunter1", Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	require.NoError(t, err)

@@ -22,11 +22,11 @@ import (
 
 const (
 	// Peers that start together should not wait long for the server, so the
-	// pauses between attempts begin short, and double.
+	// pauses between attempts begin at firstPause, and double up to retryPause.
 	firstPause, retryPause = 10 * time.Millisecond, 200 * time.Millisecond
-	// A connection is given up after patience without an answer. TCP can stall
+	// A connection is given up after stallTimeout without an answer. TCP can stall
 	// for tens of seconds on a lossy link, and a new connection would do no better.
-	patience = 30 * time.Second
+	stallTimeout = 30 * time.Second
 )
 
 // Config says how to reach a group.
@@ -77,15 +77,15 @@ func Dial(ctx context.Context, cfg Config) (*Transport, error) {
 	}
 	dialer := new(greetingDialer)
 	options = append(append(options, cfg.Options...), dialer.install)
-	var keys *keyring
+	var logins *loginChooser
 	if cfg.Token != "" && !strings.Contains(cfg.URL, "@") {
-		keys = &keyring{token: cfg.Token, dialer: dialer}
-		options = append(options, keys.install)
+		logins = &loginChooser{token: cfg.Token, dialer: dialer}
+		options = append(options, logins.install)
 	}
 
 	waitCtx, cancel := context.WithTimeout(ctx, cfg.Timeout)
 	defer cancel()
-	last, pause, start, told := errors.New("no answer"), firstPause, time.Now(), false
+	last, pause, start, logged := errors.New("no answer"), firstPause, time.Now(), false
 	for waitCtx.Err() == nil {
 		t.conn, err = connect(waitCtx, cfg.URL, options)
 		if status := dialer.greeting().status; err != nil && status != 0 {
@@ -96,8 +96,8 @@ func Dial(ctx context.Context, cfg Config) (*Transport, error) {
 			return t, nil
 		case waitCtx.Err() != nil:
 			continue
-		case refused && keys != nil && keys.next():
-			if keys.current() == bareLogin {
+		case refused && logins != nil && logins.next():
+			if logins.current() == tokenLogin {
 				t.logger.Warn("presenting the group's token itself to a server that refuses all else, so its operator can read "+
 					"the exchange; give the server another token, and set NATS_TOKEN to that", "server", servers)
 			}
@@ -106,8 +106,8 @@ func Dial(ctx context.Context, cfg Config) (*Transport, error) {
 			return nil, fmt.Errorf("natsnet: the server at %s %w: %w", servers, ErrLogin, err)
 		case !temporary(err):
 			return nil, fmt.Errorf("natsnet: cannot connect to %s: %w", servers, err)
-		case !told && time.Since(start) >= time.Second:
-			told = true
+		case !logged && time.Since(start) >= time.Second:
+			logged = true
 			t.logger.Info("waiting for the server", "server", servers, "reason", err)
 		}
 		last = err
@@ -175,12 +175,13 @@ func temporary(err error) bool {
 		errors.Is(err, nats.ErrTimeout)
 }
 
+// options returns the settings of the NATS client that the caller may override.
 func (t *Transport) options() []nats.Option {
 	return []nats.Option{
 		nats.Name("quasicast"),
 		nats.NoEcho(),
-		nats.Timeout(patience / 3),
-		nats.PingInterval(patience / 3),
+		nats.Timeout(stallTimeout / 3),
+		nats.PingInterval(stallTimeout / 3),
 		nats.MaxPingsOutstanding(3),
 		nats.MaxReconnects(-1),
 		nats.ReconnectWait(retryPause),
@@ -206,9 +207,10 @@ func (t *Transport) options() []nats.Option {
 var ErrURL = errors.New("natsnet: a server URL is not of the form nats://[USER:PASSWORD@]HOST[:PORT], " +
 	"with special characters percent-encoded and credentials in all of the URLs or none")
 
-// redact checks a list of URLs, and returns it without the credentials. A
-// password with a bare slash or comma in it would pass for a host, so it is
-// refused: every "@" must end the credentials of a URL, and then each has some.
+// redact checks a list of URLs, and returns it without the credentials. A part of
+// a password with an unescaped slash or comma would be taken for a host, and so be
+// logged. To refuse such lists, every "@" must end the credentials of a URL, and
+// either all URLs have credentials or none has.
 func redact(urls string) (string, error) {
 	var clean []string
 	for text := range strings.SplitSeq(strings.Trim(urls, ", "), ",") {

@@ -17,9 +17,10 @@ import (
 // maxGreeting bounds the first line that is kept. The embedded server's is far shorter.
 const maxGreeting = 4 << 10
 
-// A greeting is what the first line from the other end tells. The NATS client
-// keeps that to itself unless the login succeeds, so we read along. Inside TLS
-// that was begun by the client, it tells nothing.
+// A greeting is what the first line from the server says about it. The NATS client
+// does not reveal that line unless the login succeeds, so this package wraps the
+// connection to see it. If the client begins with a TLS handshake, the line is
+// encrypted, and the greeting is zero.
 type greeting struct {
 	embedded bool // it is the embedded server, and wants a login
 	status   int  // it speaks HTTP, and gave this status
@@ -38,13 +39,13 @@ func parseGreeting(line []byte) greeting {
 	return greeting{}
 }
 
-// A greetingDialer notes the greeting on the last connection that it made.
+// A greetingDialer records the greeting on the latest connection that it made.
 type greetingDialer struct {
 	nats.CustomDialer
 	last atomic.Pointer[greeting]
 }
 
-// install is a [nats.Option] that puts d around the dialer that the others chose.
+// install is a [nats.Option] that wraps the dialer which the earlier options chose.
 func (d *greetingDialer) install(o *nats.Options) error {
 	if d.CustomDialer = o.CustomDialer; d.CustomDialer == nil {
 		dialer := net.Dialer{Timeout: o.Timeout}
@@ -54,7 +55,7 @@ func (d *greetingDialer) install(o *nats.Options) error {
 		if o.AllowMultipathTCP != nil {
 			dialer.SetMultipathTCP(*o.AllowMultipathTCP)
 		}
-		// Given the name, this dialer shares the timeout out among its addresses.
+		// This dialer resolves the host's name itself, and divides the timeout among its addresses.
 		d.CustomDialer, o.SkipHostLookup = &dialer, true
 	}
 	o.CustomDialer = d
@@ -75,29 +76,29 @@ func (d *greetingDialer) Dial(network, address string) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &greetingConn{Conn: conn, note: &d.last}, nil
+	return &greetingConn{Conn: conn, result: &d.last}, nil
 }
 
-// SkipTLSHandshake passes on the wish of a dialer that does TLS itself.
+// SkipTLSHandshake reports whether the wrapped dialer does TLS itself.
 func (d *greetingDialer) SkipTLSHandshake() bool {
 	inner, ok := d.CustomDialer.(interface{ SkipTLSHandshake() bool })
 	return ok && inner.SkipTLSHandshake()
 }
 
-// A greetingConn reads along until the first line is whole.
+// A greetingConn copies what is read until the first line is complete, and parses that line.
 type greetingConn struct {
 	net.Conn
-	line []byte
-	note *atomic.Pointer[greeting] // nil once the line has passed
+	line   []byte
+	result *atomic.Pointer[greeting] // where the greeting goes; nil once it is stored
 }
 
 func (c *greetingConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
-	if c.note != nil {
+	if c.result != nil {
 		part, _, whole := bytes.Cut(p[:min(n, maxGreeting-len(c.line))], []byte("\n"))
 		if c.line = append(c.line, part...); whole || len(c.line) == maxGreeting {
-			c.note.Store(new(parseGreeting(c.line)))
-			c.line, c.note = nil, nil
+			c.result.Store(new(parseGreeting(c.line)))
+			c.line, c.result = nil, nil
 		}
 	}
 	return n, err

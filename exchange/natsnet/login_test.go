@@ -127,7 +127,7 @@ func TestReconnectingNeverFallsBackToTheToken(t *testing.T) {
 	now, cancel := context.WithCancel(t.Context())
 	cancel()
 	first.Shutdown(now)
-	require.Eventually(t, func() bool { return transport.Send(1, nil) != nil }, patience, time.Millisecond)
+	require.Eventually(t, func() bool { return transport.Send(1, nil) != nil }, testTimeout, time.Millisecond)
 	assert.Equal(t, []string{"derived", "", ""}, presented(t, gate))
 }
 

@@ -18,8 +18,9 @@ import (
 )
 
 const (
-	// backlog is more messages than the exchange ever has on their way to one peer.
-	backlog   = 32 << 10
+	// backlog is the capacity of an inbox. An exchange never has that many messages on their way to one peer.
+	backlog = 32 << 10
+	// flushTime is how long stopping waits for the server to take the last messages.
 	flushTime = 2 * time.Second
 )
 
@@ -31,7 +32,7 @@ type Transport struct {
 	refusal atomic.Pointer[error] // a permission that the server has denied
 
 	mu    sync.Mutex
-	inbox *inbox // of the last call of Listen, until it is stopped
+	inbox *inbox // that of the latest call of Listen, or nil once that is stopped
 }
 
 // groupSubject hashes the name, so that no name is a wildcard or a part of another.

@@ -16,7 +16,7 @@ import (
 	"example.com/quasicast/internal/testkit/testnats"
 )
 
-const patience = time.Minute
+const testTimeout = time.Minute
 
 func listen(t *testing.T, s *server.Server, group string, self exchange.Address, options ...nats.Option) (*natsnet.Transport, chan string) {
 	transport, err := natsnet.Dial(t.Context(), natsnet.Config{URL: s.ClientURL(), Group: group, Options: options})
@@ -41,7 +41,7 @@ func TestMessagesReachOnlyTheirAddressees(t *testing.T) {
 		}
 		inboxes[group] = inbox
 	}
-	require.Eventually(t, func() bool { return int(s.NumSubscriptions()-before) == 6*len(groups) }, patience, time.Millisecond)
+	require.Eventually(t, func() bool { return int(s.NumSubscriptions()-before) == 6*len(groups) }, testTimeout, time.Millisecond)
 	for _, group := range groups {
 		assert.Equal(t, 4096, senders[group].MaxMessage())
 		require.NoError(t, senders[group].Send(1, []byte("one of "+group)))
@@ -61,7 +61,7 @@ func TestDeniedPermissionIsAnError(t *testing.T) {
 		{Username: "u", Password: "p", Permissions: &server.Permissions{Publish: only, Subscribe: only}},
 	}})
 	transport, _ := listen(t, s, "g", 1, nats.UserInfo("u", "p"))
-	require.Eventually(t, func() bool { return transport.Send(2, nil) != nil }, patience, time.Millisecond)
+	require.Eventually(t, func() bool { return transport.Send(2, nil) != nil }, testTimeout, time.Millisecond)
 	assert.ErrorIs(t, transport.Send(2, nil), nats.ErrPermissionViolation)
 }
 
@@ -94,7 +94,7 @@ func TestDialWaitsForTheServer(t *testing.T) {
 	require.ErrorIs(t, err, exchange.ErrTimeout)
 	require.ErrorContains(t, err, "no server at "+cfg.URL+" within 300ms")
 
-	cfg.Timeout = patience
+	cfg.Timeout = testTimeout
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	_, err = natsnet.Dial(ctx, cfg)

@@ -53,9 +53,9 @@ func (s Set) Within(t Set) bool { return s.Union(t) == t }
 func (s Set) Lacking() Set { return Set{^s[0], ^s[1]} }
 
 // Choose returns, in ascending order, symbols of a window of n sources after
-// which every receiver holds n. While some symbol is new to all who are short,
-// that is as many as the worst receiver lacks. It prefers sources, which cost
-// no arithmetic.
+// which every receiver holds n, given the set that each holds now. As long as some
+// symbol is new to all receivers that still need one, that is only as many symbols
+// as the worst receiver lacks. It prefers sources, which cost no arithmetic.
 func Choose(n int, held []Set) []int {
 	short := slices.Clone(held)
 	var chosen []int

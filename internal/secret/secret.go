@@ -1,5 +1,5 @@
 // Package secret turns a group's token into the keys and the login that are
-// used in its stead.
+// used in its place.
 //
 // The token may be a weak password, and whoever sees a login or a sealed message
 // can try guesses against it offline. So every value here comes from one root,
@@ -27,8 +27,9 @@ const ServerName = "quasicast"
 // KeySize is the number of bytes in a key.
 const KeySize = 32
 
-// A guess costs three passes over 12 MiB. Memory makes it dear on graphics
-// cards, while a host that starts a hundred peers at once is not held up long.
+// These are the parameters of Argon2id. A guess costs three passes over 12 MiB.
+// That much memory makes guessing expensive on graphics cards, and yet does not
+// delay a host for long that starts a hundred peers at once.
 const (
 	passes    = 3
 	memoryKiB = 12 << 10
@@ -39,7 +40,7 @@ const (
 // maxRoots bounds the cache. A process seldom has more than one token.
 const maxRoots = 16
 
-// roots spares a process that needs several keys the cost of stretching again.
+// roots caches the root of each token, so that a process which needs several keys stretches it once.
 var roots struct {
 	sync.Mutex
 	byToken map[string][]byte
@@ -56,7 +57,7 @@ func Key(token, purpose string) []byte {
 	return key
 }
 
-// Login returns what a client presents to the embedded server. It opens no message.
+// Login returns what a client presents to the embedded server. No message can be decrypted with it.
 func Login(token string) string {
 	return base64.RawURLEncoding.EncodeToString(Key(token, "login"))
 }

@@ -21,30 +21,30 @@ import (
 // one that is ready beforehand, nothing is encrypted, and receivers neither unpack
 // it nor flush it to disk.
 
-// rivalPrograms are what a lab needs for them.
+// rivalPrograms are the programs that a lab needs in order to run udpcast and uftp.
 var rivalPrograms = []string{"udp-sender", "udp-receiver", "uftp", "uftpd"}
 
-// Speeds to give them, beside a channel's rate in Mbit/s.
+// These are the speeds that udpcast and uftp can be given, beside a channel's rate in Mbit/s.
 const (
 	flatOut   = 0
 	findSpeed = -1 // by the tool's congestion control
 )
 
-// usableShare of a channel is as fast as they can go before their losses grow.
+// usableShare is the part of a channel's rate that udpcast and uftp can use before their losses grow.
 const usableShare = 0.97
 
-// parcels is the lacked files of a spread, joined for each sender.
-type parcels struct {
+// bundles holds the lacked files of a spread, concatenated into one file for each sender.
+type bundles struct {
 	dirs  []string       // by host
 	loads map[int][]byte // by sender
 }
 
-func (p parcels) path(sender, host int) string {
+func (p bundles) path(sender, host int) string {
 	return filepath.Join(p.dirs[host], fmt.Sprint("from", sender))
 }
 
-func (s *spread) parcels(tb testing.TB) parcels {
-	p := parcels{loads: map[int][]byte{}}
+func (s *spread) bundles(tb testing.TB) bundles {
+	p := bundles{loads: map[int][]byte{}}
 	for range s.hosts {
 		p.dirs = append(p.dirs, tb.TempDir())
 	}
@@ -60,8 +60,8 @@ func (s *spread) parcels(tb testing.TB) parcels {
 	return p
 }
 
-// verify checks that every host has every parcel, and removes them.
-func (p parcels) verify(tb testing.TB) {
+// verify checks that every host has every bundle, and removes them.
+func (p bundles) verify(tb testing.TB) {
 	for host, dir := range p.dirs {
 		for sender, load := range p.loads {
 			got, err := os.ReadFile(p.path(sender, host))
@@ -74,7 +74,7 @@ func (p parcels) verify(tb testing.TB) {
 
 // udpcast returns how long udpcast takes. Its senders work at once.
 func (s *spread) udpcast(tb testing.TB, lab *netlab.Lab, megabits int) time.Duration {
-	p, crew := s.parcels(tb), newCrew(tb)
+	p, procs := s.bundles(tb), newProcessGroup(tb)
 	start := time.Now()
 	for sender, load := range p.loads {
 		for i, h := range lab.Hosts[:s.hosts] {
@@ -86,11 +86,11 @@ func (s *spread) udpcast(tb testing.TB, lab *netlab.Lab, megabits int) time.Dura
 					args = append(args, "--max-bitrate", fmt.Sprint(int(usableShare*share*float64(megabits)*1e6)))
 				}
 			}
-			crew.start(h, program, append(args, "--nokbd", "--no-progress", "--interface", netlab.Interface,
+			procs.start(h, program, append(args, "--nokbd", "--no-progress", "--interface", netlab.Interface,
 				"--portbase", fmt.Sprint(9000+2*sender), "--file", p.path(sender, i))...)
 		}
 	}
-	crew.wait()
+	procs.wait()
 	elapsed := time.Since(start)
 	p.verify(tb)
 	return elapsed
@@ -98,14 +98,14 @@ func (s *spread) udpcast(tb testing.TB, lab *netlab.Lab, megabits int) time.Dura
 
 // uftp returns how long uftp takes. Its senders take turns.
 func (s *spread) uftp(tb testing.TB, lab *netlab.Lab, megabits int) time.Duration {
-	p, hosts := s.parcels(tb), lab.Hosts[:s.hosts]
+	p, hosts := s.bundles(tb), lab.Hosts[:s.hosts]
 	daemons := startUftpd(tb, hosts, p.dirs)
 	start := time.Now()
 	for _, sender := range slices.Sorted(maps.Keys(p.loads)) {
 		sendByUftp(tb, hosts[sender], hosts, p.path(sender, sender), megabits)
 	}
 	elapsed := time.Since(start)
-	daemons.dismiss()
+	daemons.kill()
 	p.verify(tb)
 	return elapsed
 }
@@ -116,8 +116,8 @@ var uftpFlags = []string{"-x", "1", "-B", "104857600", "-I", netlab.Interface, "
 func uftpName(h *netlab.Host) string { return fmt.Sprintf("0x%X", h.IPv4.As4()) }
 
 // startUftpd returns when each host is ready to receive into its folder.
-func startUftpd(tb testing.TB, hosts []*netlab.Host, dirs []string) *crew {
-	daemons := newCrew(tb)
+func startUftpd(tb testing.TB, hosts []*netlab.Host, dirs []string) *processGroup {
+	daemons := newProcessGroup(tb)
 	for i, h := range hosts {
 		daemons.start(h, "uftpd", slices.Concat(uftpFlags, []string{"-d", "-K", "ec:prime256v1", "-U", uftpName(h), "-D", dirs[i]})...)
 	}
@@ -144,15 +144,15 @@ func sendByUftp(tb testing.TB, sender *netlab.Host, hosts []*netlab.Host, path s
 	case findSpeed:
 		speed = []string{"-C", "tfmcc"}
 	}
-	crew := newCrew(tb)
-	crew.start(sender, "uftp", slices.Concat(uftpFlags, speed, []string{
+	procs := newProcessGroup(tb)
+	procs.start(sender, "uftp", slices.Concat(uftpFlags, speed, []string{
 		"-q", "-P", "239.255.77.3", "-H", strings.Join(names, ","), "-b", fmt.Sprint(block), "-r", "0.02:0.01:15", "-s", "50", path,
 	})...)
-	crew.wait()
+	procs.wait()
 }
 
 // send moves a spread with a tool, and returns how long that took: in all, and without
-// listing, gathering and planning. Only the rivals are told the speed.
+// listing, gathering and planning. Only uftp and udpcast are told the speed.
 func (s *spread) send(tb testing.TB, lab *netlab.Lab, tool string, megabits int) (whole, transfer time.Duration) {
 	switch tool {
 	case "udpcast":

@@ -1,0 +1,53 @@
+package natsnet
+
+import (
+	"strings"
+
+	"example.com/quasicast/exchange"
+)
+
+// One publication can reach any subset of the peers, though each peer has only one
+// subscription for this. The subject has one token for each member index, which is
+// 1 if the message is for that member and 0 if not. A peer subscribes with a 1 in
+// its own place and wildcards in all others. For the members 0 and 3,
+//
+//	qc.HASH.RUN.1.0.0.1.x   matches   qc.HASH.RUN.1.>   and   qc.HASH.RUN.*.*.*.1.>
+//
+// The server walks one path of its trie for that, in time linear in the subject.
+
+// memberTokens bounds the length of the subject, which goes with every copy of a
+// message. Members whose indexes are that far apart share a token, and so get each
+// other's messages too.
+const memberTokens = 256
+
+// Subscribe implements [exchange.Selector].
+func (t *Transport) Subscribe(run exchange.Address, member int) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.subscribe(t.subjectOf(run) + strings.Repeat(".*", member%memberTokens) + ".1.>")
+}
+
+// SendTo implements [exchange.Selector].
+func (t *Transport) SendTo(run exchange.Address, members []bool, message []byte) error {
+	var chosen [memberTokens]bool
+	tokens := 0 // the subject ends with the last token that is 1
+	for member, wanted := range members {
+		if wanted {
+			chosen[member%memberTokens], tokens = true, max(tokens, member%memberTokens+1)
+		}
+	}
+	if tokens == 0 {
+		return nil
+	}
+	var subject strings.Builder
+	subject.WriteString(t.subjectOf(run))
+	for _, wanted := range chosen[:tokens] {
+		if wanted {
+			subject.WriteString(".1")
+		} else {
+			subject.WriteString(".0")
+		}
+	}
+	subject.WriteString(".x") // the wildcard ">" needs a token to match
+	return t.publish(subject.String(), message)
+}

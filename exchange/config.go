@@ -210,7 +210,7 @@ func contentSum(reference *manifest.Inventory) []byte {
 	sum := sha256.New()
 	var w wire.Writer
 	for i := range reference.Entries {
-		if e := &reference.Entries[i]; e.Kind != manifest.Barred && e.Kind != manifest.Skipped {
+		if e := &reference.Entries[i]; e.Kind != manifest.Inaccessible && e.Kind != manifest.Skipped {
 			key := e.Fingerprint()
 			w.Data = w.Data[:0]
 			w.Text(e.Path)

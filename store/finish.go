@@ -9,6 +9,7 @@ import (
 
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/parallel"
 )
 
 // A run ends in two calls. Finish does the work that no Write triggers, and decides
@@ -153,7 +154,7 @@ func (f *Folder) foldersByVolume() map[*volume][]string {
 func (f *Folder) syncFolders(ctx context.Context, folders map[*volume][]string) (err error) {
 	for v, paths := range folders {
 		if !v.bulk && (!v.Native || len(paths) < bulkCount) {
-			err = inParallel(ctx, len(paths), syncsAtOnce, func(_ context.Context, i int) error {
+			err = parallel.For(ctx, len(paths), syncsAtOnce, func(_ context.Context, i int) error {
 				f.progress.add(0)
 				if err := f.tree.in(paths[i], (*disk.Dir).Sync); !inaccessible(err) {
 					return err

@@ -12,6 +12,7 @@ import (
 
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/parallel"
 )
 
 // This file reads files into entries with the hashes of their pieces. The scan, the
@@ -145,7 +146,7 @@ func (h hasher) hash(ctx context.Context, file *disk.File, e *manifest.Entry) er
 		}
 		return err
 	}
-	return inParallel(ctx, int((e.Size+rangeSize-1)/rangeSize), readers(), func(ctx context.Context, i int) error {
+	return parallel.For(ctx, int((e.Size+rangeSize-1)/rangeSize), readers(), func(ctx context.Context, i int) error {
 		start := int64(i) * rangeSize
 		return h.hashRange(ctx, file, sparse, e, start, min(start+rangeSize, e.Size), nil)
 	})

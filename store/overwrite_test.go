@@ -239,7 +239,7 @@ func TestMirrorSparesTheFolderOfAnotherRun(t *testing.T) {
 func TestWhatTheReferenceCannotReadMattersOnlyWhereUsersDiffer(t *testing.T) {
 	for problems, other := range []string{"same", "differs"} {
 		f := newFixture(t, map[string]testdir.Tree{"a": {"d/x": "same", "d.e": "1"}, "b": {"d/x": other}})
-		f.planning.Reference = opaque.Wrap[Inventory](&manifest.Inventory{User: "r", Entries: []manifest.Entry{{Path: "d", Kind: manifest.Barred, Text: "closed"}}})
+		f.planning.Reference = opaque.Wrap[Inventory](&manifest.Inventory{User: "r", Entries: []manifest.Entry{{Path: "d", Kind: manifest.Inaccessible, Text: "closed"}}})
 		require.NoError(t, f.tryPlan(dbqt.Options{}))
 		assert.Len(t, f.plan.Problems(), problems)
 	}

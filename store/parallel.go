@@ -1,12 +1,8 @@
 package store
 
 import (
-	"context"
 	"runtime"
 	"sync"
-	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 )
 
 // This file has the package's ways to run work on several goroutines and to count its
@@ -14,30 +10,6 @@ import (
 
 // readers is how many files are read at once.
 func readers() int { return min(runtime.GOMAXPROCS(0), 8) }
-
-// inParallel calls work for 0 to n-1, on at most workers goroutines, and stops at the
-// first error.
-func inParallel(ctx context.Context, n, workers int, work func(ctx context.Context, i int) error) error {
-	if n == 1 && ctx.Err() == nil {
-		return work(ctx, 0)
-	}
-	group, ctx := errgroup.WithContext(ctx)
-	var next atomic.Int64
-	for range min(workers, n) {
-		group.Go(func() error {
-			for i := next.Add(1) - 1; i < int64(n); i = next.Add(1) - 1 {
-				if err := ctx.Err(); err != nil {
-					return err
-				}
-				if err := work(ctx, int(i)); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
-	}
-	return group.Wait()
-}
 
 // A workQueue calls work for each item that is added, on at most limit goroutines, which
 // done counts. Adding never blocks, and an idle queue has no goroutine.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/parallel"
 )
 
 // A partial file is a staged file that another run has not finished. It needs no record
@@ -53,7 +54,7 @@ func stagedFiles(t *tree, stage string) (paths []string) {
 // describeStaged hashes partial files. One that cannot be read gets an empty entry.
 func (h hasher) describeStaged(ctx context.Context, t *tree, paths []string) ([]manifest.Entry, error) {
 	entries := make([]manifest.Entry, len(paths))
-	return entries, inParallel(ctx, len(paths), readers(), func(ctx context.Context, i int) error {
+	return entries, parallel.For(ctx, len(paths), readers(), func(ctx context.Context, i int) error {
 		if e, _, err := h.describe(ctx, t, paths[i]); err == nil {
 			entries[i] = e
 		}

@@ -11,6 +11,7 @@ import (
 
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/parallel"
 )
 
 // Before any byte moves, OpenWith compares the folder with the plan. This preflight gives
@@ -42,7 +43,7 @@ func (s *preflight) run(ctx context.Context) error {
 	// Go level by level, so that a folder's status is known before the names in it are
 	// classified.
 	for level := []int32{-1}; len(level) > 0; {
-		err := inParallel(ctx, len(level), readers(), func(_ context.Context, i int) error { return s.classifyFolder(level[i]) })
+		err := parallel.For(ctx, len(level), readers(), func(_ context.Context, i int) error { return s.classifyFolder(level[i]) })
 		if err != nil {
 			return inFolder(s.dir, err)
 		}
@@ -61,7 +62,7 @@ func (s *preflight) run(ctx context.Context) error {
 			s.toRead = append(s.toRead, n)
 		}
 	}
-	err := inParallel(ctx, len(s.toRead), readers(), func(ctx context.Context, i int) error {
+	err := parallel.For(ctx, len(s.toRead), readers(), func(ctx context.Context, i int) error {
 		s.classifyByContent(ctx, s.toRead[i])
 		return ctx.Err()
 	})

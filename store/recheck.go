@@ -6,6 +6,7 @@ import (
 	"io/fs"
 
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/parallel"
 )
 
 // A run may take hours from its scan to its end, and reads only the files that others
@@ -18,7 +19,7 @@ import (
 func (f *Folder) recheckNames(ctx context.Context) error {
 	f.tree.forget() // an open folder may have been moved away
 	const namesPerTask = 256
-	return inParallel(ctx, (len(f.names)+namesPerTask-1)/namesPerTask, readers(), func(ctx context.Context, task int) error {
+	return parallel.For(ctx, (len(f.names)+namesPerTask-1)/namesPerTask, readers(), func(ctx context.Context, task int) error {
 		f.progress.add(0)
 		for n := task * namesPerTask; n < min((task+1)*namesPerTask, len(f.names)); n++ {
 			f.verifyIfTouched(ctx, n)
@@ -76,7 +77,7 @@ func (f *Folder) Verify(ctx context.Context, progress func(done, total int64)) e
 			h.progress.total += f.names[n].size
 		}
 	}
-	err := inParallel(ctx, len(f.names), readers(), func(ctx context.Context, n int) error {
+	err := parallel.For(ctx, len(f.names), readers(), func(ctx context.Context, n int) error {
 		if own(n) && f.names[n].status == present {
 			f.verifyName(ctx, n, h)
 		}

@@ -41,7 +41,7 @@ func (f *Folder) Rescan(ctx context.Context) (*Inventory, error) {
 			if gone[name] = true; errors.As(x.err, new(*fault)) {
 				causes.add(name, x.err)
 			}
-			next.Entries = append(next.Entries, manifest.Entry{Path: name, Kind: manifest.Barred, Text: cause})
+			next.Entries = append(next.Entries, manifest.Entry{Path: name, Kind: manifest.Inaccessible, Text: cause})
 		case x.status == present && !f.plan.Holds(f.user, n):
 			arrived := f.plan.Entry(n)
 			arrived.Stamp = x.stamp

@@ -13,13 +13,14 @@ import (
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/opaque"
+	"example.com/quasicast/internal/parallel"
 )
 
 // A scan has two passes. The first, in this file, lists and stats every name. The second,
 // in scanread.go, hashes the files. So the limits are checked, and progress has its
 // total, before anything is read.
 //
-// A name that cannot be listed or opened stays in the inventory, as a [manifest.Barred]
+// A name that cannot be listed or opened stays in the inventory, as a [manifest.Inaccessible]
 // entry with the cause. The plan can then tell it from a name that the user lacks.
 
 // ScanOptions say what an inventory lists.
@@ -112,7 +113,7 @@ func (s *scanner) markUnreadable(e *manifest.Entry, cause error) error {
 		return atPath(e.Path, unreadable(cause))
 	}
 	s.noteCause(e.Path, cause)
-	*e = manifest.Entry{Path: e.Path, Kind: manifest.Barred, Text: unreadable(cause).Error()}
+	*e = manifest.Entry{Path: e.Path, Kind: manifest.Inaccessible, Text: unreadable(cause).Error()}
 	return nil
 }
 
@@ -129,7 +130,7 @@ func (s *scanner) walk(ctx context.Context) error {
 	var mu sync.Mutex
 	changed := sync.NewCond(&mu)
 	pending, busy, failed := []*manifest.Entry{{Path: "."}}, 0, false
-	return inParallel(ctx, readers(), readers(), func(ctx context.Context, _ int) error {
+	return parallel.For(ctx, readers(), readers(), func(ctx context.Context, _ int) error {
 		mu.Lock()
 		defer mu.Unlock()
 		for !failed && len(pending)+busy > 0 {

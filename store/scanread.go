@@ -9,6 +9,7 @@ import (
 
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/parallel"
 )
 
 // The second pass of a scan hashes each file, piece by piece. It does not judge: a piece
@@ -22,7 +23,7 @@ func (s *scanner) read(ctx context.Context, list *manifest.Inventory) error {
 	h := hasher{sha256: s.SHA256, progress: &byteCount{report: s.Progress}, skipBadSectors: !s.strict}
 	_, h.progress.total = list.Size()
 	batches := readBatches(list.Entries)
-	err := inParallel(ctx, len(batches), readers(), func(ctx context.Context, i int) error {
+	err := parallel.For(ctx, len(batches), readers(), func(ctx context.Context, i int) error {
 		for k := range batches[i] {
 			if err := cmp.Or(ctx.Err(), s.readEntry(ctx, h, &batches[i][k])); err != nil {
 				return err

@@ -96,7 +96,7 @@ func TestDeltaKeepsWantsAndPatterns(t *testing.T) {
 	base := &Inventory{User: "a", Objects: true, Selective: true, Wants: []string{"b", "c", "e"}}
 	for _, inv := range []*Inventory{
 		{User: "b", Objects: true, Selective: true, Wants: []string{"a", "c", "d", "e"}, Entries: []Entry{keyless(file("x/y", "z"))}},
-		{User: "b", Exclude: []string{"*.o"}, Entries: []Entry{{Path: "gone/x", Kind: Barred, Text: "why"}}},
+		{User: "b", Exclude: []string{"*.o"}, Entries: []Entry{{Path: "gone/x", Kind: Inaccessible, Text: "why"}}},
 	} {
 		back, _ := throughDelta(t, base, inv, true)
 		assert.Equal(t, inv, back)

@@ -37,9 +37,9 @@ const (
 	// Skipped is a special file, a reserved name, or a link that is not carried.
 	Skipped
 	Link
-	// Barred is a name that its user cannot read or write. That user is excluded from it
+	// Inaccessible is a name that its user cannot read or write. That user is excluded from it
 	// and from all below it: it neither gives nor takes them.
-	Barred
+	Inaccessible
 	// Absent is, in a mirror's plan, a name that some users have and none should.
 	Absent
 )
@@ -49,7 +49,7 @@ func (k Kind) String() string {
 }
 
 // An Entry is one name that a user has. Lists of entries are sorted by path. The list for
-// a folder also has every folder above an entry, unless the entry is [Barred].
+// a folder also has every folder above an entry, unless the entry is [Inaccessible].
 type Entry struct {
 	Path string // relative, with slashes; for an object, any text
 	Kind Kind
@@ -61,7 +61,7 @@ type Entry struct {
 	Seconds  int64 // time of modification, since 1970
 	Size     int64
 	Pieces   []Piece
-	// Text is where a link points, or why a name is [Barred].
+	// Text is where a link points, or why a name is [Inaccessible].
 	Text   string
 	SHA256 *[sha256.Size]byte // of a file, or nil
 	// Stamp is a hash of the name's stat when it was read. Its own user compares that
@@ -88,12 +88,12 @@ func (e *Entry) SameContent(o *Entry) bool {
 }
 
 // Fault returns why an entry's user cannot give all of it, and reports whether that is
-// so: if the entry is [Barred] or has a [BadPiece].
+// so: if the entry is [Inaccessible] or has a [BadPiece].
 func (e *Entry) Fault() (cause string, faulty bool) {
 	if slices.Contains(e.Pieces, BadPiece) {
 		return "cannot be read in full: input/output error", true
 	}
-	return e.Text, e.Kind == Barred
+	return e.Text, e.Kind == Inaccessible
 }
 
 func (e *Entry) faulty() bool {
@@ -148,7 +148,7 @@ func checkEntries(entries []Entry, objects bool) error {
 		if i > 0 && entries[i-1].Path >= e.Path {
 			return outOfOrder(e.Path)
 		}
-		if dir, _ := Split(e.Path); !objects && e.Kind != Barred && dir != "." && dir != checked {
+		if dir, _ := Split(e.Path); !objects && e.Kind != Inaccessible && dir != "." && dir != checked {
 			if j, ok := Find(entries[:i], dir); !ok || entries[j].Kind != Folder && (entries[j].Kind != Absent || e.Kind != Absent) {
 				return fmt.Errorf("path %q is not in a listed folder", e.Path)
 			}
@@ -175,7 +175,7 @@ func (e *Entry) check(objects bool) error {
 		return errors.New("is no folder but is sticky")
 	case e.Kind == Link && (e.Text == "" || strings.ContainsRune(e.Text, 0)):
 		return errors.New("is a link to no valid path")
-	case objects && (e.Path == "" || e.Kind != File && e.Kind != Barred):
+	case objects && (e.Path == "" || e.Kind != File && e.Kind != Inaccessible):
 		return errors.New("is no name of an object")
 	case objects && e.Size > codec.MaxSegmentSize:
 		return fmt.Errorf("has %d bytes, above the limit of %d", e.Size, codec.MaxSegmentSize)

@@ -52,7 +52,7 @@ func writeEntries(w *wire.Writer, entries []Entry) {
 	for i := range entries {
 		if e := &entries[i]; e.SHA256 != nil {
 			w.Data = append(w.Data, e.SHA256[:]...)
-		} else if e.Kind == Link || e.Kind == Barred {
+		} else if e.Kind == Link || e.Kind == Inaccessible {
 			w.Text(e.Text)
 		}
 	}
@@ -73,7 +73,7 @@ func readEntries(r *wire.Reader, objects bool) []Entry {
 	case 1:
 		lastKind, modeBits = Skipped, int(fs.ModePerm)
 	case 2:
-		lastKind, modeBits = Barred, modeBits&^stickyBit
+		lastKind, modeBits = Inaccessible, modeBits&^stickyBit
 	}
 	paths := readSorted(r, "names", entryLimit(objects))
 	if !r.Charge("names", len(paths), int(unsafe.Sizeof(Entry{}))) {
@@ -99,7 +99,7 @@ func readEntries(r *wire.Reader, objects bool) []Entry {
 	for i := range entries {
 		if e := &entries[i]; e.SHA256 != nil {
 			copy(e.SHA256[:], r.Raw(sha256.Size))
-		} else if e.Kind == Link || e.Kind == Barred {
+		} else if e.Kind == Link || e.Kind == Inaccessible {
 			e.Text = r.Text("length of a link or a cause", MaxText)
 		}
 	}

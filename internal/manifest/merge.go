@@ -150,7 +150,7 @@ func (m *merger) mergePath(entries []userEntry) {
 	switch {
 	case len(entries) == 0:
 	case right == nil:
-		harmless := authoritative != nil && authoritative.Kind == Barred && m.alikeEverywhere(name)
+		harmless := authoritative != nil && authoritative.Kind == Inaccessible && m.alikeEverywhere(name)
 		if len(p.Problems) == problems && !harmless { // unless a user's own fault is reported already
 			p.Problems = append(p.Problems, Problem{Path: name, Cause: "the reference could not read it, so its right content is not known"})
 		}
@@ -189,12 +189,12 @@ func (m *merger) noteIfUnheld(authoritative *Entry, entries []userEntry) {
 	}
 }
 
-// excluded reports whether any user's patterns cover an entry of an inventory. A [Barred]
+// excluded reports whether any user's patterns cover an entry of an inventory. A [Inaccessible]
 // entry has no known kind, so a pattern that matches only folders is taken to cover it.
 // The exception is if its own inventory has such a pattern: the scan would then have left
 // out a folder, so it is none.
 func (m *merger) excluded(e *Entry, inv *Inventory) bool {
-	if e.Kind != Barred || m.exclusion.Covers(e.Path, false) {
+	if e.Kind != Inaccessible || m.exclusion.Covers(e.Path, false) {
 		return m.exclusion.Covers(e.Path, e.Kind == Folder)
 	}
 	if !m.exclusion.Covers(e.Path, true) {
@@ -214,7 +214,7 @@ func (m *merger) participants(entries []userEntry) []userEntry {
 		case h.user == referenceUser:
 			return m.excluded(h.Entry, m.authorityInventory) || h.faulty() || h.Kind == Skipped
 		case m.excluded(h.Entry, m.inventories[h.user]):
-		case h.Kind == Barred:
+		case h.Kind == Inaccessible:
 			m.reportFault(h)
 		case h.Kind == Skipped && carried: // probably a link, at a user who does not carry links
 		default:

@@ -11,9 +11,9 @@ import (
 // those. A user must then hold each object in memory from its first piece to its last, so
 // objects are cut only if there are few.
 
-// CutBytes returns the limit on the bytes of objects to be sent, up to which a plan may
+// MaxSplitBytes returns the limit on the bytes of objects to be sent, up to which a plan may
 // cut them into pieces. largest is the size of the largest of them.
-func CutBytes(largest int64) int64 { return max(64<<20, 256*largest) }
+func MaxSplitBytes(largest int64) int64 { return max(64<<20, 256*largest) }
 
 // layOutObjects keeps the objects whole, unless cutting them is allowed and sends
 // clearly less. nameOf has the object of each content.
@@ -36,7 +36,7 @@ func (k *packer) layOutObjects(ctx context.Context, users []string, nameOf []int
 		}
 	}
 	whole, err := k.layOut(ctx, users, inOrder(segments))
-	if err != nil || !mixedSizes(segments) || k.keepsSizesTogether() || sent == 0 || sent > CutBytes(largest) {
+	if err != nil || !mixedSizes(segments) || k.keepsSizesTogether() || sent == 0 || sent > MaxSplitBytes(largest) {
 		return whole, err
 	}
 	cut, err := k.layOut(ctx, users, k.pack())

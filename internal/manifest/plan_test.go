@@ -97,8 +97,8 @@ func TestLostPiecesCostTheirFile(t *testing.T) {
 
 func TestWhoTakesWhat(t *testing.T) {
 	a := inventory("a", folder("d"), file("d/f", "1"), file("g", "2"), file("junk.tmp", "3"), Entry{Path: "l", Kind: Link, Text: "g"})
-	b := inventory("b", Entry{Path: "d", Kind: Barred, Text: "permission denied"}, Entry{Path: "l", Kind: Skipped})
-	c := inventory("c", file("h", "4"), Entry{Path: "x.tmp", Kind: Barred, Text: "excluded, so no problem"})
+	b := inventory("b", Entry{Path: "d", Kind: Inaccessible, Text: "permission denied"}, Entry{Path: "l", Kind: Skipped})
+	c := inventory("c", file("h", "4"), Entry{Path: "x.tmp", Kind: Inaccessible, Text: "excluded, so no problem"})
 	b.Exclude, c.Exclude = []string{"*.tmp"}, []string{"!junk.tmp"}
 	p := mustPlan(t, Options{SendOnly: []string{"a"}}, a, b, c)
 	require.Equal(t, map[string][]string{"b": {"g", "h"}, "c": {"d", "d/f", "g", "l"}}, taken(p))

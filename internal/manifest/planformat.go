@@ -174,7 +174,7 @@ func (r *planReader) readNames() {
 	p := r.plan
 	p.Names = readEntries(r.Reader, p.Objects)
 	for i := range p.Names {
-		if e := &p.Names[i]; e.Kind == Skipped || e.Kind == Barred {
+		if e := &p.Names[i]; e.Kind == Skipped || e.Kind == Inaccessible {
 			r.Fail(fmt.Errorf("%q is neither a file nor a folder", e.Path))
 		}
 	}

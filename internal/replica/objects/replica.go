@@ -74,7 +74,7 @@ func (r *Replica) List(ctx context.Context, progress func(done, total int64)) (_
 	}
 	next.Entries = slices.DeleteFunc(next.Entries, func(e manifest.Entry) bool { return r.faults.of(e.Path).unusable() })
 	for _, name := range r.faults.names(failed) {
-		next.Entries = append(next.Entries, manifest.Entry{Path: name, Kind: manifest.Barred, Text: manifest.Clip(r.faults.of(name).cause.Error())})
+		next.Entries = append(next.Entries, manifest.Entry{Path: name, Kind: manifest.Inaccessible, Text: manifest.Clip(r.faults.of(name).cause.Error())})
 	}
 	manifest.Sort(next.Entries)
 	r.inventory = &next
@@ -228,7 +228,7 @@ func (r *Replica) sourceHas(path string) bool {
 func (r *Replica) hasUnlistedFailures() bool {
 	return slices.ContainsFunc(r.faults.names(failed), func(name string) bool {
 		i, ok := manifest.Find(r.inventory.Entries, name)
-		return !ok || r.inventory.Entries[i].Kind != manifest.Barred
+		return !ok || r.inventory.Entries[i].Kind != manifest.Inaccessible
 	})
 }
 

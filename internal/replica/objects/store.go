@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"sync/atomic"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/parallel"
 	"example.com/quasicast/internal/replica"
 )
 
@@ -115,21 +113,5 @@ func compare(data []byte, e *manifest.Entry) error {
 // each calls task for 0 to n-1, on enough goroutines to fill the limiter, until ctx ends.
 // It returns the first error, after which it starts no further task.
 func (c client) each(ctx context.Context, n int, task func(i int) error) error {
-	if n == 1 {
-		return cmp.Or(task(0), ctx.Err())
-	}
-	var next atomic.Int64
-	var workers errgroup.Group
-	for range min(n, c.limiter.Limit()) {
-		workers.Go(func() error {
-			for i := next.Add(1) - 1; i < int64(n) && ctx.Err() == nil; i = next.Add(1) - 1 {
-				if err := task(int(i)); err != nil {
-					next.Store(int64(n))
-					return err
-				}
-			}
-			return nil
-		})
-	}
-	return cmp.Or(workers.Wait(), ctx.Err())
+	return cmp.Or(parallel.For(ctx, n, c.limiter.Limit(), func(_ context.Context, i int) error { return task(i) }), ctx.Err())
 }

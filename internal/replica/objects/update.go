@@ -81,7 +81,7 @@ func newUpdate(r *Replica, plan *manifest.Plan) (*update, error) {
 		}
 	}
 	// Beside the objects that are sent, there is space for as many that are only read.
-	u.cache = cache{budget: 2 * manifest.CutBytes(largest), entries: map[int]*cacheEntry{}}
+	u.cache = cache{budget: 2 * manifest.MaxSplitBytes(largest), entries: map[int]*cacheEntry{}}
 	return u, nil
 }
 

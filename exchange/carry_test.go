@@ -15,8 +15,8 @@ import (
 	"example.com/quasicast/exchange"
 )
 
-// An ether is a carrier that hands each packet straight to the other peers.
-type ether struct {
+// A broadcastLink is a carrier that hands each packet straight to the other peers.
+type broadcastLink struct {
 	lose  func() bool   // called under the lock
 	pause time.Duration // before each packet
 	last  func(exchange.Link) error
@@ -26,7 +26,7 @@ type ether struct {
 	came, through sync.WaitGroup
 }
 
-func (g *group) useEther(e *ether) {
+func (g *group) useEther(e *broadcastLink) {
 	e.came.Add(len(g.peers))
 	e.through.Add(len(g.peers))
 	for _, m := range g.peers {
@@ -34,7 +34,7 @@ func (g *group) useEther(e *ether) {
 	}
 }
 
-func (e *ether) Carry(ctx context.Context, link exchange.Link) (exchange.Traffic, error) {
+func (e *broadcastLink) Carry(ctx context.Context, link exchange.Link) (exchange.Traffic, error) {
 	e.mu.Lock()
 	e.links = append(e.links, link)
 	e.mu.Unlock()
@@ -67,7 +67,7 @@ func (e *ether) Carry(ctx context.Context, link exchange.Link) (exchange.Traffic
 func TestCarrierTakesThePackets(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := newGroup(1, 4).replicate(100, 20000, 2)
-		e := &ether{last: func(link exchange.Link) error {
+		e := &broadcastLink{last: func(link exchange.Link) error {
 			link.Tell((link.Self+1)%4, []byte{byte(link.Self)})
 			before := (link.Self + 3) % 4
 			assert.Equal(t, exchange.Note{From: before, Data: []byte{byte(before)}}, <-link.Notes)
@@ -93,7 +93,7 @@ func TestFallbackSendsOnlyWhatIsMissing(t *testing.T) {
 	seeds(t, 10, func(t *testing.T, seed uint64) {
 		g := newGroup(seed, 4).replicate(300, 1000, 2)
 		g.hub.loss, g.hub.delay = 0.1, 100*time.Millisecond
-		e, words := &ether{lose: func() bool { return g.rng.Float64() < 0.1 }}, "segments are missing"
+		e, words := &broadcastLink{lose: func() bool { return g.rng.Float64() < 0.1 }}, "segments are missing"
 		if seed%2 == 0 {
 			words = `no route \a`
 			e.last = func(exchange.Link) error { return errors.New("no route \a") }
@@ -144,7 +144,7 @@ func TestBusyCarrierIsNotSilence(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := newGroup(1, 3).replicate(60, 100, 2)
 		packets, cut := 0, time.Time{}
-		g.useEther(&ether{pause: 20 * time.Second, lose: func() bool {
+		g.useEther(&broadcastLink{pause: 20 * time.Second, lose: func() bool {
 			g.hub.mu.Lock()
 			defer g.hub.mu.Unlock()
 			if packets++; packets == 1 {
@@ -162,7 +162,7 @@ func TestBusyCarrierIsNotSilence(t *testing.T) {
 func TestStoreFaultUnderACarrierIsFatal(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := newGroup(1, 3).replicate(30, 100, 2)
-		g.useEther(&ether{})
+		g.useEther(&broadcastLink{})
 		var once atomic.Bool
 		g.peers[0].store.beforeWrite = func(string) error {
 			if !once.Swap(true) {

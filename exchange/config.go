@@ -15,6 +15,7 @@ import (
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/exchange/internal/protocol"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/internal/wire"
 	"example.com/quasicast/store"
 )
@@ -157,15 +158,23 @@ func (c *Config) complete() error {
 	return nil
 }
 
-func (c *Config) protocol(what string) protocol.Config {
+// protocol returns the settings of the protocol's state machine.
+func (c *Config) protocol(folders bool) protocol.Config {
 	return protocol.Config{
-		Name: c.Name, Peers: c.Peers, MinPeers: c.MinPeers, Params: c.params(what), Lead: c.Lead, Logger: c.Logger,
+		Name: c.Name, Peers: c.Peers, MinPeers: c.MinPeers, Params: c.params(folders), Lead: c.Lead, Logger: c.Logger,
 		Limits: protocol.Limits{MaxMessage: min(c.Transport.MaxMessage(), protocol.MaxMessage), Timeout: c.Timeout, StoreTimeout: c.StoreTimeout},
 	}
 }
 
-// params puts into words what all peers must agree on. what says what kind of thing is exchanged.
-func (c *Config) params(what string) string {
+// params puts into words what all peers must agree on.
+func (c *Config) params(folders bool) string {
+	what := "named segments"
+	if folders {
+		what = "folders"
+	}
+	if folders && c.Reference != nil {
+		what += fmt.Sprintf(", reference %x", contentSum(opaque.Unwrap(c.Reference))[:8])
+	}
 	o := c.Planner
 	params := fmt.Sprintf("%s, planner %v", what, o.Planner)
 	if o.Field != 0 {

@@ -18,17 +18,17 @@ import (
 	"example.com/quasicast/exchange"
 )
 
-// A medium is a carrier that can be called many times: each call has an ether of its own.
+// A medium is a carrier that can be called many times: each call has an broadcastLink of its own.
 type medium struct {
-	spoil func(*ether) // may be nil; for calls of Spread
+	damage func(*broadcastLink) // may be nil; for calls of Spread
 
 	mu      sync.Mutex
-	calls   map[[16]byte]*ether
+	calls   map[[16]byte]*broadcastLink
 	spreads int // calls on all peers
 }
 
 func (g *group) useMedium(m *medium) {
-	m.calls = map[[16]byte]*ether{}
+	m.calls = map[[16]byte]*broadcastLink{}
 	for _, p := range g.peers {
 		p.cfg.Carrier = m
 	}
@@ -45,16 +45,16 @@ func (m *medium) Spread(ctx context.Context, link exchange.Link) (exchange.Traff
 	return m.etherOf(link, true).Carry(ctx, link)
 }
 
-func (m *medium) etherOf(link exchange.Link, spread bool) *ether {
+func (m *medium) etherOf(link exchange.Link, spread bool) *broadcastLink {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	e := m.calls[link.ID]
 	if e == nil {
-		e = &ether{}
+		e = &broadcastLink{}
 		e.came.Add(len(link.Users))
 		e.through.Add(len(link.Users))
-		if m.calls[link.ID] = e; spread && m.spoil != nil {
-			m.spoil(e)
+		if m.calls[link.ID] = e; spread && m.damage != nil {
+			m.damage(e)
 		}
 	}
 	if spread {
@@ -93,14 +93,14 @@ func TestDocumentsGoByTheCarrier(t *testing.T) {
 }
 
 func TestCarrierThatFailsWithADocument(t *testing.T) {
-	for words, spoil := range map[string]func(*ether){
-		"segments are missing": func(e *ether) { e.lose = func() bool { return true } },
-		"no route": func(e *ether) {
+	for words, damage := range map[string]func(*broadcastLink){
+		"segments are missing": func(e *broadcastLink) { e.lose = func() bool { return true } },
+		"no route": func(e *broadcastLink) {
 			e.lose, e.last = func() bool { return true }, func(exchange.Link) error { return errors.New("no route") }
 		},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			g, m := newGroup(1, 16).nearlyAlike(2000, 16), &medium{spoil: spoil}
+			g, m := newGroup(1, 16).nearlyAlike(2000, 16), &medium{damage: damage}
 			g.useMedium(m)
 			g.run(t.Context())
 			g.whole(t)
@@ -124,26 +124,26 @@ func TestCarrierThatReturnsTooSoon(t *testing.T) {
 	})
 }
 
-// A seatedPort is a port that can send to some of the peers.
-type seatedPort struct {
+// A selectingPort is a port that can send to some of the peers.
+type selectingPort struct {
 	*port
-	seats *sync.Map // of all ports: the address at each seat
-	self  exchange.Address
+	members *sync.Map // of all ports: the address of each member index
+	self    exchange.Address
 }
 
-func (p *seatedPort) Listen(self exchange.Address, receive func([]byte)) (func(), error) {
+func (p *selectingPort) Listen(self exchange.Address, receive func([]byte)) (func(), error) {
 	p.self = self
 	return p.port.Listen(self, receive)
 }
 
-func (p *seatedPort) Subscribe(_ exchange.Address, seat int) error {
-	p.seats.Store(seat, p.self)
+func (p *selectingPort) Subscribe(_ exchange.Address, index int) error {
+	p.members.Store(index, p.self)
 	return nil
 }
 
-func (p *seatedPort) SendTo(_ exchange.Address, seats []bool, message []byte) (err error) {
-	for seat, chosen := range seats {
-		if address, ok := p.seats.Load(seat); ok && chosen {
+func (p *selectingPort) SendTo(_ exchange.Address, members []bool, message []byte) (err error) {
+	for index, chosen := range members {
+		if address, ok := p.members.Load(index); ok && chosen {
 			err = errors.Join(err, p.Send(address.(exchange.Address), message))
 		}
 	}
@@ -161,7 +161,7 @@ func (c chooser) Wants(context.Context) ([]string, error) { return c.wants, nil 
 func TestPacketsGoOnlyToThoseWhoCanUseThem(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const size = 50000
-		g, seats := newGroup(1, 6), new(sync.Map)
+		g, members := newGroup(1, 6), new(sync.Map)
 		wants := make([][]string, 6)
 		for i := range 40 { // the first has all, the last wants nothing, and the others want by pairs
 			g.add(size, []int{0})
@@ -170,7 +170,7 @@ func TestPacketsGoOnlyToThoseWhoCanUseThem(t *testing.T) {
 			}
 		}
 		for _, m := range g.peers {
-			m.cfg.Transport = &seatedPort{port: &port{hub: g.hub}, seats: seats}
+			m.cfg.Transport = &selectingPort{port: &port{hub: g.hub}, members: members}
 			m.cfg.SendOnly = []string{"p8", "p13"}
 		}
 		g.runWith(t.Context(), func(i int, m *memory) exchange.Store {

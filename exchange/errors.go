@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"example.com/quasicast/exchange/internal/peer"
@@ -75,67 +76,63 @@ func failureError(self string, o *peer.Outcome) *Error {
 	return e
 }
 
-// A wording has the words that differ between folders and stores.
-type wording struct {
-	noun     string // what a name stands for
-	conflict func(store.Conflict) error
-}
-
-var (
-	folderWording = wording{"name", func(c store.Conflict) error { return &store.ConflictError{Path: c.Path, Detail: c.Detail} }}
-	storeWording  = wording{"segment", func(c store.Conflict) error {
-		places := make([]string, len(c.Holders))
-		for i, users := range c.Holders {
-			places[i] = "at " + strings.Join(prose.Quote(users), ", ")
-		}
-		return fmt.Errorf("segment %q has different contents %s", c.Path, strings.Join(places, " and "))
-	}}
-)
-
-// list returns an error for each problem and conflict, and a text for them all.
-func (w wording) list(problems []store.Problem, conflicts []store.Conflict) (text string, each []error) {
-	var parts []string
-	for _, p := range problems {
-		part := fmt.Sprintf("%s %q: %s", w.noun, p.Path, p.Cause)
-		if p.User != "" {
-			part = fmt.Sprintf("peer %q: %s", p.User, part)
-		}
-		each = append(each, errors.New(part))
-	}
-	for _, c := range conflicts {
-		each = append(each, w.conflict(c))
-	}
-	for _, err := range each {
-		parts = append(parts, err.Error())
-	}
-	return escape.Text(prose.Join(parts, "; ")), each
-}
-
 // stoppedError describes conflicts that kept a plan from running. All peers have the same list.
-func (w wording) stoppedError(self string, o *peer.Outcome) *Error {
-	text, each := w.list(nil, o.Stopped)
+func (b backEnd) stoppedError(self string, o *peer.Outcome) *Error {
+	each := b.conflictErrors(o.Stopped)
 	cause := errors.Join(each...)
-	if w.noun == folderWording.noun {
+	if b.folders {
 		cause = &store.ConflictsError{Conflicts: o.Stopped}
 	}
-	return &Error{Peer: cmp.Or(o.Objector, self), Reason: text, errs: []error{ErrConflict, cause}}
+	return &Error{Peer: cmp.Or(o.Objector, self), Reason: joinTexts(each), errs: []error{ErrConflict, cause}}
 }
 
 // incompleteError describes a run that went to its end, but left names out.
-func (w wording) incompleteError(cfg *Config, o *peer.Outcome, r replica.Replica) *Error {
-	text, errs := w.list(o.Problems, o.Conflicts)
+func (b backEnd) incompleteError(cfg *Config, o *peer.Outcome, r replica.Replica) *Error {
+	noun, opening := "segment", "all has arrived but this: "
+	if b.folders {
+		noun = "name"
+	}
+	if cfg.DryRun {
+		opening = "all would arrive but this: "
+	}
+	var each, causes []error
 	var own []string
 	for _, p := range o.Problems {
+		text := fmt.Sprintf("%s %q: %s", noun, p.Path, p.Cause)
+		if p.User != "" {
+			text = fmt.Sprintf("peer %q: %s", p.User, text)
+		}
+		each = append(each, errors.New(text))
 		if p.User == cfg.Name {
 			own = append(own, p.Path)
 		}
 	}
 	if own != nil {
-		errs = append(r.Causes(own), errs...)
+		causes = r.Causes(own)
 	}
-	opening := "all has arrived but this: "
-	if cfg.DryRun {
-		opening = "all would arrive but this: "
+	each = append(each, b.conflictErrors(o.Conflicts)...)
+	return &Error{Peer: cfg.Name, Reason: opening + joinTexts(each), errs: slices.Concat(causes, each, []error{ErrIncomplete})}
+}
+
+func (b backEnd) conflictErrors(conflicts []store.Conflict) (each []error) {
+	for _, c := range conflicts {
+		if b.folders {
+			each = append(each, &store.ConflictError{Path: c.Path, Detail: c.Detail})
+			continue
+		}
+		places := make([]string, len(c.Holders))
+		for i, users := range c.Holders {
+			places[i] = "at " + strings.Join(prose.Quote(users), ", ")
+		}
+		each = append(each, fmt.Errorf("segment %q has different contents %s", c.Path, strings.Join(places, " and ")))
 	}
-	return &Error{Peer: cfg.Name, Reason: opening + text, errs: append(errs, ErrIncomplete)}
+	return each
+}
+
+func joinTexts(errs []error) string {
+	texts := make([]string, len(errs))
+	for i, err := range errs {
+		texts[i] = err.Error()
+	}
+	return escape.Text(prose.Join(texts, "; "))
 }

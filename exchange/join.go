@@ -26,12 +26,9 @@ import (
 // Once ctx has ended, no call to s starts, and Join returns within seconds even
 // if one that is under way does not.
 func Join(ctx context.Context, cfg Config, s Store) (*Result, error) {
-	if err := cfg.complete(); err != nil {
-		return nil, err
-	}
-	return join(ctx, &cfg, "named segments", storeWording, concurrencyOf(s), func(common replica.Config) replica.Replica {
-		return objects.New(common, storeAdapter{s, cfg.checkForStore()}, cfg.Logger)
-	})
+	return join(ctx, cfg, backEnd{slots: concurrencyOf(s), open: func(common replica.Config) replica.Replica {
+		return objects.New(common, storeAdapter{s, cfg.checkForStore()})
+	}})
 }
 
 // JoinFolder is [Join] for the files under dir, as package
@@ -42,21 +39,24 @@ func Join(ctx context.Context, cfg Config, s Store) (*Result, error) {
 // is locked against other runs until the call returns, or until a disk that hangs has
 // answered. All peers must use JoinFolder.
 func JoinFolder(ctx context.Context, cfg Config, dir string) (*Result, error) {
+	return join(ctx, cfg, backEnd{folders: true, slots: folder.Concurrency, open: func(common replica.Config) replica.Replica {
+		return folder.New(folder.Config{Config: common, Dir: dir, Links: cfg.Links, Backup: cfg.Backup, Create: cfg.Create, DryRun: cfg.DryRun})
+	}})
+}
+
+// A backEnd is all that differs between Join and JoinFolder.
+type backEnd struct {
+	folders bool
+	slots   int // of the replica's limiter
+	open    func(replica.Config) replica.Replica
+}
+
+// join makes one attempt after another, for as long as each ends with the loss of a member. Every
+// attempt lists its replica anew.
+func join(ctx context.Context, cfg Config, b backEnd) (*Result, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err
 	}
-	what := "folders"
-	if cfg.Reference != nil {
-		what += fmt.Sprintf(", reference %x", contentSum(opaque.Unwrap(cfg.Reference))[:8])
-	}
-	return join(ctx, &cfg, what, folderWording, folder.Concurrency, func(common replica.Config) replica.Replica {
-		return folder.New(folder.Config{Config: common, Dir: dir, Links: cfg.Links, Backup: cfg.Backup, Create: cfg.Create, DryRun: cfg.DryRun})
-	})
-}
-
-// join makes attempts until one ends otherwise than by the loss of a member. Each has a new
-// replica, with a limiter of so many slots.
-func join(ctx context.Context, cfg *Config, what string, words wording, slots int, newReplica func(replica.Config) replica.Replica) (*Result, error) {
 	plan := manifest.Options{
 		Planner: cfg.Planner, Source: cfg.Source, Reference: opaque.Unwrap(cfg.Reference), SendOnly: cfg.SendOnly, KeepGoing: cfg.KeepGoing, Mirror: cfg.Mirror,
 	}
@@ -67,12 +67,12 @@ func join(ctx context.Context, cfg *Config, what string, words wording, slots in
 	var onTransport session.Traffic
 	for {
 		var onCarrier session.Traffic
-		limiter, warnings := replica.NewLimiter(slots), &replica.WarningLog{Logger: cfg.Logger, All: cfg.DryRun}
-		r := newReplica(replica.Config{User: cfg.Name, Plan: plan, Exclude: cfg.Exclude, Limiter: limiter, Warnings: warnings})
+		limiter, warnings := replica.NewLimiter(b.slots), &replica.WarningLog{Logger: cfg.Logger, All: cfg.DryRun}
+		r := b.open(replica.Config{User: cfg.Name, Plan: plan, Exclude: cfg.Exclude, Limiter: limiter, Warnings: warnings})
 		o, err := peer.Run(ctx, peer.Config{
 			Session: session.Config{
-				Config: cfg.protocol(what), Token: cfg.Token, Traffic: &onTransport,
-				Transport: adaptTransport(cfg.Transport), Carrier: adaptCarrier(cfg, &onCarrier),
+				Config: cfg.protocol(b.folders), Token: cfg.Token, Traffic: &onTransport,
+				Transport: adaptTransport(cfg.Transport), Carrier: adaptCarrier(&cfg, &onCarrier),
 			},
 			Run:     coordinator.Options{Plan: plan, DryRun: cfg.DryRun, Warnings: warnings},
 			Replica: r, Limiter: limiter, Spill: cfg.Spill, Progress: progress,
@@ -88,9 +88,9 @@ func join(ctx context.Context, cfg *Config, what string, words wording, slots in
 		var failure *Error
 		switch {
 		case o.Stopped != nil:
-			failure = words.stoppedError(cfg.Name, o)
+			failure = b.stoppedError(cfg.Name, o)
 		case o.Finished && len(o.Problems)+len(o.Conflicts) > 0:
-			failure = words.incompleteError(cfg, o, r)
+			failure = b.incompleteError(&cfg, o, r)
 		case o.Failure == nil:
 			return result, nil
 		case o.Restart() && ctx.Err() == nil:

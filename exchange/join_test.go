@@ -192,9 +192,9 @@ func TestCrashedPeerComesBack(t *testing.T) {
 func TestFaultsReachEveryPeer(t *testing.T) {
 	errFull := errors.New("disk \x1b[2J full")
 	for name, c := range map[string]struct {
-		spoil func(g *group, m *member)
-		words string
-		cause error
+		damage func(g *group, m *member)
+		words  string
+		cause  error
 	}{
 		"name":    {func(_ *group, m *member) { m.cfg.Name = "p9" }, `two peers have the name "p9"`, exchange.ErrDuplicateName},
 		"peers":   {func(_ *group, m *member) { m.cfg.Peers = 4 }, "expects 4", exchange.ErrMismatch},
@@ -220,7 +220,7 @@ func TestFaultsReachEveryPeer(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				g := newGroup(1, 3).replicate(20, 100, 2)
-				c.spoil(g, g.peers[0])
+				c.damage(g, g.peers[0])
 				g.run(t.Context())
 				g.failed(t, c.words)
 				for _, m := range g.peers {
@@ -260,7 +260,7 @@ func TestCancellation(t *testing.T) {
 }
 
 func TestBadSettings(t *testing.T) {
-	for words, spoil := range map[string]func(*member){
+	for words, damage := range map[string]func(*member){
 		"1 to 255 bytes":        func(m *member) { m.cfg.Name = "" },
 		"not printable":         func(m *member) { m.cfg.Name = "a\nb" },
 		"1 to 1000, not 0":      func(m *member) { m.cfg.Peers = 0 },
@@ -271,7 +271,7 @@ func TestBadSettings(t *testing.T) {
 		"generation":            func(m *member) { m.cfg.Planner.Generation = -1 },
 	} {
 		m := newGroup(1, 1).peers[0]
-		spoil(m)
+		damage(m)
 		m.join(t.Context())
 		assert.ErrorContains(t, m.err, words)
 	}

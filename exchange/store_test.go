@@ -136,14 +136,14 @@ func (g *group) digests() map[string]exchange.Digest {
 func TestOnlySegmentsWithoutAGoodDigestAreReadForTheListing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g, gauges := newGroup(1, 2).replicate(10, 70000, 2), make([]gauge, 2)
-		spoilt := g.digests()
-		delete(spoilt, "segment 1")
-		spoilt["segment 2"] = exchange.Sum(make([]byte, 70001))
-		spoilt["segment 3"] = spoilt["segment 3"][:10]
-		spoilt["segment 4"][0]++ // a later version
+		broken := g.digests()
+		delete(broken, "segment 1")
+		broken["segment 2"] = exchange.Sum(make([]byte, 70001))
+		broken["segment 3"] = broken["segment 3"][:10]
+		broken["segment 4"][0]++ // a later version
 		g.runWith(t.Context(), func(i int, m *memory) exchange.Store {
 			gauges[i].attach(m, 0)
-			return digester{m, []map[string]exchange.Digest{g.digests(), spoilt}[i]}
+			return digester{m, []map[string]exchange.Digest{g.digests(), broken}[i]}
 		})
 		g.whole(t)
 		assert.Equal(t, []int{0, 4}, []int{gauges[0].calls, gauges[1].calls})

@@ -83,7 +83,7 @@ func TestBadCopiesCostAnotherRound(t *testing.T) {
 		g.hub.loss, g.hub.maxMessage = 0.05, 4096
 		switch seed % 3 {
 		case 1:
-			g.useEther(&ether{}) // takes one call, as released
+			g.useEther(&broadcastLink{}) // takes one call, as released
 		case 2:
 			g.useMedium(&medium{})
 		}

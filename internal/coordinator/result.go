@@ -75,7 +75,7 @@ func (c *Coordinator) recordTraffic(stats []endpoint.Stats) {
 		}
 		for i, s := range stats {
 			r.Senders[c.replicas[i].User()] += int(s.Packets)
-			r.Counts.Add(s.Counts)
+			r.Add(s.Counts)
 		}
 	})
 }

@@ -118,8 +118,8 @@ func (g *group) uneven(count, copies int) *group {
 
 func (g *group) start() (replicas []replica.Replica) {
 	for i, s := range g.stores {
-		cfg := replica.Config{User: fmt.Sprint("p", i), Plan: g.options, Limiter: replica.NewLimiter(16), Warnings: new(replica.WarningLog)}
-		g.peers = append(g.peers, New(cfg, s, slog.New(slog.DiscardHandler)))
+		cfg := replica.Config{User: fmt.Sprint("p", i), Plan: g.options, Limiter: replica.NewLimiter(16), Warnings: &replica.WarningLog{Logger: slog.New(slog.DiscardHandler)}}
+		g.peers = append(g.peers, New(cfg, s))
 		replicas = append(replicas, g.peers[i])
 	}
 	return replicas

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -35,11 +34,11 @@ type Replica struct {
 	written map[string]bool
 }
 
-// New returns the replica for a store. The limiter in cfg must not be nil.
-func New(cfg replica.Config, s Store, logger *slog.Logger) *Replica {
+// New returns the replica for a store. The limiter in cfg must not be nil, nor the logger of its warnings.
+func New(cfg replica.Config, s Store) *Replica {
 	return &Replica{
 		cfg: cfg, client: client{s, cfg.Limiter},
-		faults: &faultTable{logger: logger, byName: map[string]history{}}, written: map[string]bool{},
+		faults: &faultTable{logger: cfg.Warnings.Logger, byName: map[string]history{}}, written: map[string]bool{},
 	}
 }
 

@@ -1,3 +1,3 @@
-// Package layers has only a test, which keeps the module's imports pointing
-// down the layers that docs/development.md describes.
+// Package layers has only tests. They hold the module to docs/development.md: imports
+// point down its layers, and the files and functions that it names exist.
 package layers

@@ -120,6 +120,8 @@ func TestWhatTheLayersForbid(t *testing.T) {
 		{"dbqt/internal/search", module + "internal/manifest"},
 		{"internal/endpoint", module + "store"},
 		{"store", module + "exchange"},
+		{"internal/replica/folder", module + "internal/coordinator"},
+		{"internal/coordinator", module + "exchange/internal/peer"},
 		{"cmd/quasicast", module + "internal/testkit/testdir"},
 		{"hypergraph", "os"},
 		{"exchange", "github.com/nats-io/nats.go"},

@@ -49,6 +49,10 @@ func (s *scenario) List(context.Context, []replica.Replica) ([]*manifest.Invento
 		b.Entries = []manifest.Entry{file("x", 1, 2)}
 	case s.is("equal"):
 		b.Entries = a.Entries
+	case s.is("loses"):
+		for i := range s.round {
+			b.Entries = append(b.Entries, manifest.Entry{Path: fmt.Sprintf("y%02d", i), Kind: manifest.Inaccessible, Text: "unreadable"})
+		}
 	case s.is("gains"):
 		a.Entries = []manifest.Entry{file("x", 30-s.round, 1)}
 	}
@@ -92,7 +96,7 @@ func (r *scripted) Open(context.Context, *manifest.Plan) (replica.Update, error)
 }
 
 func (r *scripted) Commit(context.Context, []*codec.SegmentError) (replica.State, error) {
-	if r.is("incomplete") || r.is("gains") {
+	if r.is("incomplete") || r.is("gains") || r.is("loses") {
 		return replica.Incomplete, nil
 	}
 	return replica.Complete, nil
@@ -141,6 +145,7 @@ func TestScenarios(t *testing.T) {
 		{script: "lost-packets", calls: "list move", err: `user "b" lacks 1 segments`},
 		{script: "incomplete", calls: strings.Repeat("list move ", 2+spareRounds+1) + "list", err: `stored nothing; some user still lacks "x"`},
 		{script: strings.Repeat("gains ", 20) + "ok", calls: strings.Repeat("list move ", 20) + success},
+		{script: strings.Repeat("loses ", 20) + "ok", calls: strings.Repeat("list move ", 20) + success},
 	} {
 		t.Run(fmt.Sprintf("%.30s", c.script), func(t *testing.T) {
 			calls, result, err := play(t, c.script, Options{DryRun: c.dryRun})

@@ -39,9 +39,8 @@ type Config struct {
 type Carrier struct {
 	config Config
 
-	mu      sync.Mutex
-	latest  *driver // the driver of the latest call of Carry
-	earlier Stats   // the sum of the calls before that one in the same run
+	mu     sync.Mutex
+	latest *driver // the driver of the latest call of Carry
 }
 
 var _ exchange.Spreader = (*Carrier)(nil)
@@ -114,8 +113,9 @@ func (c *Carrier) Spread(ctx context.Context, link exchange.Link) (exchange.Traf
 
 // run is Carry on a connection that is already open. It closes the connection.
 func (c *Carrier) run(ctx context.Context, link exchange.Link, conn conn, info interfaceInfo) (exchange.Traffic, error) {
+	earlier, continues := c.statsOfRun(link)
 	config := machineConfig{
-		id: link.ID, users: link.Users, self: link.Self, leader: link.Leader,
+		id: link.ID, users: link.Users, self: link.Self, leader: link.Leader, earlier: earlier,
 		interfaceName: c.config.Interface, headers: info.headers, initialRate: congestion.InitialRate,
 		join: joinRequest{
 			host: info.host, maxSize: min(info.mtu, maxMTU) - info.headers, load: min(max(link.Bytes, 0), maxLoad),
@@ -126,7 +126,6 @@ func (c *Carrier) run(ctx context.Context, link exchange.Link, conn conn, info i
 	if link.Token != "" {
 		config.key = secret.Key(link.Token, "datagrams")
 	}
-	earlier, continues := c.statsOfRun(link)
 	if !continues {
 		link.Logger.Info("joined the multicast group", "group", config.join.group, "interface", c.config.Interface,
 			"mtu", info.mtu, "socket_buffer", info.buffer, "ttl", c.config.TTL, "sealed", link.Token != "")
@@ -141,11 +140,11 @@ func (c *Carrier) run(ctx context.Context, link exchange.Link, conn conn, info i
 	m.stats.Sealed = m.join.sealed
 	d := newDriver(m, link, conn)
 	c.mu.Lock()
-	c.latest, c.earlier = d, earlier
+	c.latest = d
 	c.mu.Unlock()
 	err := d.run(ctx)
 	stats := d.stats()
-	return exchange.Traffic{BytesSent: stats.BytesSent, BytesReceived: stats.BytesReceived}, err
+	return exchange.Traffic{BytesSent: stats.BytesSent - earlier.BytesSent, BytesReceived: stats.BytesReceived - earlier.BytesReceived}, err
 }
 
 // statsOfRun returns the sum of the calls so far, if link continues their run.
@@ -155,7 +154,7 @@ func (c *Carrier) statsOfRun(link exchange.Link) (_ Stats, continues bool) {
 	if c.latest == nil || link.Run == [16]byte{} || c.latest.link.Run != link.Run || c.latest.link.Self != link.Self {
 		return Stats{}, false
 	}
-	return c.latest.stats().plus(c.earlier), true
+	return c.latest.stats(), true
 }
 
 // Stats describes the latest exchange, which may still be running. Its counts are
@@ -166,5 +165,5 @@ func (c *Carrier) Stats() Stats {
 	if c.latest == nil {
 		return Stats{Group: c.config.Group.String(), Interface: c.config.Interface}
 	}
-	return c.latest.stats().plus(c.earlier)
+	return c.latest.stats()
 }

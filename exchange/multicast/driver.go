@@ -138,7 +138,7 @@ func (d *driver) run(parent context.Context) error {
 	err := group.Wait()
 	if d.writeErr != nil {
 		d.link.Logger.Warn("the system refused to send multicast datagrams", "interface", d.machine.interfaceName,
-			"count", d.machine.stats.SendErrors, "error", d.writeErr)
+			"count", d.machine.stats.SendErrors-d.machine.earlier.SendErrors, "error", d.writeErr)
 	}
 	// The carrier keeps the driver for its statistics, so the windows are let go here.
 	d.mu.Lock()

@@ -110,8 +110,8 @@ func (m *machine) handlePong(now time.Duration, from int, answer *pong) {
 	switch {
 	case now-p.heardAt < 2*retryInterval:
 		err = fmt.Errorf("%w (small ones do: try an MTU below %d)", err, m.layout.datagramSize+m.headers)
-	case m.stats.Forged > 0:
-		err = fmt.Errorf("%w (%d datagrams failed their check: do all peers have the same token?)", err, m.stats.Forged)
+	case m.stats.Forged > m.earlier.Forged:
+		err = fmt.Errorf("%w (%d datagrams failed their check: do all peers have the same token?)", err, m.stats.Forged-m.earlier.Forged)
 	}
 	m.fail(err)
 }

@@ -124,6 +124,7 @@ type machineConfig struct {
 	interfaceName string
 	headers       int     // the bytes of IP and UDP headers around a datagram
 	initialRate   float64 // the rate that this peer starts the group at, if it is the leader
+	earlier       Stats   // of the earlier calls of Carry in the same run; the machine counts on from them
 }
 
 // A member is what this peer knows of one peer of the group.
@@ -147,6 +148,7 @@ func newMachine(config machineConfig) *machine {
 		status:        statusState{at: never, sentAt: -silenceTimeout, pingedAt: -silenceTimeout},
 		liveness:      failureDetector{peer: nobody},
 		pool:          windowPool{},
+		stats:         config.earlier,
 	}
 	m.join.sealed = config.key != nil
 	if m.self == m.leader {
@@ -217,7 +219,7 @@ func (m *machine) fail(err error) {
 	}
 }
 
-// currentStats returns the counts so far, with the current datagram size and rate.
+// currentStats returns the run's counts so far, with the latest datagram size and rate.
 func (m *machine) currentStats() Stats {
 	s := m.stats
 	if m.streaming() {

@@ -1,9 +1,6 @@
 package multicast
 
-import (
-	"cmp"
-	"fmt"
-)
+import "fmt"
 
 // Stats is what one peer saw of an exchange.
 type Stats struct {
@@ -45,22 +42,4 @@ func (s Stats) String() string {
 		"dropped %d foreign, %d forged, %d replayed",
 		s.Group, s.Interface, s.SocketBuffer>>10, s.DatagramsSent, s.RepairSent, s.DatagramsReceived, s.Lost,
 		s.Foreign, s.Forged, s.Replayed)
-}
-
-// plus returns s with the counts of an earlier call added. The datagram size and
-// the rate stay those of s, if it has any.
-func (s Stats) plus(earlier Stats) Stats {
-	s.DatagramSize, s.Rate = cmp.Or(s.DatagramSize, earlier.DatagramSize), cmp.Or(s.Rate, earlier.Rate)
-	s.DatagramsSent += earlier.DatagramsSent
-	s.DatagramsReceived += earlier.DatagramsReceived
-	s.BytesSent += earlier.BytesSent
-	s.BytesReceived += earlier.BytesReceived
-	s.RepairSent += earlier.RepairSent
-	s.Lost += earlier.Lost
-	s.SendErrors += earlier.SendErrors
-	s.Foreign += earlier.Foreign
-	s.Forged += earlier.Forged
-	s.Replayed += earlier.Replayed
-	s.BadNotes += earlier.BadNotes
-	return s
 }

@@ -1,6 +1,7 @@
 package multicast
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -213,11 +214,7 @@ func (m *machine) tick(now time.Duration) {
 	m.checkLiveness(now)
 }
 
-func (m *machine) fail(err error) {
-	if m.err == nil {
-		m.err = err
-	}
-}
+func (m *machine) fail(err error) { m.err = cmp.Or(m.err, err) }
 
 // currentStats returns the run's counts so far, with the latest datagram size and rate.
 func (m *machine) currentStats() Stats {
@@ -228,8 +225,8 @@ func (m *machine) currentStats() Stats {
 	return s
 }
 
-// sealerOf returns the sealer for a peer's datagrams. If the key cannot be
-// derived, it fails the machine and returns nil.
+// sealerOf returns the sealer for a peer's datagrams. If the cipher is not
+// available, it fails the machine and returns nil.
 func (m *machine) sealerOf(peer int) *sealer {
 	p := &m.members[peer]
 	if p.sealer == nil {

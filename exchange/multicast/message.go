@@ -65,14 +65,14 @@ func (s *status) write(w *wire.Writer) {
 	w.Int(s.sent)
 	w.Int(s.largestProbe)
 	w.Int(timestampUnits(s.echo))
-	writeBool(w, s.smallProbe)
+	w.Bool(s.smallProbe)
 }
 
 func (s *status) read(r *wire.Reader, _ int) {
 	s.sent = r.Int("window", maxWindow)
 	s.largestProbe = r.Int("datagram size", maxDatagram)
 	s.echo = readDuration(r, "timestamp", congestion.TimestampPeriod)
-	s.smallProbe = readBool(r)
+	s.smallProbe = r.Bool()
 }
 
 // A beacon is what the leader multicasts. While the leader probes, datagramSize
@@ -156,7 +156,7 @@ func (f *feedback) write(w *wire.Writer) {
 	w.Int(f.Term)
 	w.Int(int(f.Rate))
 	writeDelay(w, f.Queue)
-	writeBool(w, f.CubicMode)
+	w.Bool(f.CubicMode)
 	w.Int(int(math.Round(f.Loss * 255)))
 	w.Int(int(math.Round(f.BackgroundLoss * 255)))
 }
@@ -165,7 +165,7 @@ func (f *feedback) read(r *wire.Reader, _ int) {
 	f.Term = r.Int("term", math.MaxInt32-1)
 	f.Rate = congestion.RateCode(r.Int("rate", math.MaxUint16))
 	f.Queue = readDuration(r, "delay", maxDelay)
-	f.CubicMode = readBool(r)
+	f.CubicMode = r.Bool()
 	f.Loss = float64(r.Int("loss", 255)) / 255
 	f.BackgroundLoss = float64(r.Int("loss", 255)) / 255
 }
@@ -178,16 +178,6 @@ func writeDelay(w *wire.Writer, d time.Duration) { w.Int(int(min(d, maxDelay) / 
 func readDuration(r *wire.Reader, what string, limit time.Duration) time.Duration {
 	return time.Duration(r.Int(what, int(limit/timestampUnit))) * timestampUnit
 }
-
-func writeBool(w *wire.Writer, b bool) {
-	if b {
-		w.Int(1)
-	} else {
-		w.Int(0)
-	}
-}
-
-func readBool(r *wire.Reader) bool { return r.Int("flag", 1) == 1 }
 
 func readInt64(r *wire.Reader, what string, limit int64) int64 {
 	v := r.Signed()

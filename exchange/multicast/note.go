@@ -72,7 +72,7 @@ type joinRequest struct {
 
 func (j *joinRequest) write(w *wire.Writer) {
 	w.Int(kindJoinRequest)
-	writeBool(w, j.sealed)
+	w.Bool(j.sealed)
 	w.Data = append(w.Data, j.salt[:]...)
 	w.Fixed(j.host)
 	w.Int(j.maxSize)
@@ -82,7 +82,7 @@ func (j *joinRequest) write(w *wire.Writer) {
 }
 
 func (j *joinRequest) read(r *wire.Reader, _ int) {
-	j.sealed = readBool(r)
+	j.sealed = r.Bool()
 	copy(j.salt[:], r.Raw(len(j.salt)))
 	j.host = r.Fixed()
 	if j.maxSize = r.Int("datagram size", maxDatagram); j.maxSize < minDatagram {
@@ -123,7 +123,7 @@ func (p *groupParams) write(w *wire.Writer) {
 	w.Signed(p.rateCap)
 	w.Int(int(p.rate))
 	w.Int(p.limiter)
-	writeBool(w, p.sharesHost)
+	w.Bool(p.sharesHost)
 }
 
 func (p *groupParams) read(r *wire.Reader, peers int) {
@@ -136,7 +136,7 @@ func (p *groupParams) read(r *wire.Reader, peers int) {
 	p.rateCap = readInt64(r, "rate", math.MaxInt64)
 	p.rate = congestion.RateCode(r.Int("rate", math.MaxUint16))
 	p.limiter = r.Int("peer", peers-1)
-	p.sharesHost = readBool(r)
+	p.sharesHost = r.Bool()
 }
 
 // A ping goes to a peer whose datagrams are overdue.

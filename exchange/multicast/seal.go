@@ -30,14 +30,9 @@ func newSealer(groupKey []byte, id [16]byte, sender int, salt [16]byte) (*sealer
 		return &sealer{mask: xxhash.Sum64(salt[:])}, nil
 	}
 	info := fmt.Sprintf("quasicast multicast %d %x %d", version, id, sender)
-	key, err := hkdf.Key(sha256.New, groupKey, salt[:], info, 32)
-	if err != nil {
-		return nil, fmt.Errorf("multicast: deriving a key: %w", err)
-	}
-	block, err := aes.NewCipher(key)
-	if err != nil {
-		return nil, fmt.Errorf("multicast: %w", err)
-	}
+	// These fail only for sizes of keys other than the constant one here.
+	key, _ := hkdf.Key(sha256.New, groupKey, salt[:], info, 32)
+	block, _ := aes.NewCipher(key)
 	aead, err := cipher.NewGCM(block)
 	if err != nil {
 		return nil, fmt.Errorf("multicast: %w", err)

@@ -2,6 +2,7 @@ package natsnet
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"net"
 	"net/http"
@@ -62,12 +63,7 @@ func (d *greetingDialer) install(o *nats.Options) error {
 	return nil
 }
 
-func (d *greetingDialer) greeting() greeting {
-	if g := d.last.Load(); g != nil {
-		return *g
-	}
-	return greeting{}
-}
+func (d *greetingDialer) greeting() greeting { return *cmp.Or(d.last.Load(), &greeting{}) }
 
 // Dial implements [nats.CustomDialer].
 func (d *greetingDialer) Dial(network, address string) (net.Conn, error) {

@@ -1,6 +1,7 @@
 package natsnet
 
 import (
+	"bytes"
 	"strings"
 
 	"example.com/quasicast/exchange"
@@ -29,25 +30,14 @@ func (t *Transport) Subscribe(run exchange.Address, member int) error {
 
 // SendTo implements [exchange.Selector].
 func (t *Transport) SendTo(run exchange.Address, members []bool, message []byte) error {
-	var chosen [memberTokens]bool
-	tokens := 0 // the subject ends with the last token that is 1
+	tokens := bytes.Repeat([]byte(".0"), min(len(members), memberTokens))
 	for member, wanted := range members {
 		if wanted {
-			chosen[member%memberTokens], tokens = true, max(tokens, member%memberTokens+1)
+			tokens[2*(member%memberTokens)+1] = '1'
 		}
 	}
-	if tokens == 0 {
+	if tokens = bytes.TrimRight(tokens, ".0"); len(tokens) == 0 {
 		return nil
 	}
-	var subject strings.Builder
-	subject.WriteString(t.subjectOf(run))
-	for _, wanted := range chosen[:tokens] {
-		if wanted {
-			subject.WriteString(".1")
-		} else {
-			subject.WriteString(".0")
-		}
-	}
-	subject.WriteString(".x") // the wildcard ">" needs a token to match
-	return t.publish(subject.String(), message)
+	return t.publish(t.subjectOf(run)+string(tokens)+".x", message) // the wildcard ">" needs a token to match
 }

@@ -129,9 +129,6 @@ func (d *driver) run(parent context.Context) error {
 		group.Go(func() error { return loop(ctx) })
 	}
 	readers := make([]streamReader, len(d.link.Users))
-	for i := range readers {
-		readers[i].deliver = d.link.Deliver
-	}
 	for range min(len(readers)-1, maxDecoders) {
 		group.Go(func() error { return d.decode(ctx, readers) })
 	}
@@ -323,7 +320,7 @@ func (d *driver) decode(ctx context.Context, readers []streamReader) error {
 			return err
 		}
 		scratch = w.solve(scratch)
-		if err := readers[from].read(w.bytes(), w.last); errors.Is(err, errStream) {
+		if err := readers[from].read(w.bytes(), w.last, d.link.Deliver); errors.Is(err, errStream) {
 			return fmt.Errorf("%w from %q", err, d.link.Users[from])
 		} else if err != nil {
 			return err

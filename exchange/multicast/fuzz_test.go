@@ -44,8 +44,7 @@ func exercise(m *machine, now time.Duration) {
 		}
 		if from, w := m.nextWindow(); w != nil {
 			w.solve(nil)
-			j := streamReader{deliver: func([]byte) error { return nil }}
-			_ = j.read(w.bytes(), w.last) // it may well be malformed
+			_ = new(streamReader).read(w.bytes(), w.last, func([]byte) error { return nil }) // it may well be malformed
 			m.consume(now, from)
 		}
 		m.done()

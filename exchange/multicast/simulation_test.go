@@ -304,15 +304,13 @@ func (s *simulation) decode(h *host, now time.Duration) {
 
 func (s *simulation) deliver(h *host, now time.Duration, from int, w *window) {
 	s.scratch = w.solve(s.scratch)
-	j := &h.readers[from]
-	j.deliver = func(p []byte) error {
+	deliver := func(p []byte) error {
 		h.got[from], h.stopped = chain(h.got[from], p), s.Now
 		return nil
 	}
-	if err := j.read(w.bytes(), w.last); err != nil {
+	if err := h.readers[from].read(w.bytes(), w.last, deliver); err != nil {
 		require.NoError(s.t, err)
 	}
-	j.deliver = nil
 	h.consume(now, from)
 }
 

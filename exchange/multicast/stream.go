@@ -68,7 +68,6 @@ var errStream = errors.New("multicast: malformed stream")
 
 // A streamReader reads packets out of the windows of one stream.
 type streamReader struct {
-	deliver func(packet []byte) error
 	// partial holds the start of a prefix or packet that goes on in the next window.
 	// It grows with the bytes that have come, not with the length that a prefix claims.
 	partial  []byte
@@ -79,7 +78,7 @@ type streamReader struct {
 
 // read delivers the packets that end in the next window's data. last says whether
 // the stream must end in this window.
-func (s *streamReader) read(data []byte, last bool) error {
+func (s *streamReader) read(data []byte, last bool, deliver func(packet []byte) error) error {
 	for !s.ended {
 		size := prefixSize
 		if s.inPacket {
@@ -94,7 +93,7 @@ func (s *streamReader) read(data []byte, last bool) error {
 			}
 			item, s.partial = s.partial, s.partial[:0]
 		}
-		if err := s.take(item); err != nil {
+		if err := s.take(item, deliver); err != nil {
 			return err
 		}
 	}
@@ -105,9 +104,9 @@ func (s *streamReader) read(data []byte, last bool) error {
 }
 
 // take handles a whole prefix or a whole packet.
-func (s *streamReader) take(item []byte) error {
+func (s *streamReader) take(item []byte, deliver func(packet []byte) error) error {
 	if s.inPacket = !s.inPacket; !s.inPacket {
-		return s.deliver(item)
+		return deliver(item)
 	}
 	prefix := binary.BigEndian.Uint32(item)
 	if prefix > maxPacket+1 {

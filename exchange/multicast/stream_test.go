@@ -16,13 +16,14 @@ func TestStreamKeepsPacketsAtEveryBoundary(t *testing.T) {
 		for second := range 20 {
 			want := [][]byte{bytes.Repeat([]byte{1}, first), bytes.Repeat([]byte{0}, second), {}}
 			var got [][]byte
-			j := streamReader{deliver: func(p []byte) error {
+			var j streamReader
+			deliver := func(p []byte) error {
 				got = append(got, append([]byte{}, p...))
 				return nil
-			}}
+			}
 			blank := &window{data: make([]byte, 15), size: 5, count: 3, length: 13}
 			c := streamWriter{window: blank, swap: func(w *window) (*window, error) {
-				return w, j.read(w.bytes(), w.last)
+				return w, j.read(w.bytes(), w.last, deliver)
 			}}
 			for _, p := range want {
 				require.NoError(t, c.writePacket(p))
@@ -43,7 +44,7 @@ func TestMalformedStreams(t *testing.T) {
 		"ends early":             {[]byte{0, 0, 0, 0}, false},
 	} {
 		var j streamReader
-		assert.ErrorIs(t, j.read(c.data, c.last), errStream, name)
+		assert.ErrorIs(t, j.read(c.data, c.last, nil), errStream, name)
 		assert.Less(t, cap(j.partial), 100, "memory follows the bytes, not their claim")
 	}
 }

@@ -108,18 +108,18 @@ func TestPeerOfVersionOne(t *testing.T) {
 	for token, name := range map[string]string{"": "a", "secret": withheld} {
 		m, e := newWorld(t, 1).start("a", 2, func(c *Config) { c.ID = 1 }), NewEnvelope(token, [NonceSize]byte{})
 		m.Outbox()
-		markAlive := func(to byte) {
+		receiveHello := func(to byte) {
 			msg, err := e.Open(v1Envelope(token, message(to, helloOfB)))
 			require.NoError(t, err)
 			m.Receive(msg)
 		}
-		markAlive(0)
+		receiveHello(0)
 		require.Nil(t, m.Failure(), "it may be played back")
 		answer := e.Seal(nil, m.Outbox()[0])
 		content := answer[:len(answer)-len(v1Envelope(token, nil))]
 		assert.Equal(t, v1Envelope(token, slices.Clone(content)), answer)
 		assert.True(t, bytes.HasPrefix(content[addressSize+runSize:], append([]byte{typeHello, Version, byte(len(name))}, name...)))
-		markAlive(1)
+		receiveHello(1)
 		require.NotNil(t, m.Failure())
 		assert.Contains(t, m.Failure().Text, `peer "b" speaks protocol version 1 and peer "a" version 3`)
 	}

@@ -18,32 +18,20 @@ type blocks struct {
 	straight, crossed reg.VecVirtual // VPERMQ's indices
 }
 
-var blockIndices Mem
-
 func newBlocks() blocks {
-	if blockIndices.Base == nil {
-		blockIndices = GLOBL("blockIndices", RODATA|NOPTR)
-		for i := range 16 {
-			DATA(8*i, U64(i/4))
-		}
-	}
-	return blocks{arg("table"), load(blockIndices), load(blockIndices.Offset(vector))}
+	indices := data("blockIndices", 16, func(i int) uint64 { return uint64(i / 4) })
+	return blocks{arg("table"), load(indices), load(indices.Offset(vector))}
 }
 
 // of returns a coefficient's matrices: the sum of those of its two bytes.
 func (b blocks) of(coeff Mem) (straight, crossed reg.VecVirtual) {
-	low, high, lowFour, highFour := GP64(), GP64(), ZMM(), ZMM()
-	MOVBQZX(coeff, low)
-	MOVBQZX(coeff.Offset(1), high)
+	low, high := word(MOVBQZX, coeff), word(MOVBQZX, coeff.Offset(1))
 	SHLQ(U8(5), low)
 	SHLQ(U8(5), high)
-	VBROADCASTI64X4(plus(Mem{Base: b.table}, low), lowFour)
-	VBROADCASTI64X4(plus(Mem{Base: b.table, Disp: 256 * 32}, high), highFour)
-	four := xor(lowFour, highFour)
-	straight, crossed = ZMM(), ZMM()
-	VPERMQ(four, b.straight, straight)
-	VPERMQ(four, b.crossed, crossed)
-	return straight, crossed
+	ofLow := result(VBROADCASTI64X4, plus(Mem{Base: b.table}, low))
+	ofHigh := result(VBROADCASTI64X4, plus(Mem{Base: b.table, Disp: 256 * 32}, high))
+	four := xor(ofLow, ofHigh)
+	return result(VPERMQ, four, b.straight), result(VPERMQ, four, b.crossed)
 }
 
 func gather16() {
@@ -63,18 +51,14 @@ func gather16() {
 				VMOVDQU64(Mem{Base: out, Disp: v * vector}, sum)
 			}
 			Label(pass.label + "_sum")
-			coeffs := arg("coeffs")
-			in, count := list("in")
-			repeat(pass.label+"_inputs", count, func() {
-				straight, crossed := b.of(Mem{Base: coeffs})
-				from := plus(payload(Mem{Base: in}), at)
+			eachTerm(pass.label+"_inputs", "in", arg("coeffs"), func(in, coeff Mem) {
+				straight, crossed := b.of(coeff)
+				from := plus(payload(in), at)
 				for v := range sums {
 					x := load(from.Offset(v * vector))
 					VPXORQ(affine(straight, x), sums[v], sums[v])
 					VPXORQ(affine(crossed, x), crossSums[v], crossSums[v])
 				}
-				ADDQ(U8(sliceHeader), in)
-				ADDQ(U8(2), coeffs)
 			})
 			for v, sum := range sums {
 				VMOVDQU64(xor(sum, halves(swapped, crossSums[v], crossSums[v])), Mem{Base: out, Disp: v * vector})
@@ -83,7 +67,6 @@ func gather16() {
 			ADDQ(U32(pass.vectors*vector), at)
 		})
 	}
-	finish()
 }
 
 func spread16() {
@@ -114,11 +97,10 @@ func pairs16() {
 		MOVQ(row, column)
 		MOVBQZX(variable("add"), adding)
 		ADDQ(variable("at"), to.Base)
-		in, inputs := list("in")
-		repeat("inputs", inputs, func() {
-			maps, from, offset := mapsOf16(table, Mem{Base: column}), payload(Mem{Base: in}), GP64()
+		eachTerm("inputs", "in", column, func(in, coeff Mem) {
+			maps, from := mapsOf16(table, coeff), payload(in)
 			ADDQ(variable("at"), from.Base)
-			MOVQ(n, offset)
+			offset := word(MOVQ, n)
 			groups := func(label string, add bool) {
 				Label(label)
 				var sums [2]sum
@@ -147,22 +129,18 @@ func pairs16() {
 			JMP(LabelRef("next"))
 			groups("add", true)
 			Label("next")
-			ADDQ(U8(sliceHeader), in)
-			ADDQ(U8(2), column)
 		})
 		ADDQ(variable("stride"), row)
 		ADDQ(variable("stride"), row)
 		ADDQ(U8(sliceHeader), out)
 	})
-	finish()
 }
 
 // mapsOf16 returns the parts of a coefficient's four maps: the sums of those of its two bytes.
 func mapsOf16(table reg.Register, coeff Mem) (maps [4][]reg.VecVirtual) {
 	var entries [2]Mem
 	for half := range entries {
-		index := GP64()
-		MOVBQZX(coeff.Offset(half), index)
+		index := word(MOVBQZX, coeff.Offset(half))
 		SHLQ(U8(bits.TrailingZeros(uint(len(maps)*set.mapBytes()))), index)
 		entries[half] = Mem{Base: table, Index: index, Scale: 1, Disp: half * 256 * len(maps) * set.mapBytes()}
 	}

@@ -11,9 +11,7 @@ import (
 // matrixOf looks up the bit matrix of a coefficient. Doing so in the inner
 // loop costs only idle scalar units, and leaves a matrix with no set-up.
 func matrixOf(table reg.Register, coeff Mem) reg.VecVirtual {
-	index := GP64()
-	MOVBQZX(coeff, index)
-	return broadcast(Mem{Base: table, Index: index, Scale: 8})
+	return broadcast(set.lookUp(table, coeff))
 }
 
 // registerBlock is the part of a matrix product that is held in registers: a few
@@ -29,8 +27,7 @@ func newBlock(rows int) registerBlock {
 	b := registerBlock{rows: rows, vectors: 4, table: arg("table"), outAt: arg("outAt"), stride: arg("stride")}
 	ADDQ(b.stride, b.stride)
 	if rows == 4 {
-		b.stride3 = GP64()
-		LEAQ(Mem{Base: b.stride, Index: b.stride, Scale: 2}, b.stride3)
+		b.stride3 = word(LEAQ, Mem{Base: b.stride, Index: b.stride, Scale: 2})
 	}
 	return b
 }
@@ -134,7 +131,10 @@ func (b registerBlock) inPlace(at reg.Register) inputs {
 	}
 }
 
-func multiply(rows int) {
+// multiply returns the routine for blocks of this height.
+func multiply(rows int) func() { return func() { multiplyRows(rows) } }
+
+func multiplyRows(rows int) {
 	function(fmt.Sprintf("multiply%d", rows),
 		"func(table *uint64, coeffs *uint16, stride int, out [][]byte, outAt int, in [][]byte, inAt, n int, add bool)",
 		fmt.Sprintf("multiply%d is block.multiplyBlock for a block of height %d.", rows, rows))
@@ -159,7 +159,6 @@ func multiply(rows int) {
 	SUBQ(U8(vector), n)
 	JMP(LabelRef("one"))
 	Label("done")
-	finish()
 }
 
 func multiplyPanel() {
@@ -172,16 +171,11 @@ func multiplyPanel() {
 	b := newBlock(4)
 	b.coeffs, b.out = arg("coeffs"), Load(Param("out").Base(), GP64())
 	left := place(Param("out").Len())
-	nextOutputs := func() {
-		LEAQ(Mem{Base: b.coeffs, Index: b.stride, Scale: 4}, b.coeffs)
-		ADDQ(U8(4*sliceHeader), b.out)
-	}
 
 	position := GP64()
 	XORQ(position, position)
 	prefetch := func() {
-		address := GP64()
-		MOVQ(position, address)
+		address := word(MOVQ, position)
 		SHRQ(U8(32), address)
 		IMUL3Q(U8(sliceHeader), address, address)
 		ADDQ(variable("ahead"), address)
@@ -204,7 +198,8 @@ func multiplyPanel() {
 				prefetch()
 			}
 		})
-		nextOutputs()
+		LEAQ(Mem{Base: b.coeffs, Index: b.stride, Scale: 4}, b.coeffs) // the next four outputs
+		ADDQ(U8(4*sliceHeader), b.out)
 	}
 
 	CMPB(variable("pack"), U8(0))
@@ -213,7 +208,6 @@ func multiplyPanel() {
 	SUBQ(U8(4), left)
 	Label("packed")
 	while("outputs", left, 4, func() { pass("outputs", b.load, func([][]reg.VecVirtual) {}) })
-	finish()
 }
 
 // spread emits the loops that add a multiple of in to each output. For each
@@ -240,7 +234,6 @@ func spread(prepare func(coeff Mem) func(x, sum reg.VecVirtual)) {
 		ADDQ(U8(sliceHeader), out)
 		ADDQ(U8(2), coeffs)
 	})
-	finish()
 }
 
 func spread8() {
@@ -261,8 +254,7 @@ func mulEach8() {
 	there, back := broadcast(maps), broadcast(maps.Offset(8))
 	dst, a, b, n := arg("dst"), arg("a"), arg("b"), arg("n")
 	Label("vectors")
-	count, x, y := GP64(), ZMM(), ZMM()
-	MOVQ(U32(vector/2), count)
+	count, x, y := word(MOVQ, U32(vector/2)), ZMM(), ZMM()
 	CMPQ(n, count)
 	CMOVQLT(n, count)
 	mask := firstBits(count)
@@ -275,7 +267,6 @@ func mulEach8() {
 	}
 	SUBQ(count, n)
 	JNZ(LabelRef("vectors"))
-	finish()
 }
 
 func limit() {
@@ -288,5 +279,4 @@ func limit() {
 			VPTERNLOGQ(xor3, affine(matrices[0], x[i%4]), affine(matrices[1], x[4+i%4]), sum)
 		}
 	})
-	finish()
 }

@@ -43,8 +43,7 @@ func choose[T any](first bool, a, b T) T {
 
 // lookUp returns the place of a coefficient's map in a table of 256.
 func (s isa) lookUp(table reg.Register, coeff Mem) Mem {
-	index := GP64()
-	MOVBQZX(coeff, index)
+	index := word(MOVBQZX, coeff)
 	if s.nibbles {
 		SHLQ(U8(5), index)
 	}
@@ -67,9 +66,7 @@ func (s isa) apply(mapPart reg.VecVirtual, x Op) reg.VecVirtual {
 	if !s.nibbles {
 		return affine(mapPart, x)
 	}
-	image := newVector()
-	VPSHUFB(x, mapPart, image)
-	return image
+	return result(VPSHUFB, x, mapPart)
 }
 
 // splitter takes vectors apart for isa.apply.
@@ -119,38 +116,45 @@ func (s *sum) add(x reg.VecVirtual) {
 	}
 }
 
-var constants = map[byte]Mem{}
+var symbols = map[string]Mem{}
+
+// data returns the place of n read-only words, which it emits at the name's first use.
+func data(name string, n int, value func(i int) uint64) Mem {
+	if _, ok := symbols[name]; !ok {
+		symbols[name] = GLOBL(name, RODATA|NOPTR)
+		for i := range n {
+			DATA(8*i, U64(value(i)))
+		}
+	}
+	return symbols[name]
+}
 
 // constant returns the place of 32 copies of a byte.
 func constant(b byte) Mem {
-	if _, ok := constants[b]; !ok {
-		constants[b] = GLOBL(fmt.Sprintf("all%02X", b), RODATA|NOPTR)
-		for at := 0; at < 32; at += 8 {
-			DATA(at, U64(b)*0x0101010101010101)
-		}
-	}
-	return constants[b]
+	return data(fmt.Sprintf("all%02X", b), 4, func(int) uint64 { return uint64(b) * 0x0101010101010101 })
 }
 
 func newVector() reg.VecVirtual { return choose(set == avx512, ZMM, YMM)() }
 
-func load(m Mem) reg.VecVirtual {
+// result returns a new vector register with the result of an instruction.
+func result(instruction func(...Op), sources ...Op) reg.VecVirtual {
 	x := newVector()
-	if set == avx512 {
-		VMOVDQU64(m, x)
-	} else {
-		VMOVDQU(m, x)
-	}
+	instruction(append(sources, x)...)
 	return x
 }
 
-func store(x Op, m Mem) {
+// move copies a vector to or from memory.
+func move(operands ...Op) {
 	if set == avx512 {
-		VMOVDQU64(x, m)
+		VMOVDQU64(operands...)
 	} else {
-		VMOVDQU(x, m)
+		VMOVDQU(operands[0], operands[1])
 	}
 }
+
+func load(m Mem) reg.VecVirtual { return result(move, m) }
+
+func store(x Op, m Mem) { move(x, m) }
 
 func inRegister(x Op) reg.VecVirtual {
 	if m, ok := x.(Mem); ok {
@@ -159,18 +163,10 @@ func inRegister(x Op) reg.VecVirtual {
 	return x.(reg.VecVirtual)
 }
 
-func broadcast(m Mem) reg.VecVirtual {
-	x := newVector()
-	VPBROADCASTQ(m, x)
-	return x
-}
+func broadcast(m Mem) reg.VecVirtual { return result(VPBROADCASTQ, m) }
 
 // affine returns the bit matrices times each byte of x.
-func affine(matrices, x Op) reg.VecVirtual {
-	product := newVector()
-	VGF2P8AFFINEQB(U8(0), matrices, x, product)
-	return product
-}
+func affine(matrices, x Op) reg.VecVirtual { return result(VGF2P8AFFINEQB, U8(0), matrices, x) }
 
 // emitXOR sets dst to a + b, of which a may be in memory.
 func emitXOR(a, b, dst Op) {

@@ -27,36 +27,26 @@ const (
 
 func main() {
 	ConstraintExpr("!purego,!emulate")
-	set = avx512
-	for rows := 1; rows <= 4; rows++ {
-		multiply(rows)
-	}
-	multiplyPanel()
-	spread8()
-	mulEach8()
-	gather16()
-	spread16()
-	limit()
-	for _, set = range []isa{avx512, avx2GFNI, avx2} {
-		scale()
-		stream()
-		split()
-		join()
-		if set != avx512 {
-			packed()
-			spreadGroups()
-			pairs16()
-		}
-	}
-	set = avx2GFNI
-	horner()
-	set = avx2
-	streamOnes()
-	mulEachByBits()
-	narrow()
-	widen()
+	write(avx512, multiply(1), multiply(2), multiply(3), multiply(4), multiplyPanel)
+	write(avx512, spread8, mulEach8, gather16, spread16, limit)
+	write(avx512, scale, stream, split, join)
+	write(avx2GFNI, scale, stream, split, join, packed, spreadGroups, pairs16)
+	write(avx2, scale, stream, split, join, packed, spreadGroups, pairs16)
+	write(avx2GFNI, horner)
+	write(avx2, streamOnes, mulEachByBits, narrow, widen)
 	Generate()
 	writeEmulated("../../kernels_emulated_amd64.go")
+}
+
+// write emits routines for an instruction set. Each starts with a call of function,
+// and write ends it.
+func write(s isa, routines ...func()) {
+	set = s
+	for _, routine := range routines {
+		routine()
+		VZEROUPPER()
+		RET()
+	}
 }
 
 // emulated has a declaration for each function that runs it on the interpreter.
@@ -91,9 +81,11 @@ var assembly string
 	}
 }
 
-func finish() {
-	VZEROUPPER()
-	RET()
+// word returns a new general register with the result of an instruction.
+func word(instruction func(from, to Op), source Op) reg.Register {
+	x := GP64()
+	instruction(source, x)
+	return x
 }
 
 // arg loads a word-sized argument.
@@ -116,11 +108,7 @@ func list(name string) (base, length reg.Register) {
 }
 
 // payload loads the address of the payload whose slice header is at header.
-func payload(header Mem) Mem {
-	address := GP64()
-	MOVQ(header, address)
-	return Mem{Base: address}
-}
+func payload(header Mem) Mem { return Mem{Base: word(MOVQ, header)} }
 
 func plus(m Mem, offset reg.Register) Mem { return m.Idx(offset, 1) }
 
@@ -133,6 +121,17 @@ func repeat(label string, count reg.Register, body func()) {
 	DECQ(count)
 	JNZ(LabelRef(label))
 	Label(label + "_done")
+}
+
+// eachTerm runs body for each payload of a list argument, with the places of its slice
+// header and of its coefficient. It moves coeffs on.
+func eachTerm(label, name string, coeffs reg.Register, body func(header, coeff Mem)) {
+	headers, count := list(name)
+	repeat(label, count, func() {
+		body(Mem{Base: headers}, Mem{Base: coeffs})
+		ADDQ(U8(sliceHeader), headers)
+		ADDQ(U8(2), coeffs)
+	})
 }
 
 // while runs body as long as n is at least step, and takes step off n each time.
@@ -148,20 +147,14 @@ func while(label string, n Op, step int, body func()) {
 
 // firstBits returns a mask of the first n lanes, where n is below 256.
 func firstBits(n Op) reg.Register {
-	bits, count, mask := GP64(), GP64(), K()
-	MOVQ(I32(-1), bits)
-	MOVQ(n, count)
+	bits, count, mask := word(MOVQ, I32(-1)), word(MOVQ, n), K()
 	BZHIQ(count, bits, bits)
 	KMOVQ(bits, mask)
 	return mask
 }
 
 // halves returns a half of a, then the same half of b.
-func halves(which U8, a, b Op) reg.VecVirtual {
-	x := ZMM()
-	VSHUFI64X2(which, b, a, x)
-	return x
-}
+func halves(which U8, a, b Op) reg.VecVirtual { return result(VSHUFI64X2, which, b, a) }
 
 // The selectors for halves.
 const (

@@ -64,15 +64,12 @@ func packed() {
 		Label("next")
 		ADDQ(U32(width), p.at)
 	})
-	finish()
 }
 
 // pass emits the product for a strip of the next outputs. With pack, it reads
 // the payloads and fills the panel.
 func (p panelProduct) pass(label string, rows int, pack bool) {
-	column, panel, sums := GP64(), GP64(), newSums(rows, packedVectors)
-	MOVQ(p.coeffs, column)
-	MOVQ(p.panel, panel)
+	column, panel, sums := word(MOVQ, p.coeffs), word(MOVQ, p.panel), newSums(rows, packedVectors)
 	for _, row := range sums {
 		for v, zero := range zeroed(len(row)) {
 			row[v].add(zero)

@@ -30,7 +30,6 @@ func scale() {
 	LEAQ(Mem{Base: at, Index: n, Scale: 1, Disp: -set.bytes}, at) // the last overlaps the one before
 	vectors(1)
 	Label("done")
-	finish()
 }
 
 // spreadGroups holds a group of the input in registers while it goes over the
@@ -48,10 +47,8 @@ func spreadGroups() {
 				xs[v] = append(xs[v], split.part(in.Offset(v*set.bytes), part))
 			}
 		}
-		coeffs := arg("coeffs")
-		out, count := list("out")
-		repeat("outputs", count, func() {
-			entry, to := set.lookUp(table, Mem{Base: coeffs}), plus(payload(Mem{Base: out}), at)
+		eachTerm("outputs", "out", arg("coeffs"), func(out, coeff Mem) {
+			entry, to := set.lookUp(table, coeff), plus(payload(out), at)
 			sums := [2]sum{{start: to}, {start: to.Offset(set.bytes)}}
 			for part := range set.parts() {
 				mapPart := set.mapPart(entry, part)
@@ -62,12 +59,9 @@ func spreadGroups() {
 			for v, sum := range sums {
 				store(sum.value, to.Offset(v*set.bytes))
 			}
-			ADDQ(U8(sliceHeader), out)
-			ADDQ(U8(2), coeffs)
 		})
 		ADDQ(U8(vector), at)
 	})
-	finish()
 }
 
 // mulEachByBits multiplies by Horner's rule, on the bits of b from the highest.
@@ -78,8 +72,7 @@ func mulEachByBits() {
 	zero, modulus := zeroed(1)[0], load(constant(0x1D))
 	// ifTop returns the bytes of y where x has its top bit set, and zeros elsewhere.
 	ifTop := func(x, y Op) reg.VecVirtual {
-		chosen := YMM()
-		VPCMPGTB(x, zero, chosen)
+		chosen := result(VPCMPGTB, x, zero)
 		VPAND(y, chosen, chosen)
 		return chosen
 	}
@@ -101,7 +94,6 @@ func mulEachByBits() {
 			ADDQ(U8(2*set.bytes), pointer)
 		}
 	})
-	finish()
 }
 
 // horner runs a point in each word of a vector. Eight steps give eight columns
@@ -120,8 +112,7 @@ func horner() {
 	SUBQ(U8(terms), n)
 	vectors := make([]reg.VecVirtual, terms)
 	for k := terms - 1; k >= 0; k-- {
-		term := YMM()
-		VPBROADCASTW(Mem{Base: polynomial, Index: n, Scale: 2, Disp: 2 * k}, term)
+		term := result(VPBROADCASTW, Mem{Base: polynomial, Index: n, Scale: 2, Disp: 2 * k})
 		VGF2P8MULB(affine(there, term), scales, term)
 		VGF2P8MULB(points, sums, sums)
 		xorTo(sums, term)
@@ -131,15 +122,12 @@ func horner() {
 	for range 3 {
 		var shuffled []reg.VecVirtual
 		for i, x := range vectors[:terms/2] {
-			low, high := YMM(), YMM()
-			VPUNPCKLWD(vectors[terms/2+i], x, low)
-			VPUNPCKHWD(vectors[terms/2+i], x, high)
-			shuffled = append(shuffled, low, high)
+			y := vectors[terms/2+i]
+			shuffled = append(shuffled, result(VPUNPCKLWD, y, x), result(VPUNPCKHWD, y, x))
 		}
 		vectors = shuffled
 	}
-	row := GP64()
-	LEAQ(Mem{Base: dst, Index: n, Scale: 2}, row)
+	row := word(LEAQ, Mem{Base: dst, Index: n, Scale: 2})
 	for _, x := range vectors {
 		VMOVDQU(x.AsX(), Mem{Base: row})
 		VEXTRACTI128(U8(1), x, Mem{Base: row, Index: stride, Scale: terms})
@@ -147,7 +135,6 @@ func horner() {
 	}
 	TESTQ(n, n)
 	JNZ(LabelRef("terms"))
-	finish()
 }
 
 // packBytes returns 32 elements of GF(2^8) as bytes, with the middle two quarters exchanged.
@@ -168,7 +155,6 @@ func narrow() {
 		ADDQ(U8(set.bytes), payload)
 		ADDQ(U8(2*set.bytes), elements)
 	})
-	finish()
 }
 
 func widen() {
@@ -177,12 +163,10 @@ func widen() {
 	elements, payload, n := arg("elements"), arg("payload"), arg("n")
 	while("elements", n, set.bytes, func() {
 		for half := range 2 {
-			x := YMM()
-			VPMOVZXBW(Mem{Base: payload, Disp: half * set.bytes / 2}, x)
+			x := result(VPMOVZXBW, Mem{Base: payload, Disp: half * set.bytes / 2})
 			store(x, Mem{Base: elements, Disp: half * set.bytes})
 		}
 		ADDQ(U8(set.bytes), payload)
 		ADDQ(U8(2*set.bytes), elements)
 	})
-	finish()
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"sync"
 
 	. "github.com/mmcloughlin/avo/build"   //nolint:revive // avo reads as assembly this way
 	. "github.com/mmcloughlin/avo/operand" //nolint:revive // likewise
@@ -117,7 +116,6 @@ func streamRoutine(name string, all []streamLoop, ones bool, doc string) {
 		JMP(LabelRef("again"))
 		Label("done")
 	}
-	finish()
 }
 
 // writeLists emits the code that fills s.lists, and starts the prefetches.
@@ -137,13 +135,12 @@ func (s *streamer) writeLists() {
 		if s.ones {
 			return
 		}
-		coeff := GP64()
-		MOVQ(column, coeff)
+		coeff := word(MOVQ, column)
 		repeat("maps", Load(Param("out").Len(), GP64()), func() {
 			if entry := set.lookUp(table, Mem{Base: coeff}); set.nibbles {
 				store(load(entry), Mem{Base: maps})
 			} else {
-				MOVQ(payload(entry).Base, Mem{Base: maps})
+				MOVQ(word(MOVQ, entry), Mem{Base: maps})
 			}
 			ADDQ(U8(set.mapBytes()), maps)
 			LEAQ(Mem{Base: coeff, Index: stride, Scale: 2}, coeff)
@@ -169,20 +166,15 @@ func (s *streamer) hold(all []streamLoop) {
 
 // setFresh makes s.fresh the mask of a group's last n bytes.
 func (s *streamer) setFresh(n Op) {
-	mask := GP64()
-	LEAQ(lastBytes(), mask)
+	mask := word(LEAQ, lastBytes())
 	ADDQ(n, mask)
 	MOVQ(mask, s.fresh)
 }
 
 // lastBytes returns data that, from the offset n, masks the last n bytes of a group.
-var lastBytes = sync.OnceValue(func() Mem {
-	data := GLOBL("lastBytes", RODATA|NOPTR)
-	for at := 0; at < 2*vector; at += 8 {
-		DATA(at, U64(choose[uint64](at < vector, 0, 1<<64-1)))
-	}
-	return data
-})
+func lastBytes() Mem {
+	return data("lastBytes", 2*vector/8, func(i int) uint64 { return choose[uint64](i < vector/8, 0, 1<<64-1) })
+}
 
 // strips emits the loop over all whole strips, of which there is at least one.
 func (s *streamer) strips(label string, l streamLoop) {
@@ -220,8 +212,7 @@ func (s *streamer) strips(label string, l streamLoop) {
 // laterInputs emits the loop over the inputs that have no code of their own. It
 // counts them in s.count, which therefore ends as it began.
 func (s *streamer) laterInputs(label string, a adder) {
-	maps := GP64()
-	LEAQ(s.mapAt(a.unrolled*a.rows), maps)
+	maps := word(LEAQ, s.mapAt(a.unrolled*a.rows))
 	MOVQ(U32(a.unrolled), s.count)
 	Label(label)
 	a.add(plus(payload(Mem{Base: s.lists, Index: s.count, Scale: 8}), s.at), mapsFrom(Mem{Base: maps}, a.rows))
@@ -244,7 +235,7 @@ func (s *streamer) holdOutputs(l streamLoop) func(r int) Mem {
 	headers, addresses := Load(Param("out").Base(), GP64()), make([]reg.Register, l.rows)
 	for r := range addresses {
 		if header := (Mem{Base: headers, Disp: r * sliceHeader}); l.unrolled+r < addressRegisters {
-			addresses[r] = payload(header).Base
+			addresses[r] = word(MOVQ, header)
 		} else {
 			addresses[r] = XMM()
 			VMOVQ(header, addresses[r])
@@ -253,8 +244,7 @@ func (s *streamer) holdOutputs(l streamLoop) func(r int) Mem {
 	return func(r int) Mem {
 		address := addresses[r]
 		if address.Kind() == reg.KindVector {
-			address = GP64()
-			VMOVQ(addresses[r], address)
+			address = word(VMOVQ, address)
 		}
 		return plus(Mem{Base: address}, s.at)
 	}

@@ -10,8 +10,7 @@ import (
 
 // alignedFrame returns the address of n bytes on the stack, at the start of a cache line.
 func alignedFrame(n int) reg.Register {
-	address := GP64()
-	LEAQ(AllocLocal(n+vector).Offset(vector-1), address)
+	address := word(LEAQ, AllocLocal(n+vector).Offset(vector-1))
 	ANDQ(I8(-vector), address)
 	return address
 }

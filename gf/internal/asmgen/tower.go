@@ -48,15 +48,13 @@ func planeLoops(body func(g groups, planes [3]Mem)) {
 	planes, gap, at, n := arg("planes"), arg("gap"), arg("at"), arg("n")
 	payloads, count := list("payloads")
 	repeat("payloads", count, func() {
-		g, left, plane := groups{Mem: payload(Mem{Base: payloads})}, GP64(), GP64()
+		g := groups{Mem: payload(Mem{Base: payloads})}
 		ADDQ(at, g.Base)
-		MOVQ(n, left)
-		MOVQ(planes, plane)
+		left, plane := word(MOVQ, n), word(MOVQ, planes)
 		Label("groups")
 		if set == avx512 {
-			bits := GP64()
+			bits := word(MOVQ, U32(vector))
 			g.second = K()
-			MOVQ(U32(vector), bits)
 			SUBQ(left, bits)
 			SARQ(U8(63), bits) // all ones if more than a group is left
 			KMOVQ(bits, g.second)
@@ -71,21 +69,18 @@ func planeLoops(body func(g groups, planes [3]Mem)) {
 		ADDQ(U8(sliceHeader), payloads)
 		ADDQ(variable("pitch"), planes)
 	})
-	finish()
 }
 
 // heldMaps is the maps of a change of basis, in registers.
 type heldMaps struct {
-	parts [][]reg.VecVirtual
+	maps  []byteMap
 	split splitter
 }
 
 func loadMaps(count int) heldMaps {
-	h, maps := heldMaps{make([][]reg.VecVirtual, count), newSplitter(true)}, Mem{Base: arg("maps")}
-	for i := range h.parts {
-		for part := range set.parts() {
-			h.parts[i] = append(h.parts[i], set.mapPart(maps.Offset(i*set.mapBytes()), part))
-		}
+	h, maps := heldMaps{split: newSplitter(true)}, Mem{Base: arg("maps")}
+	for i := range count {
+		h.maps = append(h.maps, holdMap(maps.Offset(i*set.mapBytes())))
 	}
 	return h
 }
@@ -95,7 +90,7 @@ func (h heldMaps) addImages(x Op, first int, sums ...*sum) {
 	for part := range set.parts() {
 		xPart := h.split.part(x, part)
 		for i, sum := range sums {
-			sum.add(set.apply(h.parts[first+i][part], xPart))
+			sum.add(set.apply(h.maps[first+i].part(part), xPart))
 		}
 	}
 }

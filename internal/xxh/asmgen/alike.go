@@ -17,16 +17,14 @@ func alike() {
 	header, last := Load(Param("buffers").Base(), GP64()), Load(Param("buffers").Len(), GP64())
 	IMUL3Q(U8(sliceHeader), last, last)
 	LEAQ(Mem{Base: header, Index: last, Scale: 1, Disp: -sliceHeader}, last)
-	length, index := GP64(), GP64()
-	MOVQ(Mem{Base: header}.Offset(8), length)
-	MOVQ(length, index)
+	length := copyOf(Mem{Base: header}.Offset(8))
+	index := copyOf(length)
 	ANDQ(I8(-stripe), index)
 	ahead := lookAhead(Mem{Base: header}, Mem{Base: last}, length)
 	SUBQ(index, ahead)
 	lanes := make([]lane, 8)
 	for i := range lanes {
-		end := GP64()
-		MOVQ(Mem{Base: header}, end)
+		end := copyOf(Mem{Base: header})
 		ADDQ(index, end)
 		lanes[i].next = Mem{Base: end, Index: index, Scale: 1}
 		ADDQ(U8(sliceHeader), header)
@@ -36,28 +34,25 @@ func alike() {
 	NEGQ(index)
 
 	p1, p2 := broadcast(prime1, ZMM()), broadcast(prime2, ZMM())
-	initial := Mem{Base: Load(Param("initial"), GP64())}
+	initial := Mem{Base: arg("initial")}
 	var acc [4]reg.VecVirtual
 	for i := range acc {
 		acc[i] = wide(VBROADCASTI64X4, initial)
 	}
-	Label("stripes")
-	for _, l := range lanes {
-		PREFETCHT0(Mem{Base: l.next.Base, Index: ahead, Scale: 1})
-	}
-	for i, a := range acc {
-		roundOfPair(a, lanes[2*i:][:2], p1, p2)
-	}
-	ADDQ(U8(stripe), ahead)
-	ADDQ(U8(stripe), index)
-	JNE(LabelRef("stripes"))
+	eachStripe("stripes", index, func() {
+		for _, l := range lanes {
+			PREFETCHT0(Mem{Base: l.next.Base, Index: ahead, Scale: 1})
+		}
+		for i, a := range acc {
+			roundOfPair(a, lanes[2*i:][:2], p1, p2)
+		}
+		ADDQ(U8(stripe), ahead)
+	})
 
 	f := finisher{p1: p1, p2: p2, p4: broadcast(prime4, ZMM()), byWord: ZMM()}
 	VMOVDQU64(table("byWord", 0, 4, 1, 5, 2, 6, 3, 7), f.byWord)
 	h := f.merge(f.transpose(acc))
-	lengths := ZMM()
-	VPBROADCASTQ(length, lengths)
-	VPADDQ(lengths, h, h)
+	VPADDQ(wide(VPBROADCASTQ, length), h, h)
 	ANDQ(U8(stripe-1), length)
 	JEQ(LabelRef("avalanche"))
 	f.tail(h, lanes, length)
@@ -74,11 +69,10 @@ func alike() {
 // ahead finds only the next lane, so the loop asks for the place of the next batch instead.
 func lookAhead(first, last Mem, length reg.Register) reg.Register {
 	const widest = 16 << 10 // two batches must fit the first-level cache
-	span, usual := GP64(), GP64()
-	MOVQ(last, span)
+	span := copyOf(last)
 	SUBQ(first, span)
 	ADDQ(length, span)
-	MOVQ(U32(prefetchAheadAVX512), usual)
+	usual := copyOf(U32(prefetchAheadAVX512))
 	CMPQ(span, U32(widest))
 	CMOVQHI(usual, span)
 	return span
@@ -178,8 +172,7 @@ func rotated(bits U8, x Op) reg.VecVirtual { return wide(VPROLQ, bits, x) }
 
 // firstBits returns a mask of the n lowest bits.
 func firstBits(n reg.Register) Op {
-	bits, mask := GP64(), K()
-	MOVQ(I32(-1), bits)
+	bits, mask := copyOf(I32(-1)), K()
 	BZHIQ(n, bits, bits)
 	KMOVQ(bits, mask)
 	return mask

@@ -26,10 +26,9 @@ func lone() {
 	inRing := Mem{Base: ring, Index: slot, Scale: 1}
 
 	// The index counts from the end of the data. A stripe's slot is its index modulo 2·lead.
-	index, ahead := GP64(), GP64()
-	MOVQ(size, index)
+	index := copyOf(size)
 	NEGQ(index)
-	MOVQ(U32(lead), ahead)
+	ahead := copyOf(U32(lead))
 	CMPQ(size, ahead)
 	CMOVQLT(size, ahead)
 	findSlot := func() {
@@ -39,16 +38,15 @@ func lone() {
 	p2, swapped2 := broadcast(prime2, YMM()), broadcast(bits.RotateLeft64(prime2, 32), YMM())
 	highHalf := broadcast(0xFFFFFFFF<<32, YMM())
 	multiply := func() {
-		x, next := YMM(), Mem{Base: end, Index: index, Scale: 1}
+		next := Mem{Base: end, Index: index, Scale: 1}
 		PREFETCHT0(next.Offset(prefetchAhead))
-		VMOVDQU(next, x)
+		x := load(next)
 		findSlot()
 		VMOVDQU(addCross(vector(VPMULUDQ, p2, x), vector(VPMULLD, swapped2, x), highHalf), inRing)
 	}
-	acc := inGeneralRegisters(Mem{Base: Load(Param("acc"), GP64())}, func(word int) Op { return inRing.Offset(8 * word) })
+	acc := inGeneralRegisters(Mem{Base: arg("acc")}, func(word int) Op { return inRing.Offset(8 * word) })
 
-	left := GP64()
-	MOVQ(ahead, left)
+	left := copyOf(ahead)
 	Label("fill")
 	multiply()
 	ADDQ(U8(stripe), index)
@@ -57,20 +55,18 @@ func lone() {
 	TESTQ(index, index)
 	JEQ(LabelRef("filled"))
 
-	Label("both")
-	multiply()
-	XORQ(U32(lead), slot)
-	acc.round()
-	ADDQ(U8(stripe), index)
-	JNE(LabelRef("both"))
+	eachStripe("both", index, func() {
+		multiply()
+		XORQ(U32(lead), slot)
+		acc.round()
+	})
 
 	Label("filled")
 	SUBQ(ahead, index)
-	Label("drain")
-	findSlot()
-	acc.round()
-	ADDQ(U8(stripe), index)
-	JNE(LabelRef("drain"))
+	eachStripe("drain", index, func() {
+		findSlot()
+		acc.round()
+	})
 	acc.store()
 	VZEROUPPER()
 	RET()

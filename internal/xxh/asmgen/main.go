@@ -62,37 +62,68 @@ func routine(name string, fewest, width int, chainsOf func([]lane) []chain) {
 	TEXT(name, NOSPLIT, "func(acc *[8][4]uint64, data *[8][]byte, count, size int)")
 	Pragma("noescape")
 	Doc(fmt.Sprintf("%s is advanceGo for a count of %d to %d.", name, fewest, width))
-	label := func(what string, count int) string { return fmt.Sprintf("%s%d", what, count) }
-	count := Load(Param("count"), GP64())
-	for n := width; n > fewest; n-- {
-		CMPQ(count, U8(n))
-		JEQ(LabelRef(label("lanes", n)))
-	}
-	for n := fewest; n <= width; n++ {
-		Label(label("lanes", n))
-		acc, data := Load(Param("acc"), GP64()), Load(Param("data"), GP64())
-		// One index serves all lanes. It runs from -size up to 0, from their ends.
-		index, lanes := Load(Param("size"), GP64()), make([]lane, n)
-		for i := range lanes {
-			end := GP64()
-			MOVQ(Mem{Base: data}.Offset(i*sliceHeader), end)
-			ADDQ(index, end)
-			lanes[i] = lane{Mem{Base: acc}.Offset(i * stripe), Mem{Base: end, Index: index, Scale: 1}}
+	forEachCount(fewest, width, func(n int) {
+		acc, data, index := arg("acc"), arg("data"), arg("size")
+		var lanes []lane
+		for i, next := range ends(data, n, index) {
+			lanes = append(lanes, lane{Mem{Base: acc}.Offset(i * stripe), next})
 		}
 		NEGQ(index)
 		chains := chainsOf(lanes)
-		Label(label("loop", n))
-		for _, c := range chains {
-			c.round()
-		}
-		ADDQ(U8(stripe), index)
-		JNE(LabelRef(label("loop", n)))
+		eachStripe(fmt.Sprint("loop", n), index, func() {
+			for _, c := range chains {
+				c.round()
+			}
+		})
 		for _, c := range chains {
 			c.store()
 		}
+	})
+}
+
+// forEachCount writes the rest of a function once for each number of lanes, and the
+// jump to the one that the argument count asks for.
+func forEachCount(fewest, width int, body func(n int)) {
+	count := arg("count")
+	for n := width; n > fewest; n-- {
+		CMPQ(count, U8(n))
+		JEQ(LabelRef(fmt.Sprint("lanes", n)))
+	}
+	for n := fewest; n <= width; n++ {
+		Label(fmt.Sprint("lanes", n))
+		body(n)
 		VZEROUPPER()
 		RET()
 	}
+}
+
+// ends returns the place of the next stripe in each of n buffers. One index serves all
+// lanes. It holds their size now, and is then to run from -size up to 0, from their ends.
+func ends(headers reg.Register, n int, index reg.Register) (next []Mem) {
+	for i := range n {
+		end := copyOf(Mem{Base: headers}.Offset(i * sliceHeader))
+		ADDQ(index, end)
+		next = append(next, Mem{Base: end, Index: index, Scale: 1})
+	}
+	return next
+}
+
+// eachStripe runs body once or more, while a negative index goes up to 0.
+func eachStripe(label string, index reg.Register, body func()) {
+	Label(label)
+	body()
+	ADDQ(U8(stripe), index)
+	JNE(LabelRef(label))
+}
+
+// arg loads a word-sized argument.
+func arg(name string) reg.Register { return Load(Param(name), GP64()) }
+
+// copyOf returns a new general register with the value of x.
+func copyOf(x Op) reg.GPVirtual {
+	r := GP64()
+	MOVQ(x, r)
+	return r
 }
 
 var constants = map[uint64]Mem{}
@@ -112,11 +143,9 @@ func broadcast(value uint64, to reg.VecVirtual) reg.VecVirtual {
 
 // scalar runs one lane in general registers: 8 multiplications a stripe.
 func scalar(l lane) chain {
-	p2 := GP64()
-	MOVQ(U64(prime2), p2)
+	p2 := copyOf(U64(prime2))
 	return inGeneralRegisters(l.acc, func(word int) Op {
-		x := GP64()
-		MOVQ(l.next.Offset(8*word), x)
+		x := copyOf(l.next.Offset(8 * word))
 		IMULQ(p2, x)
 		return x
 	})
@@ -124,12 +153,10 @@ func scalar(l lane) chain {
 
 // inGeneralRegisters gets each word of a stripe, times prime2, from product.
 func inGeneralRegisters(stored Mem, product func(word int) Op) chain {
-	p1 := GP64()
-	MOVQ(U64(prime1), p1)
+	p1 := copyOf(U64(prime1))
 	var acc [4]reg.GPVirtual
 	for i := range acc {
-		acc[i] = GP64()
-		MOVQ(stored.Offset(8*i), acc[i])
+		acc[i] = copyOf(stored.Offset(8 * i))
 	}
 	return chain{
 		round: func() {
@@ -198,14 +225,9 @@ func chainsAVX2(lanes []lane) []chain {
 	chains := []chain{scalar(lanes[0]).prefetching(prefetchAhead, lanes[0])}
 	round := roundAVX2()
 	for _, l := range lanes[1:] {
-		acc := YMM()
-		VMOVDQU(l.acc, acc)
+		acc := load(l.acc)
 		chains = append(chains, chain{
-			round: func() {
-				x := YMM()
-				VMOVDQU(l.next, x)
-				round(acc, x)
-			},
+			round: func() { round(acc, load(l.next)) },
 			store: func() { VMOVDQU(acc, l.acc) },
 		}.prefetching(prefetchAhead, l))
 	}
@@ -217,6 +239,13 @@ func addCross(low, cross, highHalf reg.VecVirtual) reg.VecVirtual {
 	high := YMM()
 	VPAND(highHalf, cross, high)
 	return vector(VPADDQ, vector(VPSLLQ, U8(32), cross), vector(VPADDQ, high, low))
+}
+
+// load returns a new register with the 32 bytes at m.
+func load(m Mem) reg.VecVirtual {
+	x := YMM()
+	VMOVDQU(m, x)
+	return x
 }
 
 // vector returns a new register with the result of an AVX2 instruction.

@@ -24,66 +24,46 @@ func xorRoutine(name string, newRound func() vectorRound) {
 	TEXT(name, NOSPLIT, "func(acc *[8][4]uint64, dst, a, b *[8][]byte, count, size int, bypass bool)")
 	Pragma("noescape")
 	Doc(fmt.Sprintf("%s is xorGo for a count of 1 to %d. To bypass the cache, each dst must be aligned to a stripe.", name, xorWidth))
-	label := func(what string, count int) string { return fmt.Sprintf("%s%d", what, count) }
 	bypass, err := Param("bypass").Resolve()
 	if err != nil {
 		panic(err)
 	}
-	round, count := newRound(), Load(Param("count"), GP64())
-	for n := xorWidth; n > 1; n-- {
-		CMPQ(count, U8(n))
-		JEQ(LabelRef(label("lanes", n)))
-	}
-	for n := 1; n <= xorWidth; n++ {
-		Label(label("lanes", n))
-		index := Load(Param("size"), GP64()) // it runs from -size up to 0
-		ends := func(param string) (next []Mem) {
-			slices := Load(Param(param), GP64())
-			for i := range n {
-				end := GP64()
-				MOVQ(Mem{Base: slices}.Offset(i*sliceHeader), end)
-				ADDQ(index, end)
-				next = append(next, Mem{Base: end, Index: index, Scale: 1})
-			}
-			return next
-		}
-		dst, a, b := ends("dst"), ends("a"), ends("b")
+	round := newRound()
+	forEachCount(1, xorWidth, func(n int) {
+		index := arg("size")
+		dst, a, b := ends(arg("dst"), n, index), ends(arg("a"), n, index), ends(arg("b"), n, index)
 		NEGQ(index)
-		acc, stored := make([]reg.VecVirtual, n), Mem{Base: Load(Param("acc"), GP64())}
+		acc, stored := make([]reg.VecVirtual, n), Mem{Base: arg("acc")}
 		for i := range acc {
-			acc[i] = YMM()
-			VMOVDQU(stored.Offset(i*stripe), acc[i])
+			acc[i] = load(stored.Offset(i * stripe))
 		}
-		loop := func(name string, store func(x, to Op)) {
-			Label(name)
-			for i := range acc {
-				x := YMM()
-				PREFETCHT0(a[i].Offset(xorAhead))
-				PREFETCHT0(b[i].Offset(xorAhead))
-				VMOVDQU(a[i], x)
-				VPXOR(b[i], x, x)
-				store(x, dst[i])
-				round(acc[i], x)
-			}
-			ADDQ(U8(stripe), index)
-			JNE(LabelRef(name))
+		loop := func(label string, store func(x, to Op)) {
+			eachStripe(label, index, func() {
+				for i := range acc {
+					PREFETCHT0(a[i].Offset(xorAhead))
+					PREFETCHT0(b[i].Offset(xorAhead))
+					x := load(a[i])
+					VPXOR(b[i], x, x)
+					store(x, dst[i])
+					round(acc[i], x)
+				}
+			})
 		}
+		cached, done := fmt.Sprint("cached", n), fmt.Sprint("done", n)
 		CMPB(bypass.Addr, U8(0))
-		JEQ(LabelRef(label("cached", n)))
-		loop(label("bypassing", n), VMOVNTDQ)
+		JEQ(LabelRef(cached))
+		loop(fmt.Sprint("bypassing", n), VMOVNTDQ)
 		// These stores are weakly ordered. The fence puts them before whatever
 		// tells another goroutine that the bytes are there.
 		SFENCE()
-		JMP(LabelRef(label("done", n)))
-		loop(label("cached", n), VMOVDQU)
-		Label(label("done", n))
-		stored = Mem{Base: Load(Param("acc"), GP64())}
+		JMP(LabelRef(done))
+		loop(cached, VMOVDQU)
+		Label(done)
+		stored = Mem{Base: arg("acc")}
 		for i := range acc {
 			VMOVDQU(acc[i], stored.Offset(i*stripe))
 		}
-		VZEROUPPER()
-		RET()
-	}
+	})
 }
 
 func roundAVX512() vectorRound {

@@ -45,18 +45,19 @@ func Func[F any](source, name string) F {
 // vector is a Z register. Its first 32 and 16 bytes are the Y and X registers.
 type vector [64]byte
 
-// The pseudo-registers follow the general ones in processor.general.
+// In processor.general, the 16 general registers are followed by the 8 mask registers,
+// and then by the pseudo-registers.
 const (
-	framePointer = 16 + iota
-	stackPointer
-	noRegister // always 0
+	firstMask    = 16
+	framePointer = firstMask + 8
+	stackPointer = framePointer + 1
+	noRegister   = stackPointer + 1 // always 0
 )
 
 // processor is the state of one call.
 type processor struct {
 	general                     [noRegister + 1]uint64
 	vectors                     [32]vector
-	masks                       [8]uint64
 	zero, sign, carry, overflow bool
 	next                        int // the instruction to run
 	frame                       []byte
@@ -81,7 +82,7 @@ func (r *program) run(arguments unsafe.Pointer) {
 	scramble(frame)
 	scramble(unsafe.Slice(&m.vectors[0][0], unsafe.Sizeof(m.vectors)))
 	for i := range framePointer {
-		m.general[i], m.masks[i/2] = 0xDEAD_BEEF_0BAD_F00D, 0xDEAD_BEEF_0BAD_F00D
+		m.general[i] = 0xDEAD_BEEF_0BAD_F00D
 	}
 	m.general[framePointer], m.general[stackPointer] = uint64(uintptr(arguments)), addressOf(frame)
 	for m.next = 0; m.next >= 0; {

@@ -12,12 +12,10 @@ import (
 type operandKind int
 
 const (
-	inGeneral operandKind = iota
+	inGeneral operandKind = iota // or in a mask register
 	inVector
-	inMask
 	inMemory
-	immediate
-	label
+	immediate // or a label
 )
 
 type operand struct {
@@ -30,45 +28,36 @@ type operand struct {
 }
 
 var (
-	generalNames = strings.Fields("AX CX DX BX _ BP SI DI R8 R9 R10 R11 R12 R13 R14 R15 FP SP")
+	generalNames = strings.Fields("AX CX DX BX _ BP SI DI R8 R9 R10 R11 R12 R13 R14 R15 K0 K1 K2 K3 K4 K5 K6 K7 FP SP")
 	byteNames    = strings.Fields("AL CL DL BL")
 
-	textLine   = regexp.MustCompile(`^TEXT ·(\w+)\(SB\),.* \$(\d+)`)
-	dataLine   = regexp.MustCompile(`^DATA (\S+)\+(\d+)\(SB\)/(\d), \$(\S+)$`)
-	wideName   = regexp.MustCompile(`^([XYZK])(\d+)$`)
+	frameSize  = regexp.MustCompile(` \$(\d+)`)
+	dataLine   = regexp.MustCompile(`\nDATA (\S+)\+(\d+)\(SB\)/(\d), \$(\S+)`)
+	vectorName = regexp.MustCompile(`^([XYZ])(\d+)$`)
 	memoryForm = regexp.MustCompile(`^(?:([A-Za-z_·][^+(]*)\+?)?(-?\d+)?\((\w+)\)(?:\((\w+)\*(\d)\))?$`)
 )
 
 // parse returns the routine with this name. It panics at what it does not know.
 func parse(source, name string) *program {
-	r := &program{data: map[string][]byte{}}
-	var (
-		lines  []string
-		labels = map[string]int{}
-		inside bool
-	)
-	for line := range strings.Lines(source) {
+	_, text, found := strings.Cut(source, "\nTEXT ·"+name+"(SB)")
+	if !found {
+		panic("emulate: no routine " + name)
+	}
+	text, _, _ = strings.Cut(text, "\nTEXT")
+	r := &program{frameBytes: int(number(frameSize.FindStringSubmatch(text)[1])), data: map[string][]byte{}}
+	for _, parts := range dataLine.FindAllStringSubmatch(source, -1) {
+		r.addData(parts)
+	}
+	var lines []string
+	labels := map[string]int{}
+	for line := range strings.Lines(text) {
 		indented := line[0] == '\t'
 		line, _, _ = strings.Cut(line, "//")
-		switch line = strings.TrimSpace(line); {
-		case line == "":
-		case indented:
-			if inside {
-				lines = append(lines, line)
-			}
-		case strings.HasPrefix(line, "TEXT"):
-			text := textLine.FindStringSubmatch(line)
-			if inside = text[1] == name; inside {
-				r.frameBytes = int(number(text[2]))
-			}
-		case strings.HasPrefix(line, "DATA"):
-			r.addData(dataLine.FindStringSubmatch(line))
-		case inside && strings.HasSuffix(line, ":"):
-			labels[strings.TrimSuffix(line, ":")] = len(lines)
+		if line = strings.TrimSpace(line); indented && line != "" {
+			lines = append(lines, line)
+		} else if label, ok := strings.CutSuffix(line, ":"); ok {
+			labels[label] = len(lines)
 		}
-	}
-	if lines == nil {
-		panic("emulate: no routine " + name)
 	}
 	for _, line := range lines {
 		mnemonic, rest, _ := strings.Cut(line, " ")
@@ -76,10 +65,7 @@ func parse(source, name string) *program {
 		for _, text := range strings.Fields(strings.ReplaceAll(rest, ",", " ")) {
 			operands = append(operands, r.operand(text, labels))
 		}
-		step := generalStep(mnemonic, operands)
-		if step == nil {
-			step = vectorStep(mnemonic, operands)
-		}
+		step := newStep(mnemonic, operands)
 		if step == nil {
 			panic("emulate: unknown instruction: " + line)
 		}
@@ -92,7 +78,7 @@ func parse(source, name string) *program {
 func (r *program) addData(parts []string) {
 	data, offset := r.data[parts[1]], int(number(parts[2]))
 	if offset != len(data) {
-		panic("emulate: data out of order: " + parts[0])
+		panic("emulate: data out of order: " + parts[1])
 	}
 	r.data[parts[1]] = binary.LittleEndian.AppendUint64(data, number(parts[4]))[:offset+int(number(parts[3]))]
 }
@@ -102,12 +88,9 @@ func (r *program) operand(text string, labels map[string]int) operand {
 		return operand{kind: immediate, value: number(digits)}
 	}
 	if step, ok := labels[text]; ok {
-		return operand{kind: label, value: uint64(step)}
+		return operand{kind: immediate, value: uint64(step)}
 	}
-	if parts := wideName.FindStringSubmatch(text); parts != nil {
-		if parts[1] == "K" {
-			return operand{kind: inMask, register: int(number(parts[2]))}
-		}
+	if parts := vectorName.FindStringSubmatch(text); parts != nil {
 		return operand{kind: inVector, register: int(number(parts[2])), width: 16 << strings.Index("XYZ", parts[1])}
 	}
 	parts := memoryForm.FindStringSubmatch(text)

@@ -115,15 +115,14 @@ var vectorOps = map[string]vectorOp{
 		copy(dst, a)
 		copy(dst[imm&1*32:], b)
 	},
-	"VEXTRACTI128":  func(dst, a, _ []byte, imm uint64) { copy(dst, a[imm&1*16:]) },
-	"VEXTRACTI64X4": func(dst, a, _ []byte, imm uint64) { copy(dst, a[imm&1*32:]) },
-	"VMOVDQU":       repeat, "VMOVDQU64": repeat, "VMOVDQU16": repeat, "VMOVDQU8": repeat, "VMOVNTDQ": repeat,
+	"VEXTRACTI128": func(dst, a, _ []byte, imm uint64) { copy(dst, a[imm&1*16:]) },
+	"VMOVDQU":      repeat, "VMOVDQU64": repeat, "VMOVDQU16": repeat, "VMOVDQU8": repeat, "VMOVNTDQ": repeat,
 	"VPBROADCASTW": repeat, "VPBROADCASTQ": repeat, "VBROADCASTI128": repeat, "VBROADCASTI64X4": repeat,
 }
 
 // partBytes has the size of b, or of a destination in memory, where it is not a whole vector.
 var partBytes = map[string]int{
-	"VPBROADCASTQ": 8, "VBROADCASTI128": 16, "VBROADCASTI64X4": 32, "VINSERTI64X4": 32, "VEXTRACTI64X4": 32,
+	"VPBROADCASTQ": 8, "VBROADCASTI128": 16, "VBROADCASTI64X4": 32, "VINSERTI64X4": 32,
 	"VPBROADCASTW": 2, "VEXTRACTI128": 16,
 	"VPMOVZXBW": 16, // to a Y register
 }
@@ -186,9 +185,6 @@ func (m *processor) bytes(o *operand, n int) []byte {
 
 // vectorStep returns an instruction on vectors, or nil.
 func vectorStep(mnemonic string, operands []operand) func(*processor) {
-	if mnemonic == "VZEROUPPER" {
-		return func(*processor) {} // it is followed by RET
-	}
 	mnemonic, zeroing := strings.CutSuffix(mnemonic, ".Z")
 	mnemonic, broadcast := strings.CutSuffix(mnemonic, ".BCST") // of a quadword, here
 	op, width, imm := vectorOps[mnemonic], 0, uint64(0)
@@ -198,7 +194,7 @@ func vectorStep(mnemonic string, operands []operand) func(*processor) {
 	for _, o := range operands {
 		width = max(width, o.width)
 	}
-	if slices.ContainsFunc(operands, func(o operand) bool { return o.kind == inMask }) {
+	if slices.ContainsFunc(operands, func(o operand) bool { return o.kind == inGeneral && o.register >= firstMask }) {
 		return maskedMove(operands, width, laneBytes[mnemonic], zeroing)
 	}
 	if operands[0].kind == immediate {
@@ -213,7 +209,7 @@ func vectorStep(mnemonic string, operands []operand) func(*processor) {
 	case broadcast:
 		bBytes, op = 8, onBroadcast(op)
 	case part == 0:
-	case strings.HasPrefix(mnemonic, "VEXTRACT"):
+	case mnemonic == "VEXTRACTI128":
 		dstBytes = part
 	case a == b:
 		aBytes, bBytes = part, part
@@ -237,7 +233,7 @@ func maskedMove(operands []operand, width, lane int, zeroing bool) func(*process
 		return nil
 	}
 	return func(m *processor) {
-		from, mask, to := m.bytes(&operands[0], width), m.masks[operands[1].register], m.bytes(&operands[2], width)
+		from, mask, to := m.bytes(&operands[0], width), m.general[operands[1].register], m.bytes(&operands[2], width)
 		for i := range width {
 			if mask>>(i/lane)&1 != 0 {
 				to[i] = from[i]

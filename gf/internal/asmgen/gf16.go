@@ -110,11 +110,8 @@ func pairs16() {
 					}
 				}
 				for half := range sums {
-					for part := range set.parts() {
-						x := split.part(plus(from, offset).Offset(half*set.bytes), part)
-						sums[half].add(set.apply(maps[half][part], x))
-						sums[1-half].add(set.apply(maps[2+half][part], x))
-					}
+					x := plus(from, offset).Offset(half * set.bytes)
+					split.addImages(x, []byteMap{maps[half], maps[2+half]}, &sums[half], &sums[1-half])
 				}
 				for half, sum := range sums {
 					store(sum.value, plus(to, offset).Offset(half*set.bytes))
@@ -136,8 +133,8 @@ func pairs16() {
 	})
 }
 
-// mapsOf16 returns the parts of a coefficient's four maps: the sums of those of its two bytes.
-func mapsOf16(table reg.Register, coeff Mem) (maps [4][]reg.VecVirtual) {
+// mapsOf16 returns a coefficient's four maps, in registers: the sums of those of its two bytes.
+func mapsOf16(table reg.Register, coeff Mem) (maps [4]byteMap) {
 	var entries [2]Mem
 	for half := range entries {
 		index := word(MOVBQZX, coeff.Offset(half))
@@ -146,8 +143,8 @@ func mapsOf16(table reg.Register, coeff Mem) (maps [4][]reg.VecVirtual) {
 	}
 	for i := range maps {
 		for part := range set.parts() {
-			offset := i * set.mapBytes()
-			maps[i] = append(maps[i], xor(set.mapPart(entries[0].Offset(offset), part), set.mapPart(entries[1].Offset(offset), part)))
+			low, high := entries[0].Offset(i*set.mapBytes()), entries[1].Offset(i*set.mapBytes())
+			maps[i].held = append(maps[i].held, xor(set.mapPart(low, part), set.mapPart(high, part)))
 		}
 	}
 	return maps

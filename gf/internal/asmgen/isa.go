@@ -105,14 +105,14 @@ type sum struct {
 	value reg.VecVirtual
 }
 
-// add adds x, whose register it may take over.
-func (s *sum) add(x reg.VecVirtual) {
+// add adds x, which may be in memory. If it is in a register, add may take that over.
+func (s *sum) add(x Op) {
 	if s.value != nil {
 		xorTo(s.value, x)
 		return
 	}
-	if s.value = x; s.start != nil {
-		xorTo(x, s.start)
+	if s.value = inRegister(x); s.start != nil {
+		xorTo(s.value, s.start)
 	}
 }
 

@@ -12,12 +12,12 @@ import (
 func scale() {
 	function("scale"+set.name, "func(maps *"+set.mapType()+", out, in *byte, n int)",
 		"scale"+set.name+" sets out to the image of in under one map. n is at least a vector.")
-	maps, at, n := loadMaps(1), GP64(), arg("n")
+	split, maps, at, n := newSplitter(true), holdMaps(1), GP64(), arg("n")
 	out, in := plus(Mem{Base: arg("out")}, at), plus(Mem{Base: arg("in")}, at)
 	vectors := func(count int) {
 		for v := range count {
 			var image sum
-			maps.addImages(load(in.Offset(v*set.bytes)), 0, &image)
+			split.addImages(load(in.Offset(v*set.bytes)), maps, &image)
 			store(image.value, out.Offset(v*set.bytes))
 		}
 		ADDQ(U32(count*set.bytes), at)
@@ -49,13 +49,8 @@ func spreadGroups() {
 		}
 		eachTerm("outputs", "out", arg("coeffs"), func(out, coeff Mem) {
 			entry, to := set.lookUp(table, coeff), plus(payload(out), at)
-			sums := [2]sum{{start: to}, {start: to.Offset(set.bytes)}}
-			for part := range set.parts() {
-				mapPart := set.mapPart(entry, part)
-				for v := range sums {
-					sums[v].add(set.apply(mapPart, xs[v][part]))
-				}
-			}
+			sums := []sum{{start: to}, {start: to.Offset(set.bytes)}}
+			addProducts([][]sum{sums}, []byteMap{{place: entry}}, func(part, v int) Op { return xs[v][part] })
 			for v, sum := range sums {
 				store(sum.value, to.Offset(v*set.bytes))
 			}

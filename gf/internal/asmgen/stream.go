@@ -265,11 +265,7 @@ func (a *adder) add(input Mem, maps []byteMap) {
 	switch {
 	case a.ones:
 		for v := range a.vectors {
-			if sum, x := &a.sums[0][v], input.Offset(v*set.bytes); sum.value == nil {
-				sum.add(load(x))
-			} else {
-				xorTo(sum.value, x)
-			}
+			a.sums[0][v].add(input.Offset(v * set.bytes))
 		}
 	case a.paired():
 		x := load(input)

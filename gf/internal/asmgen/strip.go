@@ -6,7 +6,7 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// This file has what the routines of stream.go and packed.go share.
+// This file has what the routines share that hold a strip of their outputs in registers.
 
 // alignedFrame returns the address of n bytes on the stack, at the start of a cache line.
 func alignedFrame(n int) reg.Register {
@@ -36,6 +36,15 @@ func holdMap(place Mem) byteMap {
 		m.held = append(m.held, set.mapPart(place, part))
 	}
 	return m
+}
+
+// holdMaps loads the first maps of the argument maps.
+func holdMaps(count int) (held []byteMap) {
+	maps := Mem{Base: arg("maps")}
+	for i := range count {
+		held = append(held, holdMap(maps.Offset(i*set.mapBytes())))
+	}
+	return held
 }
 
 // part returns a part of the map, in a register.
@@ -68,6 +77,16 @@ func addProducts(sums [][]sum, maps []byteMap, input func(part, v int) Op) {
 				}
 				row[v].add(set.apply(mapPart, xs[v]))
 			}
+		}
+	}
+}
+
+// addImages adds the image of the vector x under maps[i] to each sums[i].
+func (s splitter) addImages(x Op, maps []byteMap, sums ...*sum) {
+	for part := range set.parts() {
+		xPart := s.part(x, part)
+		for i, sum := range sums {
+			sum.add(set.apply(maps[i].part(part), xPart))
 		}
 	}
 }

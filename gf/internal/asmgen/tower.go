@@ -71,39 +71,15 @@ func planeLoops(body func(g groups, planes [3]Mem)) {
 	})
 }
 
-// heldMaps is the maps of a change of basis, in registers.
-type heldMaps struct {
-	maps  []byteMap
-	split splitter
-}
-
-func loadMaps(count int) heldMaps {
-	h, maps := heldMaps{split: newSplitter(true)}, Mem{Base: arg("maps")}
-	for i := range count {
-		h.maps = append(h.maps, holdMap(maps.Offset(i*set.mapBytes())))
-	}
-	return h
-}
-
-// addImages adds the image of x under the map first+i to sums[i].
-func (h heldMaps) addImages(x Op, first int, sums ...*sum) {
-	for part := range set.parts() {
-		xPart := h.split.part(x, part)
-		for i, sum := range sums {
-			sum.add(set.apply(h.maps[first+i].part(part), xPart))
-		}
-	}
-}
-
 func split() {
 	function("split"+set.name, "func(maps *"+set.mapType()+", planes *byte, gap, pitch int, payloads [][]byte, at, n int)",
 		"split"+set.name+" is splitGo on vectors.")
-	maps := loadMaps(3)
+	split, maps := newSplitter(true), holdMaps(3)
 	planeLoops(func(g groups, planes [3]Mem) {
 		var a, b sum
 		low, high := regroup(g.load())
-		maps.addImages(low, 0, &a)
-		maps.addImages(high, 1, &a, &b)
+		split.addImages(low, maps, &a)
+		split.addImages(high, maps[1:], &a, &b)
 		for i, plane := range []reg.VecVirtual{a.value, b.value, xor(a.value, b.value)} {
 			store(plane, planes[i])
 		}
@@ -113,13 +89,13 @@ func split() {
 func join() {
 	function("join"+set.name, "func(maps *"+set.mapType()+", planes *byte, gap, pitch int, payloads [][]byte, at, n int, add bool)",
 		"join"+set.name+" is joinGo on vectors.")
-	maps := loadMaps(4)
+	split, maps := newSplitter(true), holdMaps(4)
 	planeLoops(func(g groups, planes [3]Mem) {
 		var low, high sum
 		p := load(planes[0])
-		maps.addImages(p, 0, &low)
-		maps.addImages(planes[1], 1, &low)
-		maps.addImages(xor(planes[2], p), 2, &low, &high)
+		split.addImages(p, maps, &low)
+		split.addImages(planes[1], maps[1:], &low)
+		split.addImages(xor(planes[2], p), maps[2:], &low, &high)
 		x, y := regroup(low.value, high.value)
 		CMPB(variable("add"), U8(0))
 		JE(LabelRef("store"))

@@ -2,9 +2,7 @@
 
 package gf
 
-import (
-	"example.com/quasicast/internal/kernel"
-)
+import "example.com/quasicast/internal/kernel"
 
 // This file chooses among the routines of kernels_amd64.s. It calls each by
 // name, since the arguments of a function value would escape to the heap.
@@ -118,7 +116,7 @@ func (b block) multiplyStreams(path kernel.Path, out, in [][]byte, from, to int,
 	if height > tallest {
 		piece, height = pieceBytes, evenShare(height, tallest, 1)
 		if len(in) <= 4 { // there is so little arithmetic that the calls' overhead would show
-			piece *= 4 // there is so little arithmetic that the calls would count
+			piece *= 4
 		}
 	}
 	for at, n := from, 0; at < to; at += n {

@@ -63,7 +63,7 @@ func (f Field) gather(out []byte, coeffs []Element, in [][]byte, add bool) {
 	case hasAsm(path):
 		row.multiplyAsm(path, outs, in, 0, len(out), add)
 	default:
-		row.multiplyPairs8(path, outs, in, len(out), add)
+		row.multiplyPairs(GF8, path, outs, in, 0, len(out), add)
 	}
 }
 
@@ -77,7 +77,7 @@ func (f Field) spread(out [][]byte, coeffs []Element, in []byte) {
 	case f == GF16:
 		column.multiplyPairs16(path, out, [][]byte{in}, len(in), true)
 	default:
-		column.multiplyPairs8(path, out, [][]byte{in}, len(in), true)
+		column.multiplyPairs(GF8, path, out, [][]byte{in}, 0, len(in), true)
 	}
 }
 
@@ -98,25 +98,8 @@ func (t *tile) multiply(out, in [][]byte, add bool) {
 	}
 }
 
-// multiplyPairs8 sets size bytes of out to a product in GF(2^8), or adds it to
-// them, without our own assembly. It takes one input and one output at a time.
-func (b block) multiplyPairs8(path kernel.Path, out, in [][]byte, size int, add bool) {
-	if path == kernel.Scalar {
-		b.multiplyGo(out, in, 0, size, add)
-		return
-	}
-	for r, sum := range out {
-		if !add {
-			clear(sum[:size])
-		}
-		for c, x := range in {
-			mulAddRS(sum[:size], b.coeffs[r*b.stride+c], x[:size])
-		}
-	}
-}
-
-// multiplyPairs16 is multiplyPairs8 in GF(2^16), on any path. It goes in
-// pieces that stay in the cache from one pair to the next.
+// multiplyPairs16 sets size bytes of out to a product in GF(2^16), or adds it to them, on
+// any path. It goes in pieces that stay in the cache from one input and output to the next.
 func (b block) multiplyPairs16(path kernel.Path, out, in [][]byte, size int, add bool) {
 	if path == kernel.GFNI {
 		b.gather16Asm(out, in, size, add)

@@ -24,13 +24,7 @@ const (
 
 // mulAddRS adds c·in to out in GF(2^8), on reedsolomon's kernels.
 func mulAddRS(out []byte, c Element, in []byte) {
-	switch c {
-	case 0:
-	case 1:
-		subtle.XORBytes(out, out, in)
-	default:
-		reedsolomon.LowLevel{}.GalMulSliceXor(byte(c), in, out)
-	}
+	reedsolomon.LowLevel{}.GalMulSliceXor(byte(c), in, out)
 }
 
 // An encoderKey is all that a reedsolomon encoder depends on, but for the
@@ -54,7 +48,7 @@ type rsTile struct {
 func (l *rsTile) multiply(path kernel.Path, b block, out, in [][]byte, add bool) {
 	size := len(out[0])
 	if path == kernel.Scalar || size < fusedBytes {
-		b.multiplyPairs8(path, out, in, size, add)
+		b.multiplyPairs(GF8, path, out, in, 0, size, add)
 		return
 	}
 	chunk := size

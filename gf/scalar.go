@@ -3,6 +3,8 @@ package gf
 import (
 	"crypto/subtle"
 	"sync"
+
+	"example.com/quasicast/internal/kernel"
 )
 
 // The routines here are the scalar path. They are also the reference for the assembly:
@@ -22,15 +24,17 @@ var products8 = sync.OnceValue(func() *[256][256]byte {
 // multiplyGo sets n bytes of the outputs, from the offset at, to the block
 // times those of the inputs in GF(2^8), or adds that product to them.
 func (b block) multiplyGo(out, in [][]byte, at, n int, add bool) {
-	GF8.multiplyScalar(b, out, in, at, n, add)
+	b.multiplyPairs(GF8, kernel.Scalar, out, in, at, n, add)
 }
 
 // pairs16Go is multiplyGo in GF(2^16), for whole groups.
 func (b block) pairs16Go(out, in [][]byte, at, n int, add bool) {
-	GF16.multiplyScalar(b, out, in, at, n, add)
+	b.multiplyPairs(GF16, kernel.Scalar, out, in, at, n, add)
 }
 
-func (f Field) multiplyScalar(b block, out, in [][]byte, at, n int, add bool) {
+// multiplyPairs is multiplyGo in either field. It takes one input and one output at a
+// time. In GF(2^8), any path but the scalar one runs them on reedsolomon's kernels.
+func (b block) multiplyPairs(f Field, path kernel.Path, out, in [][]byte, at, n int, add bool) {
 	for r, sum := range out {
 		if sum = sum[at:][:n]; !add {
 			clear(sum)
@@ -40,10 +44,12 @@ func (f Field) multiplyScalar(b block, out, in [][]byte, at, n int, add bool) {
 			case c == 0:
 			case c == 1:
 				subtle.XORBytes(sum, sum, x)
-			case f == GF8:
+			case f == GF16:
+				mulAdd16Go(sum, c, x)
+			case path == kernel.Scalar:
 				mulAdd8Go(sum, c, x)
 			default:
-				mulAdd16Go(sum, c, x)
+				mulAddRS(sum, c, x)
 			}
 		}
 	}

@@ -11,13 +11,10 @@ func Vandermonde(f Field, points []Element, rows int) *Matrix {
 		panic(fmt.Sprintf("gf: Vandermonde matrix of %d rows", rows))
 	}
 	m := zeroMatrix(f, rows, len(points))
-	for t := range rows {
-		if t == 0 {
-			for j := range points {
-				m.elements[j] = 1
-			}
-			continue
-		}
+	for j := 0; rows > 0 && j < len(points); j++ {
+		m.elements[j] = 1
+	}
+	for t := 1; t < rows; t++ {
 		f.MulEach(m.Row(t), m.Row(t-1), points)
 	}
 	return m

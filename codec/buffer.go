@@ -46,7 +46,7 @@ func (b *buffer) packet() []byte {
 	return b.memory[margin-headerSize : end : end]
 }
 
-// An arena hands out buffers that are freed together.
+// An arena hands out buffers that are freed together. It may have nil entries.
 type arena []*buffer
 
 func (a *arena) get(size int) *buffer {
@@ -59,6 +59,11 @@ func (a *arena) free() {
 	for _, b := range *a {
 		b.free()
 	}
-	clear(*a)
-	*a = (*a)[:0]
+	*a = emptied(*a)
+}
+
+// emptied returns a list with no elements, in memory that no longer refers to the old ones.
+func emptied[T any](list []T) []T {
+	clear(list)
+	return list[:0]
 }

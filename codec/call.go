@@ -123,8 +123,7 @@ func (d *Decoder) newCall(ctx context.Context, writeBehind bool) *decodeCall {
 
 // free gives the call back to the pool. Its job must be empty.
 func (c *decodeCall) free() {
-	clear(c.packets)
-	c.d, c.ctx, c.group, c.packets = nil, nil, nil, c.packets[:0]
+	c.d, c.ctx, c.group, c.packets = nil, nil, nil, emptied(c.packets)
 	decodeCalls.Put(c)
 }
 

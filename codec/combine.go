@@ -15,7 +15,7 @@ type combiner struct {
 	hashQueue
 	// payloads has a buffer for each slot, or nil if a segment in its row could not be
 	// read or verified. faults says which segments those were.
-	payloads []*buffer
+	payloads arena
 	faults   []*SegmentError
 
 	// Scratch space for one batch.
@@ -120,8 +120,7 @@ func (c *combiner) combineWide(ctx context.Context, s *storeIO, slots []packetSl
 func (c *combiner) addPayloads(slots []packetSlot) {
 	c.out, c.rows = c.out[:0], c.rows[:0]
 	for _, s := range slots {
-		b := newBuffer(int(s.payload))
-		c.payloads, c.out, c.rows = append(c.payloads, b), append(c.out, b.payload()), append(c.rows, s.row())
+		c.out, c.rows = append(c.out, c.payloads.get(int(s.payload)).payload()), append(c.rows, s.row())
 	}
 }
 
@@ -213,13 +212,4 @@ func (c *combiner) combineRun(block *Block, slots []packetSlot, terms []int) {
 	}
 	clear(c.in)
 	clear(c.out)
-}
-
-// reset frees the payloads, and forgets the faults.
-func (c *combiner) reset() {
-	for _, b := range c.payloads {
-		b.free()
-	}
-	clear(c.payloads)
-	c.payloads, c.faults = c.payloads[:0], nil
 }

@@ -250,8 +250,7 @@ func (d *Decoder) AddBatch(ctx context.Context, packets [][]byte) error {
 	defer c.free()
 	for len(packets) > 0 && ctx.Err() == nil {
 		// Take a few packets, hash them together, and use them while they are in the cache.
-		clear(c.packets)
-		c.packets = c.packets[:0]
+		c.packets = emptied(c.packets)
 		for size := 0; len(packets) > 0 && !enoughToHash(len(c.packets), size); packets = packets[1:] {
 			c.packets = append(c.packets, d.parse(packets[0]))
 			size += len(packets[0])

@@ -33,9 +33,9 @@ var encodeBatches = sync.Pool{New: func() any { return new(encodeBatch) }}
 func newEncodeBatch() *encodeBatch { return encodeBatches.Get().(*encodeBatch) }
 
 func (p *encodeBatch) free() {
-	p.reset()
-	clear(p.packets)
-	p.slots, p.packets, p.load, p.repair, p.done = p.slots[:0], p.packets[:0], batchLoad{}, nil, nil
+	p.payloads.free()
+	p.slots, p.packets, p.faults = p.slots[:0], emptied(p.packets), nil
+	p.load, p.repair, p.done = batchLoad{}, nil, nil
 	encodeBatches.Put(p)
 }
 
@@ -43,16 +43,18 @@ func (p *encodeBatch) free() {
 // those before the first fault.
 func (e *Encoder) encode(ctx context.Context, p *encodeBatch) {
 	p.combine(ctx, e.storeIO, p.slots)
-	whole := !slices.Contains(p.payloads, nil)
+	if p.repair != nil && slices.Contains(p.payloads, nil) {
+		p.repair.sources, p.repair.parities = p.repair.requested, nil // parity needs every payload
+	}
 	for i, s := range p.slots {
 		if p.payloads[i] == nil && e.keepGoing == nil {
 			break
 		}
-		if p.payloads[i] != nil && (p.repair == nil || p.repair.resends(s.number()%parity.Window, whole)) {
+		if p.payloads[i] != nil && (p.repair == nil || p.repair.sources.Has(s.number()%parity.Window)) {
 			p.packets = append(p.packets, encodedPacket{int(s.block), e.plan.writeHeader(p.payloads[i], e.user, 0, s.number())})
 		}
 	}
-	if p.repair != nil && whole {
+	if p.repair != nil && len(p.repair.parities) > 0 {
 		e.addParities(p)
 	}
 	for _, packet := range p.packets {

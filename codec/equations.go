@@ -107,7 +107,13 @@ func (e *equations) solver(block *Block, scratch *[]gf.Element) (*gf.Matrix, err
 		if err := gf.SolveVandermonde(f, *scratch, unknown, known); err != nil {
 			return nil, err
 		}
-		return e.keepWanted(f, *scratch, width), nil
+		rows := *scratch
+		for to, from := range e.wanted {
+			if to != from {
+				copy(rows[to*width:], rows[from*width:][:width])
+			}
+		}
+		return gf.NewMatrix(f, len(e.wanted), width, rows[:len(e.wanted)*width]), nil
 	}
 	inverse, err := block.matrix(e.rows, e.unknown).Inverse()
 	if err != nil {
@@ -115,10 +121,10 @@ func (e *equations) solver(block *Block, scratch *[]gf.Element) (*gf.Matrix, err
 	}
 	if len(e.wanted) < n {
 		*scratch = (*scratch)[:0]
-		for i := range n {
+		for _, i := range e.wanted {
 			*scratch = append(*scratch, inverse.Row(i)...)
 		}
-		inverse = e.keepWanted(f, *scratch, n)
+		inverse = gf.NewMatrix(f, len(e.wanted), n, *scratch)
 	}
 	return parity.Solver(f, inverse, block.matrix(e.rows, e.known)), nil
 }
@@ -130,15 +136,4 @@ func (e *equations) isPhase(block *Block) bool {
 	scaled := func(j int) bool { return block.Bursts[burst].First[j] != 1 }
 	return len(block.Points) > 0 && e.rows[n-1] == (rowID{burst, n - 1}) &&
 		!slices.ContainsFunc(e.unknown, scaled) && !slices.ContainsFunc(e.known, scaled)
-}
-
-// keepWanted takes a row of the given width for each unknown, and returns the matrix
-// of those for the wanted segments. It overwrites rows, and uses their memory.
-func (e *equations) keepWanted(f gf.Field, rows []gf.Element, width int) *gf.Matrix {
-	for to, from := range e.wanted {
-		if to != from {
-			copy(rows[to*width:], rows[from*width:][:width])
-		}
-	}
-	return gf.NewMatrix(f, len(e.wanted), width, rows[:len(e.wanted)*width])
 }

@@ -20,8 +20,7 @@ func (h *hashQueue) add(buffer []byte) { h.buffers = append(h.buffers, buffer) }
 func (h *hashQueue) finish() []uint64 {
 	h.sums = slices.Grow(h.sums[:0], len(h.buffers))[:len(h.buffers)]
 	xxh.SumEach(h.sums, h.buffers)
-	clear(h.buffers)
-	h.buffers = h.buffers[:0]
+	h.buffers = emptied(h.buffers)
 	return h.sums
 }
 
@@ -95,8 +94,5 @@ func (x *xorList) run(p *Plan, list []transfer) {
 	for _, index := range x.indexes {
 		sums = list[index].compare(p, sums)
 	}
-	clear(x.dst)
-	clear(x.a)
-	clear(x.b)
-	x.indexes, x.dst, x.a, x.b, x.pooled = x.indexes[:0], x.dst[:0], x.a[:0], x.b[:0], false
+	x.indexes, x.dst, x.a, x.b, x.pooled = x.indexes[:0], emptied(x.dst), emptied(x.a), emptied(x.b), false
 }

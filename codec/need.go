@@ -71,11 +71,7 @@ func (n Need) MarshalBinary() ([]byte, error) {
 		if n.selective {
 			w.Fixed(g.requested[0])
 			w.Fixed(g.requested[1])
-			if g.noParity {
-				w.Int(1)
-			} else {
-				w.Int(0)
-			}
+			w.Bool(g.noParity)
 		}
 	}
 	return w.Data, nil

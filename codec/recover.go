@@ -99,9 +99,8 @@ type recovery struct {
 	// store. waiting and lost are positions in the window.
 	waiting, lost []int
 	derived       []packetSlot
-	symbols       []int           // of the repair packets in use, one for each lost packet
-	found         []*buffer       // the lost packets' payloads; nil if the job has failed
-	faults        []*SegmentError // stored segments that could not be read or verified
+	symbols       []int     // of the repair packets in use, one for each lost packet
+	found         []*buffer // the lost packets' payloads; nil if the job has failed
 }
 
 // claimWindowLocked makes a window's recovery the call's job, if the window has enough
@@ -153,8 +152,7 @@ func (j *job) recover(ctx context.Context, d *Decoder) {
 	p := newEncodeBatch()
 	defer p.free()
 	p.combine(ctx, d.storeIO, r.derived)
-	r.faults = p.faults
-	for _, fault := range r.faults {
+	for _, fault := range p.faults {
 		j.noteFault(d, fault)
 	}
 	if slices.Contains(p.payloads, nil) {
@@ -178,10 +176,8 @@ func (j *job) recover(ctx context.Context, d *Decoder) {
 // their buffers.
 func (c *decodeCall) commitRecoveryLocked() {
 	st, r := &c.d.state, c.job.recovery
-	if c.d.keepGoing != nil {
-		for _, fault := range r.faults {
-			st.exclude(fault.Segment)
-		}
+	for _, fault := range c.job.faults { // there are none unless the decoder keeps going
+		st.exclude(fault.Segment)
 	}
 	for k, b := range r.found {
 		c.admitRowLocked(header{sender: r.sender, number: r.number*parity.Window + r.lost[k], length: b.size}, b.payload(), b)

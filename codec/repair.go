@@ -48,15 +48,6 @@ type windowRepair struct {
 	requested parity.Set
 }
 
-// resends reports whether to send packet i of the window again, given whether
-// all the packets that the repair is made of could be computed.
-func (r *windowRepair) resends(i int, whole bool) bool {
-	if whole {
-		return r.sources.Has(i)
-	}
-	return r.requested.Has(i)
-}
-
 // chooseRepair returns symbols of a window of n packets that close all gaps.
 func chooseRepair(n int, gaps []gap) *windowRepair {
 	r := &windowRepair{number: gaps[0].number}
@@ -106,17 +97,14 @@ func (e *Encoder) repairBatch(w window, gaps []gap) *encodeBatch {
 
 // addParities appends the parity packets to a batch that has its window's payloads.
 func (e *Encoder) addParities(p *encodeBatch) {
-	if len(p.repair.parities) == 0 {
-		return
-	}
 	size := 0
 	sources, out := make([][]byte, len(p.payloads)), make([][]byte, len(p.repair.parities))
 	for i, b := range p.payloads {
 		sources[i], size = b.payload(), max(size, b.size)
 	}
 	for i, symbol := range p.repair.parities {
-		b := newBuffer(size)
-		p.payloads, out[i] = append(p.payloads, b), b.payload()
+		b := p.payloads.get(size)
+		out[i] = b.payload()
 		p.packets = append(p.packets, encodedPacket{data: e.plan.writeHeader(b, e.user, symbol, p.repair.number)})
 	}
 	parity.Encode(out, p.repair.parities, sources)

@@ -59,13 +59,8 @@ func (k *sliceCapture) Write(p []byte) (int, error) {
 // It does not read the payload: take does that just before it is used, so that it is
 // in the cache.
 func (s *packetScanner) seek() error {
-	plan := s.decoder.plan
-	if !s.atHeader && len(s.memory) > 0 {
-		if h, fault := plan.parseHeader(s.memory); fault == nil {
-			s.found(h)
-		} else {
-			s.memory = nil
-		}
+	if !s.atHeader && len(s.memory) > 0 && s.noteHeader(s.memory) != nil {
+		s.memory = nil
 	}
 	for !s.atHeader {
 		head, err := s.in.Peek(headerSize)
@@ -75,22 +70,26 @@ func (s *packetScanner) seek() error {
 		if len(head) == 0 {
 			return nil
 		}
-		if h, fault := plan.parseHeader(head); fault == nil {
-			s.found(h)
-		} else {
+		if fault := s.noteHeader(head); fault != nil {
 			s.skip(fault)
 		}
 	}
 	return nil
 }
 
-// found records that the stream stands at the header h.
-func (s *packetScanner) found(h header) {
+// noteHeader records the header that the stream's next bytes start with, or returns why they
+// have no valid one.
+func (s *packetScanner) noteHeader(next []byte) error {
+	h, err := s.decoder.plan.parseHeader(next)
+	if err != nil {
+		return err
+	}
 	number := h.number
 	if h.parity != 0 {
 		number *= parity.Window
 	}
 	s.atHeader, s.header, s.block = true, h, s.decoder.plan.slot(h.sender, number).block
+	return nil
 }
 
 // take reads the packet whose header seek has found. If that proves bad, it counts it
@@ -106,12 +105,10 @@ func (s *packetScanner) take() (incoming, bool) {
 	// If a valid header follows, the checksum does not decide where to read on. It is
 	// then left to the workers, who check packets in parallel.
 	head, _ := s.in.Peek(headerSize)
-	next, fault := s.decoder.plan.parseHeader(head)
+	fault := s.noteHeader(head)
 	verified := fault != nil
 	if verified {
 		fault = h.verify(b.packet()[:n])
-	} else {
-		s.found(next)
 	}
 	if s.skipping = fault != nil; s.skipping {
 		// If the packet was cut, the next one starts within what was read.
@@ -133,9 +130,7 @@ func (s *packetScanner) takeInPlace(n int) []byte {
 	if s.memory = nil; n > len(rest) {
 		return nil
 	}
-	if next, fault := s.decoder.plan.parseHeader(rest[n:]); fault == nil {
-		s.found(next)
-	} else if n < len(rest) {
+	if n < len(rest) && s.noteHeader(rest[n:]) != nil {
 		return nil
 	}
 	switch r := s.source.reader.(type) {

@@ -159,11 +159,7 @@ func (j *job) compute(ctx context.Context, d *Decoder, s *blockSolve) bool {
 	if ctx.Err() != nil {
 		return false
 	}
-	defer func() {
-		clear(j.in)
-		clear(j.out)
-		j.in, j.out = j.in[:0], j.out[:0]
-	}()
+	defer func() { j.in, j.out = emptied(j.in), emptied(j.out) }()
 	for _, p := range j.pins[s.pins.from:][:len(s.rows)] {
 		data, err := p.load(d.options.Spill, &j.buffers)
 		if err != nil {
@@ -323,8 +319,7 @@ func (c *decodeCall) commitBlocksLocked() (wrote bool) {
 
 // reset frees the job's buffers and makes it empty. Its pins must have been released.
 func (j *job) reset() {
-	clear(j.pins)
 	j.buffers.free()
-	j.blocks, j.pins, j.reads, j.writes = j.blocks[:0], j.pins[:0], freeTransfers(j.reads), freeTransfers(j.writes)
+	j.blocks, j.pins, j.reads, j.writes = j.blocks[:0], emptied(j.pins), freeTransfers(j.reads), freeTransfers(j.writes)
 	j.recovery, j.load, j.faults, j.errs = nil, batchLoad{}, nil, firstErrors{}
 }

@@ -350,8 +350,7 @@ func (st *decoderState) closeBlock(b int) {
 		st.budget.release(row.payload)
 	}
 	if len(st.plan.blocks[b].Segments) <= smallBlock {
-		clear(open.rows)
-		open.rows, open.solving, open.countedRank, open.early = open.rows[:0], false, 0, 0
+		open.rows, open.solving, open.countedRank, open.early = emptied(open.rows), false, 0, 0
 		open.rank.reset(nil, nil, absent)
 		openBlocks.Put(open)
 	}

@@ -55,8 +55,7 @@ func freeTransfers(list []transfer) []transfer {
 	for i := range list {
 		list[i].owned.free()
 	}
-	clear(list)
-	return list[:0]
+	return emptied(list)
 }
 
 // read fetches segments, and checks their lengths but not their hashes.

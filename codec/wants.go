@@ -103,7 +103,7 @@ func (p *Plan) Receivers(block int) []int {
 	if p.wants == nil {
 		return p.everyone
 	}
-	return ascendingSet(p.appendWanters(nil, block))
+	return p.addReceivers(nil, block)
 }
 
 // PacketReceivers returns the users who can use a packet, in ascending order,
@@ -124,20 +124,17 @@ func (p *Plan) PacketReceivers(packet []byte) ([]int, error) {
 	last := int32(-1)
 	for _, s := range p.slots(window{h.sender, h.number}) {
 		if s.block != last {
-			users, last = ascendingSet(p.appendWanters(users, int(s.block))), s.block
+			users, last = p.addReceivers(users, int(s.block)), s.block
 		}
 	}
 	return users, nil
 }
 
-func (p *Plan) appendWanters(users []int, block int) []int {
+// addReceivers adds those of a block to a set of users, and returns it in ascending order.
+func (p *Plan) addReceivers(users []int, block int) []int {
 	for _, segment := range p.blocks[block].Segments {
 		users = append(users, p.wants.of(segment)...)
 	}
-	return users
-}
-
-func ascendingSet(numbers []int) []int {
-	slices.Sort(numbers)
-	return slices.Compact(numbers)
+	slices.Sort(users)
+	return slices.Compact(users)
 }

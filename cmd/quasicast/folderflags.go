@@ -20,7 +20,7 @@ func addScanFlags(cmd *cobra.Command, opts *store.ScanOptions) {
 
 func checkScanFlags(opts store.ScanOptions) error {
 	if err := opts.Validate(); err != nil {
-		return usage("--exclude: " + errors.Unwrap(err).Error())
+		return usage("--exclude: %v", errors.Unwrap(err))
 	}
 	return nil
 }
@@ -29,12 +29,20 @@ func addLinksFlag(cmd *cobra.Command, links *bool) {
 	cmd.Flags().BoolVar(links, "links", false, "carry symbolic links as links; they are never followed")
 }
 
-func addCreateFlag(cmd *cobra.Command, create *bool) {
-	cmd.Flags().BoolVar(create, "create", false, "make a folder that is missing")
+// addSyncFlags adds the flags that sync and join share.
+func addSyncFlags(cmd *cobra.Command, opts *job.SyncOptions) *conflictFlags {
+	conflicts, flags := addConflictFlags(cmd, &opts.Plan), cmd.Flags()
+	flags.StringArrayVar(&opts.Plan.SendOnly, "send-only", nil, "this `USER` wants nothing, and nothing is written to it (repeatable)")
+	addScanFlags(cmd, &opts.Scan)
+	flags.BoolVar(&opts.Create, "create", false, "make a folder that is missing")
+	addBackupFlag(cmd, &opts.Backup)
+	flags.BoolVar(&opts.DryRun, "dry-run", false, "report the plan and any trouble ahead, and change nothing")
+	addPlannerFlags(cmd, &opts.Plan.Planner)
+	return conflicts
 }
 
-// A onceFlag is a text that decides what is overwritten, or where it is kept. If the
-// last of two counted, as usual, a slip would silently make the wrong one true.
+// A onceFlag is a string flag that may not be repeated. It is for flags that decide what is
+// overwritten or where backups go. Usually the last value wins, and a slip could destroy data.
 type onceFlag struct {
 	text  *string
 	given bool
@@ -51,11 +59,11 @@ func (f *onceFlag) Set(text string) error {
 	return nil
 }
 
-// checkNotEmpty refuses flags that were given no text, as by a variable that is not set.
+// checkNotEmpty refuses flags that were given an empty value, as an unset shell variable gives.
 func checkNotEmpty(cmd *cobra.Command, names ...string) error {
 	for _, name := range names {
 		if flag := cmd.Flags().Lookup(name); flag != nil && flag.Changed && flag.Value.String() == "" {
-			return usage("--" + name + " is empty")
+			return usage("--%s is empty", name)
 		}
 	}
 	return nil
@@ -65,42 +73,34 @@ func addBackupFlag(cmd *cobra.Command, dir *string) {
 	cmd.Flags().Var(&onceFlag{text: dir}, "backup", "first keep each file that is replaced or removed under `DIR`, by user and path")
 }
 
-func addDryRunFlag(cmd *cobra.Command, dryRun *bool) {
-	cmd.Flags().BoolVar(dryRun, "dry-run", false, "report the plan and any trouble ahead, and change nothing")
-}
-
-// conflictFlags say what becomes of one name with two contents.
+// conflictFlags say what to do when users have different contents under one name.
 type conflictFlags struct {
-	source, reference string
-	keepGoing, mirror bool
+	opts      *store.PlanOptions
+	reference string // the path of opts.Reference
 }
 
-func addConflictFlags(cmd *cobra.Command) *conflictFlags {
-	f := new(conflictFlags)
-	flags := cmd.Flags()
-	flags.Var(&onceFlag{text: &f.source}, "source", "this `USER`'s content is right, and copies that differ are replaced")
+func addConflictFlags(cmd *cobra.Command, opts *store.PlanOptions) *conflictFlags {
+	f, flags := &conflictFlags{opts: opts}, cmd.Flags()
+	flags.Var(&onceFlag{text: &opts.Source}, "source", "this `USER`'s content is right, and copies that differ are replaced")
 	flags.Var(&onceFlag{text: &f.reference}, "reference", "the content in this `INVENTORY` is right, and copies that differ are replaced")
-	flags.BoolVar(&f.mirror, "mirror", false, "remove the names that the source or reference lacks, once all else has arrived")
-	flags.BoolVar(&f.keepGoing, "keep-going", false, "leave out the names in conflict, do the rest, and exit 1")
+	flags.BoolVar(&opts.Mirror, "mirror", false, "remove the names that the source or reference lacks, once all else has arrived")
+	flags.BoolVar(&opts.KeepGoing, "keep-going", false, "leave out the names in conflict, do the rest, and exit 1")
 	return f
 }
 
-// options checks the flags and reads the reference.
-func (f *conflictFlags) options(cmd *cobra.Command, j *job.Job) (opts store.PlanOptions, err error) {
-	if err := checkNotEmpty(cmd, "source", "reference", "backup"); err != nil {
-		return opts, err
+// load checks the flags, and reads the reference into the options.
+func (f *conflictFlags) load(cmd *cobra.Command, j *job.Job) error {
+	err := checkNotEmpty(cmd, "source", "reference", "backup")
+	switch {
+	case err != nil:
+	case f.opts.Mirror && f.opts.Source == "" && f.reference == "":
+		err = usage("--mirror needs --source or --reference")
+	case f.opts.Source != "" && f.reference != "":
+		err = usage("--source and --reference both say which content is right; give one of them")
+	case f.reference != "":
+		f.opts.Reference, err = j.ReadReference(cmd.Context(), f.reference)
 	}
-	if f.mirror && f.source == "" && f.reference == "" {
-		return opts, usage("--mirror needs --source or --reference")
-	}
-	if f.source != "" && f.reference != "" {
-		return opts, usage("--source and --reference both say which content is right; give one of them")
-	}
-	opts = store.PlanOptions{Source: f.source, KeepGoing: f.keepGoing, Mirror: f.mirror}
-	if f.reference != "" {
-		opts.Reference, err = j.ReadReference(cmd.Context(), f.reference)
-	}
-	return opts, err
+	return err
 }
 
 // reportConflicts prints the report of a command that conflicts have stopped, and

@@ -7,14 +7,11 @@ import (
 
 	"example.com/quasicast/cmd/quasicast/internal/job"
 	"example.com/quasicast/cmd/quasicast/internal/report"
-	"example.com/quasicast/dbqt"
 	"example.com/quasicast/store"
 )
 
 func syncCommand() *cobra.Command {
-	var planning dbqt.Options
 	var opts job.SyncOptions
-	var sendOnly []string
 	cmd := &cobra.Command{
 		Use:   "sync DIR DIR...",
 		Short: "Give every folder the union of the files, through coded packets",
@@ -29,28 +26,16 @@ interruption, run the same command again.`,
   quasicast sync A B C --source A --mirror --backup old`,
 		Args: arguments(2, -1),
 	}
-	conflicts := addConflictFlags(cmd)
-	cmd.RunE = func(cmd *cobra.Command, dirs []string) error {
+	conflicts := addSyncFlags(cmd, &opts)
+	cmd.RunE = runJob(func(cmd *cobra.Command, j *job.Job, dirs []string) (*report.Folders, error) {
 		if err := checkScanFlags(opts.Scan); err != nil {
-			return err
+			return nil, err
 		}
-		return runJob(cmd, planning, func(j *job.Job) (r *report.Folders, err error) {
-			if opts.Plan, err = conflicts.options(cmd, j); err != nil {
-				return nil, err
-			}
-			opts.Plan.SendOnly = sendOnly
-			if r, err = j.Sync(cmd.Context(), dirs, opts); errors.Is(err, job.ErrNoSuchUser) {
-				err = usageError{err}
-			}
-			return r, err
-		})
-	}
-	addPlannerFlags(cmd, &planning)
-	addScanFlags(cmd, &opts.Scan)
-	addCreateFlag(cmd, &opts.Create)
-	cmd.Flags().StringArrayVar(&sendOnly, "send-only", nil, "this `USER` wants nothing, and nothing is written to it (repeatable)")
-	addBackupFlag(cmd, &opts.Backup)
-	addDryRunFlag(cmd, &opts.DryRun)
+		if err := conflicts.load(cmd, j); err != nil {
+			return nil, err
+		}
+		return j.Sync(cmd.Context(), dirs, opts)
+	})
 	return cmd
 }
 
@@ -64,11 +49,9 @@ func inventoryCommand() *cobra.Command {
 		PreRunE: func(cmd *cobra.Command, _ []string) error {
 			return errors.Join(checkOutput(cmd, out), checkScanFlags(opts), checkNotEmpty(cmd, "reference"))
 		},
-		RunE: func(cmd *cobra.Command, args []string) error {
-			return runJob(cmd, dbqt.Options{}, func(j *job.Job) (*report.Inventory, error) {
-				return j.Inventory(cmd.Context(), args[0], name, out, reference, opts)
-			})
-		},
+		RunE: runJob(func(cmd *cobra.Command, j *job.Job, args []string) (*report.Inventory, error) {
+			return j.Inventory(cmd.Context(), args[0], name, out, reference, opts)
+		}),
 	}
 	addNameFlag(cmd, &name)
 	addOutputFlag(cmd, &out, "inventory")
@@ -86,11 +69,9 @@ func encodeCommand() *cobra.Command {
 		Short:   "Write the packets that a folder's user sends",
 		Args:    arguments(2, 2),
 		PreRunE: func(cmd *cobra.Command, _ []string) error { return checkOutput(cmd, out) },
-		RunE: func(cmd *cobra.Command, args []string) error {
-			return runJob(cmd, dbqt.Options{}, func(j *job.Job) (*report.Encode, error) {
-				return j.Encode(cmd.Context(), args[0], args[1], name, out, keepGoing)
-			})
-		},
+		RunE: runJob(func(cmd *cobra.Command, j *job.Job, args []string) (*report.Encode, error) {
+			return j.Encode(cmd.Context(), args[0], args[1], name, out, keepGoing)
+		}),
 	}
 	addNameFlag(cmd, &name)
 	addOutputFlag(cmd, &out, "packets")
@@ -110,11 +91,9 @@ Damaged and foreign packets are skipped and counted. If too few remain, what has
 arrived is kept, and a second run with good packets finishes the rest.`,
 		Args:    arguments(3, -1),
 		PreRunE: func(cmd *cobra.Command, _ []string) error { return checkNotEmpty(cmd, "backup") },
-		RunE: func(cmd *cobra.Command, args []string) error {
-			return runJob(cmd, dbqt.Options{}, func(j *job.Job) (*report.Decode, error) {
-				return j.Decode(cmd.Context(), args[0], args[1], name, args[2:], opts)
-			})
-		},
+		RunE: runJob(func(cmd *cobra.Command, j *job.Job, args []string) (*report.Decode, error) {
+			return j.Decode(cmd.Context(), args[0], args[1], name, args[2:], opts)
+		}),
 	}
 	addNameFlag(cmd, &name)
 	addLinksFlag(cmd, &opts.Links)

@@ -19,14 +19,15 @@ import (
 	"example.com/quasicast/store"
 )
 
-// tokenVariable holds a group's shared secret. It is no flag, since others can read a process's flags.
+// tokenVariable names the environment variable with a group's shared secret. There is no
+// flag for the secret, since other accounts can read a process's command line.
 const tokenVariable = "QUASICAST_TOKEN"
 
 type joinFlags struct {
 	peer      exchange.Config
 	server    serverFlags
 	multicast multicastFlags
-	scan      store.ScanOptions
+	sync      job.SyncOptions // which check copies to peer
 	conflicts *conflictFlags
 	verbose   bool
 }
@@ -66,13 +67,7 @@ NATS_TOKEN work as for the nats command.`,
 	flags.DurationVar(&f.peer.Timeout, "timeout", exchange.DefaultTimeout, "give up when the server or a peer has not come, or has been silent, for this long")
 	f.server.register(cmd)
 	f.multicast.register(cmd)
-	f.conflicts = addConflictFlags(cmd)
-	flags.StringArrayVar(&f.peer.SendOnly, "send-only", nil, "this `USER` wants nothing, and nothing is written to it (repeatable)")
-	addScanFlags(cmd, &f.scan)
-	addCreateFlag(cmd, &f.peer.Create)
-	addBackupFlag(cmd, &f.peer.Backup)
-	addDryRunFlag(cmd, &f.peer.DryRun)
-	addPlannerFlags(cmd, &f.peer.Planner)
+	f.conflicts = addSyncFlags(cmd, &f.sync)
 	flags.BoolVarP(&f.verbose, "verbose", "v", false, "log each step to standard error")
 	return cmd
 }
@@ -87,7 +82,7 @@ func (f *joinFlags) check(cmd *cobra.Command, dir string) (err error) {
 	case cmd.Flags().Changed("min-peers") && (f.peer.MinPeers < 1 || f.peer.MinPeers > f.peer.Peers):
 		return usage("--min-peers must be from 1 to the number of --peers")
 	}
-	if err := cmp.Or(f.server.check(), checkScanFlags(f.scan)); err != nil {
+	if err := cmp.Or(f.server.check(), checkScanFlags(f.sync.Scan)); err != nil {
 		return err
 	}
 	if f.peer.Name == "" {
@@ -95,20 +90,21 @@ func (f *joinFlags) check(cmd *cobra.Command, dir string) (err error) {
 			return fmt.Errorf("the host has no name, so give one with --name: %w", err)
 		}
 	}
-	opts, err := f.conflicts.options(cmd, &job.Job{Stdin: cmd.InOrStdin()})
-	if err != nil {
+	if err := f.conflicts.load(cmd, &job.Job{Stdin: cmd.InOrStdin()}); err != nil {
 		return err
 	}
-	f.peer.Source, f.peer.Reference, f.peer.KeepGoing, f.peer.Mirror = opts.Source, opts.Reference, opts.KeepGoing, opts.Mirror
-	f.peer.Exclude, f.peer.Links = f.scan.Exclude, f.scan.Links
+	plan := f.sync.Plan
+	f.peer.Source, f.peer.Reference, f.peer.KeepGoing, f.peer.Mirror = plan.Source, plan.Reference, plan.KeepGoing, plan.Mirror
+	f.peer.Planner, f.peer.SendOnly, f.peer.Exclude, f.peer.Links = plan.Planner, plan.SendOnly, f.sync.Scan.Exclude, f.sync.Scan.Links
+	f.peer.Create, f.peer.Backup, f.peer.DryRun = f.sync.Create, f.sync.Backup, f.sync.DryRun
 	if err := f.peer.Validate(); err != nil {
-		return usageError{err}
+		return usage("%w", err)
 	}
 	if err := disk.CheckBackup(f.peer.Backup, f.peer.Name, dir); err != nil {
 		return err
 	}
 	f.peer.Token, f.peer.Lead = os.Getenv(tokenVariable), f.server.listen != ""
-	if f.peer.Carrier, err = f.multicast.carrier(); err != nil {
+	if f.peer.Carrier, err = f.multicast.carrier(cmd); err != nil {
 		return err
 	}
 	switch info, err := os.Stat(dir); {
@@ -126,14 +122,14 @@ func (f *joinFlags) run(cmd *cobra.Command, dir string) error {
 	if err := f.check(cmd, dir); err != nil {
 		return err
 	}
-	defer slowCollector()()
-	start, bar := time.Now(), newProgress(cmd)
+	defer addBallast()()
+	start, bar := time.Now(), newProgress(cmd.ErrOrStderr())
 	level := slog.LevelInfo
 	if f.verbose {
 		level = slog.LevelDebug
 	}
-	f.peer.Logger = newLogger(cmd, bar, level)
-	f.spareCredentials(dir)
+	f.peer.Logger = newLogger(bar, level)
+	f.excludeCredentials(dir)
 	f.peer.Progress = func(p exchange.Progress) {
 		switch p.Phase {
 		case exchange.Listing, exchange.Transferring:
@@ -147,25 +143,24 @@ func (f *joinFlags) run(cmd *cobra.Command, dir string) error {
 	result, err := f.exchange(cmd.Context(), dir)
 	bar.clear()
 	if conflicts, ok := errors.AsType[*store.ConflictsError](err); ok {
-		return conflicts // which has a line for each
+		return conflicts // unwrapped, as its own message has a line for each conflict
 	}
 	if e, ok := errors.AsType[*exchange.Error](err); ok && errors.Is(e, exchange.ErrIncomplete) {
 		result = e.Result
 	} else if err != nil {
 		return err
 	}
-	// The exchange has run to its end, whatever signal comes now.
+	// The exchange has ended, so a signal should no longer keep its report from being printed.
 	r, reportErr := newJoinReport(context.WithoutCancel(cmd.Context()), f.peer, result, time.Since(start))
 	if reportErr != nil {
 		return errors.Join(err, reportErr)
 	}
-	r.Multicast = f.multicast.stats()
 	return errors.Join(cmp.Or(r.Err(), err), printReport(cmd, r))
 }
 
-// spareCredentials excludes the files in the folder that this run logs in with, if it
-// could replace or remove them. Like the reference, they are its inputs.
-func (f *joinFlags) spareCredentials(dir string) {
+// excludeCredentials leaves this run's key and certificate files out of the exchange, if they
+// lie in the folder and another user's content could replace or remove them.
+func (f *joinFlags) excludeCredentials(dir string) {
 	if f.peer.Reference == nil && (f.peer.Source == "" || f.peer.Source == f.peer.Name) {
 		return
 	}

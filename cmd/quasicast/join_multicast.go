@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"net/netip"
 	"regexp"
@@ -19,13 +18,10 @@ import (
 type multicastFlags struct {
 	group  string
 	config multicast.Config
-	given  func(flag string) bool
-	made   *multicast.Carrier // nil until carrier has made one
 }
 
 func (f *multicastFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	f.given = flags.Changed
 	flags.StringVar(&f.group, "multicast", "", "send the packets by UDP multicast to `GROUP:PORT`, such as 239.255.77.1:7777 or [ff12::77]:7777")
 	flags.StringVar(&f.config.Interface, "interface", "", "multicast on the network interface `NAME`")
 	flags.Var((*rateFlag)(&f.config.Rate), "rate", "cap what all peers multicast together, such as 100Mbit (default: follow delay and loss)")
@@ -34,11 +30,12 @@ func (f *multicastFlags) register(cmd *cobra.Command) {
 }
 
 // carrier returns nil if the packets are to go through NATS.
-func (f *multicastFlags) carrier() (exchange.Carrier, error) {
-	if !f.given("multicast") {
+func (f *multicastFlags) carrier(cmd *cobra.Command) (exchange.Carrier, error) {
+	given := cmd.Flags().Changed
+	if !given("multicast") {
 		for _, flag := range []string{"interface", "rate", "mtu", "ttl"} {
-			if f.given(flag) {
-				return nil, usage("--" + flag + " needs --multicast GROUP:PORT")
+			if given(flag) {
+				return nil, usage("--%s needs --multicast GROUP:PORT", flag)
 			}
 		}
 		return nil, nil
@@ -46,27 +43,20 @@ func (f *multicastFlags) carrier() (exchange.Carrier, error) {
 	group, err := netip.ParseAddrPort(f.group)
 	switch {
 	case err != nil:
-		return nil, usage(fmt.Sprintf("--multicast %q is not an address and a port, such as 239.255.77.1:7777 or [ff12::77]:7777", f.group))
+		return nil, usage("--multicast %q is not an address and a port, such as 239.255.77.1:7777 or [ff12::77]:7777", f.group)
 	case f.config.Interface == "":
 		return nil, usage("say which network interface to multicast on with --interface NAME")
-	case f.given("mtu") && f.config.MTU == 0:
+	case given("mtu") && f.config.MTU == 0:
 		return nil, usage("--mtu must be 576 at least")
 	case f.config.TTL < 1:
 		return nil, usage("--ttl must be from 1 to 255")
 	}
 	f.config.Group = group
-	if f.made, err = multicast.New(f.config); err != nil {
-		return nil, usageError{err}
+	carrier, err := multicast.New(f.config)
+	if err != nil {
+		return nil, usage("%w", err)
 	}
-	return f.made, nil
-}
-
-// stats returns nil if there is no carrier.
-func (f *multicastFlags) stats() *multicast.Stats {
-	if f.made == nil {
-		return nil
-	}
-	return new(f.made.Stats())
+	return carrier, nil
 }
 
 // A rateFlag is a number of bits a second, such as 100Mbit or 2.5Gbit/s.

@@ -11,7 +11,7 @@ import (
 	"example.com/quasicast/internal/escape"
 )
 
-// A joinReport is that of sync, with what this peer moved and how long it took.
+// A joinReport adds to the report of sync what this peer moved and how long it took.
 // The bytes sent and received include control messages and repeats.
 type joinReport struct {
 	*report.Folders
@@ -31,35 +31,33 @@ type joinReport struct {
 }
 
 func newJoinReport(ctx context.Context, peer exchange.Config, r *exchange.Result, elapsed time.Duration) (*joinReport, error) {
-	plan, err := report.New(ctx, r.Placement, r.Plan)
+	plan, err := report.Analyze(ctx, r.Placement, r.Plan, nil)
 	if err != nil {
 		return nil, err
 	}
-	bytes := r.Plan.Bytes()
-	if !peer.DryRun {
-		var sent []int
-		for _, name := range r.Plan.Users() {
-			sent = append(sent, r.Senders[name])
-		}
-		plan.SetSent(sent)
-		bytes = r.PacketBytes
-	}
 	folders := &report.Folders{
 		Plan: plan, Files: report.Files{Files: r.Objects, FileBytes: r.Bytes},
-		Traffic: report.Traffic{Bytes: bytes, UncodedBytes: r.UncodedBytes}, Skipped: map[string][]string{},
-		Links: peer.Links, SendOnly: len(peer.SendOnly) > 0,
+		Traffic: report.Traffic{Bytes: r.Plan.Bytes(), UncodedBytes: r.UncodedBytes}, Skipped: map[string][]string{},
+		Replacements: r.Replacements, Removals: r.Removals, Warnings: r.Warnings, Conflicts: r.Conflicts,
+		LookAlikes: append([][]string{}, r.LookAlikes...), Links: peer.Links, SendOnly: len(peer.SendOnly) > 0,
 	}
-	folders.SetNames(r.Replacements, r.Removals, r.Conflicts, r.LookAlikes)
-	folders.Warnings = r.Warnings
 	folders.SetProblems(r.Problems)
+	if !peer.DryRun {
+		plan.SetSent(r.Senders)
+		folders.Bytes = r.PacketBytes
+	}
 	if len(r.Skipped) > 0 {
 		folders.Skipped[peer.Name] = r.Skipped
+	}
+	var stats *multicast.Stats
+	if carrier, ok := peer.Carrier.(*multicast.Carrier); ok {
+		stats = new(carrier.Stats())
 	}
 	return &joinReport{
 		Folders: folders, User: peer.Name, Verified: !peer.DryRun, Rounds: r.Rounds, Absent: r.Absent, AllSkipped: r.AllSkipped, Fallback: r.Fallback,
 		BytesSent: r.Transport.BytesSent + r.Carrier.BytesSent, BytesReceived: r.Transport.BytesReceived + r.Carrier.BytesReceived,
 		GatherSeconds: r.Gathering.Seconds(), PlanSeconds: r.Planning.Seconds(), TransferSeconds: r.Transfer.Seconds(),
-		Seconds: elapsed.Seconds(),
+		Seconds: elapsed.Seconds(), Multicast: stats,
 	}, nil
 }
 
@@ -80,5 +78,5 @@ func (r *joinReport) String() string {
 	if r.Absent > 0 {
 		text += fmt.Sprintf("%d of %d peers did not come. Among the others: ", r.Absent, r.Absent+r.Users)
 	}
-	return text + r.VerdictOn("peer", r.AllSkipped)
+	return text + r.Verdict("peer", r.AllSkipped)
 }

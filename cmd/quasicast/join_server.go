@@ -82,7 +82,7 @@ func (f *serverFlags) connect(ctx context.Context, peer exchange.Config) (t *nat
 	if f.listen != "" {
 		server, err := broker.Start(broker.Config{Listen: f.listen, Token: peer.Token, TLS: secure, Logger: peer.Logger})
 		if errors.Is(err, broker.ErrNoToken) {
-			return nil, nil, usage(fmt.Sprintf("listening on %s, beyond loopback, needs a shared secret: set %s on every peer", f.listen, tokenVariable))
+			return nil, nil, usage("listening on %s, beyond loopback, needs a shared secret: set %s on every peer", f.listen, tokenVariable)
 		} else if err != nil {
 			return nil, nil, err
 		}
@@ -105,7 +105,7 @@ func (f *serverFlags) connect(ctx context.Context, peer exchange.Config) (t *nat
 	if t, err = natsnet.Dial(ctx, cfg); err != nil {
 		stop()
 		if errors.Is(err, natsnet.ErrURL) {
-			err = usageError{err}
+			err = usage("%w", err)
 		} else if errors.Is(err, natsnet.ErrLogin) {
 			err = fmt.Errorf("%w\ncheck %s, or for a server of your own --creds, --nkey, NATS_CREDS, NATS_USER and NATS_TOKEN", err, tokenVariable)
 		}

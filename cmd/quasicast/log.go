@@ -7,21 +7,19 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/spf13/cobra"
-
 	"example.com/quasicast/internal/escape"
 )
 
-// A lineHandler prints log records as the command prints errors, clear of the progress bar.
+// A lineHandler prints each log record on standard error as one line, in the form of the
+// command's error messages. It erases the progress bar first.
 type lineHandler struct {
-	out   io.Writer
 	bar   *progress
 	level slog.Level
 	attrs []slog.Attr
 }
 
-func newLogger(cmd *cobra.Command, bar *progress, level slog.Level) *slog.Logger {
-	return slog.New(&lineHandler{out: cmd.ErrOrStderr(), bar: bar, level: level})
+func newLogger(bar *progress, level slog.Level) *slog.Logger {
+	return slog.New(&lineHandler{bar: bar, level: level})
 }
 
 func (h *lineHandler) Enabled(_ context.Context, level slog.Level) bool { return level >= h.level }
@@ -29,7 +27,7 @@ func (h *lineHandler) Enabled(_ context.Context, level slog.Level) bool { return
 func (h *lineHandler) WithGroup(string) slog.Handler { return h }
 
 func (h *lineHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
-	return &lineHandler{h.out, h.bar, h.level, slices.Concat(h.attrs, attrs)}
+	return &lineHandler{h.bar, h.level, slices.Concat(h.attrs, attrs)}
 }
 
 func (h *lineHandler) Handle(_ context.Context, r slog.Record) error {
@@ -47,6 +45,6 @@ func (h *lineHandler) Handle(_ context.Context, r slog.Record) error {
 	h.bar.mu.Lock()
 	defer h.bar.mu.Unlock()
 	h.bar.erase()
-	_, err := io.WriteString(h.out, "quasicast: "+escape.Text(line)+"\n")
+	_, err := io.WriteString(h.bar.stderr, "quasicast: "+escape.Text(line)+"\n")
 	return err
 }

@@ -1,5 +1,9 @@
 // Command quasicast plans coded broadcasts and moves the bytes.
 // Run "quasicast help" for its commands.
+//
+// This package defines and checks the flags, and prints. Its internal packages do the rest:
+// job has the work of each command but join, report turns results into text and JSON, and
+// channel moves packets among users in one process. The work of join is in package exchange.
 package main
 
 import (
@@ -17,6 +21,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/quasicast/cmd/quasicast/internal/job"
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/gf"
 	"example.com/quasicast/internal/disk"
@@ -49,7 +54,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
-	// What cobra refuses before a command starts is wrong usage.
+	// An error that comes before a command's RunE has started, such as an unknown flag, is wrong usage.
 	started := false
 	for _, cmd := range root.Commands() {
 		work := cmd.RunE
@@ -76,17 +81,15 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 			fmt.Fprintln(stderr, "quasicast:", escape.Text(line))
 		}
 	}
-	if _, usage := errors.AsType[usageError](err); usage || !started || errors.Is(err, dbqt.ErrOptions) || errors.Is(err, disk.ErrOverlap) {
+	if _, usage := errors.AsType[job.UsageError](err); usage || !started || errors.Is(err, dbqt.ErrOptions) || errors.Is(err, disk.ErrOverlap) {
 		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
 		return exitUsage
 	}
 	return exitFailed
 }
 
-// A usageError makes the process exit with status 2.
-type usageError struct{ error }
-
-func usage(text string) error { return usageError{errors.New(text)} }
+// usage returns an error that makes the process exit with status 2. It formats as [fmt.Errorf] does.
+func usage(format string, args ...any) error { return job.UsageError{Err: fmt.Errorf(format, args...)} }
 
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{

@@ -134,7 +134,7 @@ func TestJoinSparesTheFilesThatItLogsInWith(t *testing.T) {
 	f := &joinFlags{}
 	f.server.key = filepath.Join(dirs[1], "keys/[my] key")
 	f.peer.Name, f.peer.Source, f.peer.Logger = "b", "a", slog.New(slog.DiscardHandler)
-	f.spareCredentials(dirs[1])
+	f.excludeCredentials(dirs[1])
 	require.Len(t, f.peer.Exclude, 1)
 	allSucceed(t, startGroup(t, dirs, only(1, "--exclude", f.peer.Exclude[0]), "--source", "a", "--mirror")...)
 	testdir.Equal(t, testdir.Tree{"x": "1", "keys/[my] key": "secret"}, dirs[1])

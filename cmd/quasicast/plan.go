@@ -1,24 +1,23 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"example.com/quasicast/cmd/quasicast/internal/job"
-	"example.com/quasicast/dbqt"
 	"example.com/quasicast/hypergraph"
 	"example.com/quasicast/store"
 )
 
 type planFlags struct {
-	planning      dbqt.Options
+	opts          store.PlanOptions // of which a placement uses only the Planner
 	schedule, dot bool
 	out           string
-	wants         *wantFlags
+	files         placementFlags
 	conflicts     *conflictFlags
 }
 
@@ -38,42 +37,48 @@ One name with two contents is an error, unless --source or --reference says whic
   quasicast plan a.inv b.inv c.inv -o all.plan
   quasicast plan a.inv b.inv c.inv --source a --send-only a -o heal.plan`,
 		Args: arguments(1, -1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if f.dot && (f.schedule || f.out != "" || wantsJSON(cmd)) {
-				return usage("--dot prints only the drawing, so it does not go with --json, --schedule or -o")
-			}
-			if f.dot && cmd.Flags().Changed("target") {
-				return usage("--dot draws one placement, so it does not go with --target")
-			}
-			if f.conflicts.reference == job.Pipe && slices.Contains(args, job.Pipe) {
-				return usage("only one of the inventories and the reference can be -, for standard input")
-			}
-			if err := f.wants.check(cmd, args); err != nil {
-				return err
-			}
-			if cmd.Flags().Changed("output") {
-				if err := checkOutput(cmd, f.out); err != nil {
-					return err
-				}
-			}
-			return runJob(cmd, f.planning, func(j *job.Job) (fmt.Stringer, error) { return f.run(cmd, j, args) })
-		},
+		RunE: runJob(f.run),
 	}
-	addPlannerFlags(cmd, &f.planning)
-	f.wants, f.conflicts = addWantFlags(cmd), addConflictFlags(cmd)
+	addPlannerFlags(cmd, &f.opts.Planner)
+	f.files.register(cmd)
+	f.conflicts = addConflictFlags(cmd, &f.opts)
 	addOutputFlag(cmd, &f.out, "plan for inventories")
 	cmd.Flags().BoolVar(&f.schedule, "schedule", false, "list every broadcast")
 	cmd.Flags().BoolVar(&f.dot, "dot", false, "print the hypergraph for Graphviz, in place of the report")
 	return cmd
 }
 
+// check refuses wrong usage that shows before any file is read.
+func (f *planFlags) check(cmd *cobra.Command, paths []string) error {
+	var badOutput error
+	if cmd.Flags().Changed("output") {
+		badOutput = checkOutput(cmd, f.out)
+	}
+	switch {
+	case f.dot && (f.schedule || f.out != "" || wantsJSON(cmd)):
+		return usage("--dot prints only the drawing, so it does not go with --json, --schedule or -o")
+	case f.dot && cmd.Flags().Changed("target"):
+		return usage("--dot draws one placement, so it does not go with --target")
+	case f.conflicts.reference == job.Pipe && slices.Contains(paths, job.Pipe):
+		return usage("only one of the inventories and the reference can be -, for standard input")
+	}
+	return cmp.Or(f.files.checkTarget(cmd, paths), badOutput, f.files.checkColumns())
+}
+
 func (f *planFlags) run(cmd *cobra.Command, j *job.Job, paths []string) (fmt.Stringer, error) {
-	placement, inventories, err := f.wants.files.holdings(cmd, j, paths)
-	if err != nil {
+	if err := f.check(cmd, paths); err != nil {
 		return nil, err
 	}
-	if placement != nil {
+	placement, inventories, err := readHoldings(cmd, j, paths, f.files.columns, "--")
+	switch {
+	case err != nil:
+		return nil, err
+	case placement != nil:
 		return f.forPlacement(cmd, j, placement)
+	case len(f.files.columns.UserColumns)+len(f.files.columns.SegmentColumns) > 0:
+		return nil, usage("--user-column and --segment-column are for a placement file: inventories have no columns")
+	case f.files.target != "":
+		return nil, usage("--target needs a placement file, not inventories")
 	}
 	return f.forInventories(cmd, j, inventories, paths)
 }
@@ -84,17 +89,17 @@ func (f *planFlags) forPlacement(cmd *cobra.Command, j *job.Job, placement *hype
 	}
 	for _, name := range []string{"source", "reference", "mirror", "keep-going"} {
 		if cmd.Flags().Changed(name) {
-			return nil, usage("--" + name + " needs inventories: a placement has no content to be in conflict")
+			return nil, usage("--%s needs inventories: a placement has no content to be in conflict", name)
 		}
 	}
-	task, err := f.wants.job(cmd, j, placement)
+	task, err := f.files.task(cmd, j, placement)
 	if err != nil {
 		return nil, err
 	}
 	if f.dot {
 		return nil, placement.WriteDOT(j.Stdout)
 	}
-	_, r, err := j.PlanPlacement(cmd.Context(), task)
+	_, r, err := j.PlanPlacement(cmd.Context(), task, f.opts.Planner)
 	if err != nil {
 		return nil, err
 	}
@@ -106,30 +111,19 @@ func (f *planFlags) forPlacement(cmd *cobra.Command, j *job.Job, placement *hype
 
 // forInventories returns both a report and an error if the plan leaves names out.
 func (f *planFlags) forInventories(cmd *cobra.Command, j *job.Job, inventories []*store.Inventory, paths []string) (fmt.Stringer, error) {
-	if cmd.Flags().Changed("target") {
-		return nil, usage("--target needs a placement file, not inventories")
+	if err := f.conflicts.load(cmd, j); err != nil {
+		return nil, err
 	}
-	opts, err := f.conflicts.options(cmd, j)
+	f.opts.SendOnly = f.files.sendOnly
+	plan, r, err := j.PlanInventories(cmd.Context(), inventories, f.opts)
 	if err != nil {
 		return nil, err
 	}
-	opts.SendOnly = f.wants.sendOnly
-	if err := checkUsers(inventories, opts); err != nil {
-		return nil, err
-	}
-	plan, r, err := j.PlanInventories(cmd.Context(), inventories, opts)
-	if err != nil {
-		return nil, err
-	}
-	j.Warn(plan.Warnings(), true)
 	if f.dot {
 		return nil, errors.Join(plan.Placement().WriteDOT(j.Stdout), r.PlanErr())
 	}
 	if f.out != "" {
-		if opts.Reference != nil {
-			paths = append(slices.Clone(paths), f.conflicts.reference)
-		}
-		if err := j.WritePlan(cmd.Context(), plan, f.out, paths); err != nil {
+		if err := j.WritePlan(cmd.Context(), plan, f.out, append(paths, f.conflicts.reference)); err != nil {
 			return nil, err
 		}
 	}
@@ -137,22 +131,4 @@ func (f *planFlags) forInventories(cmd *cobra.Command, j *job.Job, inventories [
 		r.AddSchedule()
 	}
 	return r, r.PlanErr()
-}
-
-// checkUsers refuses a flag that names a user who has no inventory.
-func checkUsers(inventories []*store.Inventory, opts store.PlanOptions) error {
-	var users []string
-	for _, inv := range inventories {
-		users = append(users, inv.User())
-	}
-	named := opts.SendOnly
-	if opts.Source != "" {
-		named = append([]string{opts.Source}, named...)
-	}
-	for _, name := range named {
-		if !slices.Contains(users, name) {
-			return usage(fmt.Sprintf("no inventory has the user %q; the users are %s", name, strings.Join(users, ", ")))
-		}
-	}
-	return nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -14,7 +15,6 @@ import (
 	"golang.org/x/term"
 
 	"example.com/quasicast/cmd/quasicast/internal/job"
-	"example.com/quasicast/dbqt"
 	"example.com/quasicast/internal/escape"
 )
 
@@ -40,23 +40,22 @@ func printReport(cmd *cobra.Command, r fmt.Stringer) error {
 	return encoder.Encode(r)
 }
 
-// runJob runs work with progress bars, and then prints its report. Work that
-// ends incomplete has both a report and an error.
+// runJob turns work into a command's RunE, which shows progress bars and then prints the
+// report. Work that ends incomplete returns both a report and an error.
 func runJob[R interface {
 	comparable
 	fmt.Stringer
-}](cmd *cobra.Command, planning dbqt.Options, work func(*job.Job) (R, error)) error {
-	bar := newProgress(cmd)
-	r, err := work(&job.Job{Stdin: cmd.InOrStdin(), Stdout: cmd.OutOrStdout(), Planning: planning, Progress: bar.show, Logger: newLogger(cmd, bar, slog.LevelInfo)})
-	bar.clear()
-	var none R
-	if r == none {
-		return err
+}](work func(cmd *cobra.Command, j *job.Job, args []string) (R, error)) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		bar := newProgress(cmd.ErrOrStderr())
+		r, err := work(cmd, &job.Job{Stdin: cmd.InOrStdin(), Stdout: cmd.OutOrStdout(), Progress: bar.show, Logger: newLogger(bar, slog.LevelInfo)}, args)
+		bar.clear()
+		var none R
+		if r == none {
+			return err
+		}
+		return cmp.Or(err, printReport(cmd, r))
 	}
-	if printErr := printReport(cmd, r); err == nil {
-		return printErr
-	}
-	return err
 }
 
 func isTerminal(w io.Writer) bool {
@@ -67,7 +66,8 @@ func isTerminal(w io.Writer) bool {
 // A progress draws a bar for the current stage, if standard error is a
 // terminal. It is safe for concurrent use.
 type progress struct {
-	terminal io.Writer // nil if there is none
+	stderr   io.Writer
+	terminal bool
 
 	mu    sync.Mutex
 	stage string
@@ -75,16 +75,13 @@ type progress struct {
 	bar   *progressbar.ProgressBar
 }
 
-func newProgress(cmd *cobra.Command) *progress {
-	if w := cmd.ErrOrStderr(); isTerminal(w) {
-		return &progress{terminal: w}
-	}
-	return &progress{}
+func newProgress(stderr io.Writer) *progress {
+	return &progress{stderr: stderr, terminal: isTerminal(stderr)}
 }
 
-// show draws the bar. A terminal that cannot be written is no reason to stop.
+// show draws the bar. Errors in writing to the terminal are ignored, so that the work goes on.
 func (p *progress) show(stage string, done, total int64) {
-	if p.terminal == nil || total <= 0 {
+	if !p.terminal || total <= 0 {
 		return
 	}
 	p.mu.Lock()
@@ -93,7 +90,7 @@ func (p *progress) show(stage string, done, total int64) {
 		p.erase()
 		p.stage, p.total = stage, total
 		p.bar = progressbar.NewOptions64(total,
-			progressbar.OptionSetWriter(p.terminal), progressbar.OptionSetDescription(escape.Text(stage)),
+			progressbar.OptionSetWriter(p.stderr), progressbar.OptionSetDescription(escape.Text(stage)),
 			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 	}
 	_ = p.bar.Set64(done)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -12,14 +13,14 @@ import (
 	"example.com/quasicast/hypergraph"
 )
 
-// maxLoss keeps the rounds of repair within reason.
+// maxLoss bounds --loss. The number of rounds of repair grows without limit as the loss nears 1.
 const maxLoss = 0.99
 
 func simulateCommand() *cobra.Command {
 	var planning dbqt.Options
 	var loss float64
 	var seed uint64
-	var wants *wantFlags
+	var files placementFlags
 	size := sizeFlag(4096)
 	cmd := &cobra.Command{
 		Use:   "simulate PLACEMENT",
@@ -29,28 +30,26 @@ its own segments and the packets, and must end with exactly the original bytes o
 what it wants: everything, unless --target or --send-only says otherwise.`,
 		Example: "  quasicast simulate pool.csv --segment-size 64KiB --loss 0.1",
 		Args:    arguments(1, 1),
-		RunE: func(cmd *cobra.Command, args []string) error {
+		RunE: runJob(func(cmd *cobra.Command, j *job.Job, args []string) (*report.Simulation, error) {
 			if inRange := loss >= 0 && loss <= maxLoss; !inRange {
-				return usage(fmt.Sprintf("--loss must be from 0 to %v", maxLoss))
+				return nil, usage("--loss must be from 0 to %v", maxLoss)
 			}
-			if err := wants.check(cmd, args); err != nil {
-				return err
+			if err := cmp.Or(files.checkTarget(cmd, args), files.checkColumns()); err != nil {
+				return nil, err
 			}
-			return runJob(cmd, planning, func(j *job.Job) (*report.Simulation, error) {
-				placement, err := wants.files.placement(cmd, j, args[0])
-				if err != nil {
-					return nil, err
-				}
-				task, err := wants.job(cmd, j, placement)
-				if err != nil {
-					return nil, err
-				}
-				return j.Simulate(cmd.Context(), task, int(size), loss, seed)
-			})
-		},
+			placement, err := readPlacement(cmd, j, args[0], files.columns, "--")
+			if err != nil {
+				return nil, err
+			}
+			task, err := files.task(cmd, j, placement)
+			if err != nil {
+				return nil, err
+			}
+			return j.Simulate(cmd.Context(), task, planning, int(size), loss, seed)
+		}),
 	}
 	addPlannerFlags(cmd, &planning)
-	wants = addWantFlags(cmd)
+	files.register(cmd)
 	cmd.Flags().Var(&size, "segment-size", "the size of a segment, such as 1408 or 64KiB")
 	cmd.Flags().Float64Var(&loss, "loss", 0, "the chance `P` that a receiver misses a packet")
 	cmd.Flags().Uint64Var(&seed, "seed", 1, "the seed `N` of the bytes and the losses")
@@ -63,23 +62,21 @@ func demoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Run a coded exchange on the paper's quasi-tree",
 		Args:  arguments(0, 0),
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		RunE: runJob(func(cmd *cobra.Command, j *job.Job, _ []string) (fmt.Stringer, error) {
 			placement := hypergraph.PaperQuasiTree(2)
-			return runJob(cmd, planning, func(j *job.Job) (fmt.Stringer, error) {
-				r, err := j.Simulate(cmd.Context(), dbqt.Job{Placement: placement}, 1<<20, 0, 1)
-				if err != nil {
-					return nil, err
-				}
-				r.AddSchedule()
-				return demoReport{r, placement}, nil
-			})
-		},
+			r, err := j.Simulate(cmd.Context(), dbqt.Job{Placement: placement}, planning, 1<<20, 0, 1)
+			if err != nil {
+				return nil, err
+			}
+			r.AddSchedule()
+			return demoReport{r, placement}, nil
+		}),
 	}
 	addPlannerFlags(cmd, &planning)
 	return cmd
 }
 
-// A demoReport also says who holds what.
+// A demoReport is the report of a simulation, whose text first says who holds which segments.
 type demoReport struct {
 	*report.Simulation
 	placement *hypergraph.Placement

@@ -20,42 +20,42 @@ import (
 
 const segmentSize = 64 << 10
 
-// A stage is the memory of a benchmark. Its cases share it, since filling it
-// takes longer than they do.
-type stage struct {
+// buffers are the memory of a benchmark. Its cases share them, since filling them
+// takes longer than the cases do.
+type buffers struct {
 	store   *teststore.Flat // of random bytes
 	packets []byte          // with room for as many, and their headers
 }
 
-// newStage returns a function that makes the stage when it is first needed.
-func newStage(segments int) func() stage {
-	return sync.OnceValue(func() stage {
+// newBuffers returns a function that makes the buffers when they are first needed.
+func newBuffers(segments int) func() buffers {
+	return sync.OnceValue(func() buffers {
 		store := teststore.New(segments, segmentSize)
 		_, _ = rand.NewChaCha8([32]byte{}).Read(store.Data) // never fails
-		return stage{store, make([]byte, segments*(segmentSize+codec.PacketOverhead))}
+		return buffers{store, make([]byte, segments*(segmentSize+codec.PacketOverhead))}
 	})
 }
 
 // copy measures what the runtime's fastest copy makes of the same bytes.
-func (s stage) copy(b *testing.B) {
+func (s buffers) copy(b *testing.B) {
 	b.SetBytes(int64(copy(s.packets, s.store.Data)))
 	for b.Loop() {
 		copy(s.packets, s.store.Data)
 	}
 }
 
-// A bench has a plan for the bytes of a stage.
+// A bench has a plan for the bytes in the buffers.
 type bench struct {
 	*testing.B
-	stage
+	buffers
 	placement *hypergraph.Placement
 	plan      *codec.Plan
 }
 
-func (s stage) bench(b *testing.B, kind string, planner dbqt.Planner) bench {
+func (s buffers) bench(b *testing.B, kind string, planner dbqt.Planner) bench {
 	segments := slices.Collect(slices.Chunk(s.store.Data, segmentSize))
 	p := placement(b, kind, len(segments))
-	plan, err := bind(makePlan(b, p, planner), segments)
+	plan, err := withDigests(makePlan(b, p, planner), segments)
 	require.NoError(b, err)
 	return bench{b, s, p, plan}
 }
@@ -108,7 +108,7 @@ func (b bench) decode(user int, packets [][]byte) {
 //     long as that time. Below it coding finishes sooner, even with no overlap
 //     of arithmetic and sending, and with plain broadcast costing no CPU.
 func BenchmarkExchange(b *testing.B) {
-	stage := newStage(2040)
+	buffers := newBuffers(2040)
 	for _, c := range []struct {
 		kind    string
 		planner dbqt.Planner
@@ -117,8 +117,8 @@ func BenchmarkExchange(b *testing.B) {
 		{"replicated4", dbqt.Optimal}, {"replicated12", dbqt.Optimal}, {"lossy20", dbqt.Optimal},
 	} {
 		name := fmt.Sprintf("placement=%s/planner=%v", c.kind, c.planner)
-		b.Run(name+"/impl=quasicast", func(b *testing.B) { stage().bench(b, c.kind, c.planner).exchange() })
-		b.Run(name+"/impl=copy", func(b *testing.B) { stage().copy(b) })
+		b.Run(name+"/impl=quasicast", func(b *testing.B) { buffers().bench(b, c.kind, c.planner).exchange() })
+		b.Run(name+"/impl=copy", func(b *testing.B) { buffers().copy(b) })
 	}
 }
 
@@ -146,10 +146,10 @@ func (b bench) exchange() {
 // sends most, where the default planner makes blocks of more than 128 segments.
 // Both rates count the bytes of the whole data set.
 func BenchmarkGeneration(b *testing.B) {
-	stage := newStage(10_000)
+	buffers := newBuffers(10_000)
 	for _, kind := range []string{"replicated150", "lossy100"} {
 		b.Run("placement="+kind, func(b *testing.B) {
-			x := stage().bench(b, kind, dbqt.Optimal)
+			x := buffers().bench(b, kind, dbqt.Optimal)
 			_, packets := x.stream()
 			sent, squares := x.plan.Senders(), 0
 			for _, block := range x.plan.Blocks() {
@@ -176,10 +176,10 @@ func BenchmarkGeneration(b *testing.B) {
 // who holds least: by AddBatch, and by ReadPackets on two cores. It counts the
 // bytes of the whole data set.
 func BenchmarkDecode(b *testing.B) {
-	stage := newStage(1 << 30 / segmentSize)
+	buffers := newBuffers(1 << 30 / segmentSize)
 	for _, kind := range []string{"paper", "quasitree", "replicated12"} {
 		b.Run("placement="+kind, func(b *testing.B) {
-			x, user := stage().bench(b, kind, dbqt.Optimal), 0
+			x, user := buffers().bench(b, kind, dbqt.Optimal), 0
 			for u := range x.plan.Users() {
 				if len(x.placement.Holding(u)) < len(x.placement.Holding(user)) {
 					user = u

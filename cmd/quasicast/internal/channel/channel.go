@@ -13,10 +13,9 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/endpoint"
+	"example.com/quasicast/internal/parallel"
 )
 
 const (
@@ -24,7 +23,8 @@ const (
 	batchSize = 4 << 20
 	// decodersAtOnce bounds the memory of blocks that are being solved.
 	decodersAtOnce = 4
-	// waitingMemory holds a block of 255 packets of 64 KiB.
+	// waitingMemory is each decoder's memory for packets that it cannot solve yet. It holds a
+	// block of 255 packets of 64 KiB.
 	waitingMemory = 17 << 20
 )
 
@@ -45,23 +45,26 @@ type Options struct {
 	Times *Times
 }
 
-// Times are those of an exchange in one process. Encode and Decode are sums over the users.
+// Times say how long the phases of an exchange took. Encode and Decode are sums over the users.
 type Times struct{ Plan, Encode, Decode time.Duration }
 
-type listener struct {
+// A member is the state of one user during a run.
+type member struct {
 	*endpoint.User
 	name   string
-	random *rand.Rand
-	queue  []sentPacket // what it has made for the batch
+	random *rand.Rand   // decides which packets it loses
+	queue  []sentPacket // encoded, and not yet in the batch
 }
 
-// A sentPacket is a part of the batch's data.
+// A sentPacket is the packet at data[start:end] of its channel.
 type sentPacket struct{ start, end, sender, block int }
 
-type medium struct {
+// A channel moves packets in batches. Each user encodes its packets for a range of blocks into
+// data. These join the batch in the plan's order, and then all users decode the batch.
+type channel struct {
 	Options
 	plan    *codec.Plan
-	members []listener
+	members []member
 	data    []byte
 	batch   []sentPacket
 
@@ -69,10 +72,11 @@ type medium struct {
 }
 
 // Run gives every user the segments that it wants. The users and the stats are in the plan's
-// order. A fault stops nothing but what depends on it, and shows only in the stats.
+// order. A segment that cannot be read or written is no error: it is among the faults in the
+// stats, and only the packets and segments that depend on it are lost.
 func Run(ctx context.Context, plan *codec.Plan, users []User, opts Options) ([]endpoint.Stats, error) {
 	opts.Times = cmp.Or(opts.Times, new(Times))
-	c := &medium{Options: opts, plan: plan, members: make([]listener, len(users))}
+	c := &channel{Options: opts, plan: plan, members: make([]member, len(users))}
 	for i, user := range users {
 		m := &c.members[i]
 		m.name, m.random = plan.Users()[i], rand.New(rand.NewPCG(opts.Seed, uint64(i)))
@@ -91,9 +95,9 @@ func Run(ctx context.Context, plan *codec.Plan, users []User, opts Options) ([]e
 
 // exchange sends the planned packets and then repairs. Whole blocks go out
 // together, so that few packets wait at any user.
-func (c *medium) exchange(ctx context.Context) error {
+func (c *channel) exchange(ctx context.Context) error {
 	var sent int64
-	var order []sentPacket // the batch's shares, by sender and block alone
+	var order []sentPacket // the senders of each block in the plan's order; start and end are not set
 	for from, to, blocks := 0, 0, len(c.plan.Blocks()); from < blocks; from = to {
 		order = order[:0]
 		var size int64
@@ -112,7 +116,7 @@ func (c *medium) exchange(ctx context.Context) error {
 		for _, share := range order {
 			c.broadcast(share.sender, share.block)
 		}
-		if err := c.deliver(); err != nil {
+		if err := c.deliver(ctx); err != nil {
 			return err
 		}
 		if c.Progress != nil {
@@ -123,7 +127,7 @@ func (c *medium) exchange(ctx context.Context) error {
 }
 
 // repair answers the users' needs in rounds, until nothing is left to send.
-func (c *medium) repair(ctx context.Context) error {
+func (c *channel) repair(ctx context.Context) error {
 	for {
 		var needs []codec.Need
 		for _, m := range c.members {
@@ -141,7 +145,7 @@ func (c *medium) repair(ctx context.Context) error {
 			}
 			c.broadcast(user, 0)
 			sent += len(c.batch)
-			if err := c.deliver(); err != nil {
+			if err := c.deliver(ctx); err != nil {
 				return err
 			}
 		}
@@ -153,8 +157,8 @@ func (c *medium) repair(ctx context.Context) error {
 }
 
 // send adds to a user's queue what encode emits.
-func (c *medium) send(user int, encode func(emit func(block int, packet []byte) error) error) error {
-	defer c.spend(&c.Times.Encode, time.Now())
+func (c *channel) send(user int, encode func(emit func(block int, packet []byte) error) error) error {
+	defer c.addTime(&c.Times.Encode, time.Now())
 	m := &c.members[user]
 	err := encode(func(block int, packet []byte) error {
 		m.queue = append(m.queue, sentPacket{len(c.data), len(c.data) + len(packet), user, block})
@@ -168,38 +172,34 @@ func (c *medium) send(user int, encode func(emit func(block int, packet []byte) 
 }
 
 // broadcast moves a user's packets for one block from its queue to the batch.
-func (c *medium) broadcast(user, block int) {
+func (c *channel) broadcast(user, block int) {
 	m := &c.members[user]
 	for len(m.queue) > 0 && m.queue[0].block == block {
 		c.batch, m.queue = append(c.batch, m.queue[0]), m.queue[1:]
 	}
 }
 
-// deliver lets every user hear the batch.
-func (c *medium) deliver() error {
+// deliver has every user decode the batch, and empties it.
+func (c *channel) deliver(ctx context.Context) error {
 	if len(c.batch) == 0 {
 		return nil
 	}
-	var group errgroup.Group
-	group.SetLimit(min(runtime.GOMAXPROCS(0), decodersAtOnce))
-	for user := range c.members {
-		group.Go(func() error { return c.hear(user) })
-	}
-	err := group.Wait()
+	err := parallel.For(ctx, len(c.members), min(runtime.GOMAXPROCS(0), decodersAtOnce), c.receive)
 	c.data, c.batch = c.data[:0], c.batch[:0]
 	return err
 }
 
-func (c *medium) hear(user int) error {
-	defer c.spend(&c.Times.Decode, time.Now())
+// receive gives a user the packets of the batch that it did not send and does not lose.
+func (c *channel) receive(_ context.Context, user int) error {
+	defer c.addTime(&c.Times.Decode, time.Now())
 	m := &c.members[user]
-	heard := make([][]byte, 0, len(c.batch))
+	received := make([][]byte, 0, len(c.batch))
 	for _, p := range c.batch {
 		if p.sender != user && m.random.Float64() >= c.Loss {
-			heard = append(heard, c.data[p.start:p.end])
+			received = append(received, c.data[p.start:p.end])
 		}
 	}
-	err := m.Deliver(heard...)
+	err := m.Deliver(received...)
 	if err == nil {
 		err = m.Flush()
 	}
@@ -209,8 +209,8 @@ func (c *medium) hear(user int) error {
 	return nil
 }
 
-// spend adds the time since start to a total.
-func (c *medium) spend(total *time.Duration, start time.Time) {
+// addTime adds the time since start to a total.
+func (c *channel) addTime(total *time.Duration, start time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	*total += time.Since(start)

@@ -11,7 +11,7 @@ import (
 	"example.com/quasicast/hypergraph"
 )
 
-// placement makes one of the kinds that tests and benchmarks use.
+// placement generates a placement of the named kind.
 func placement(tb testing.TB, kind string, segments int) *hypergraph.Placement {
 	g := hypergraph.Generator{Users: 12, Segments: segments, Seed: 1}
 	var p *hypergraph.Placement
@@ -76,7 +76,10 @@ func TestLosslessRunSendsThePlan(t *testing.T) {
 	var done int64
 	senders, size, err := Simulate(t.Context(), p, plan, 100, Options{Progress: func(n, _ int64) { done = n }})
 	require.NoError(t, err)
-	require.Equal(t, plan.Senders(), senders)
+	require.Len(t, senders, len(plan.Users()))
+	for user, packets := range plan.Senders() {
+		require.Equal(t, packets, senders[plan.Users()[user]])
+	}
 	require.EqualValues(t, 100, done)
 	require.EqualValues(t, 100*(100+codec.PacketOverhead), size)
 }
@@ -89,12 +92,12 @@ func TestWrongPlansFail(t *testing.T) {
 	_, _, err = Simulate(t.Context(), p, short, 8, Options{Loss: 0.1})
 	require.ErrorContains(t, err, "segments after the last packet")
 
-	_, _, err = Simulate(t.Context(), placement(t, "replicated4", 30), makePlan(t, mirrored(t, p), dbqt.Optimal), 8, Options{})
+	_, _, err = Simulate(t.Context(), placement(t, "replicated4", 30), makePlan(t, complement(t, p), dbqt.Optimal), 8, Options{})
 	require.ErrorContains(t, err, "does not hold it")
 }
 
-// mirrored gives each segment to the users who lack it in p.
-func mirrored(t *testing.T, p *hypergraph.Placement) *hypergraph.Placement {
+// complement gives each segment to the users who lack it in p.
+func complement(t *testing.T, p *hypergraph.Placement) *hypergraph.Placement {
 	holders := make([][]int, p.NumSegments())
 	for s := range holders {
 		h := p.Holders(s)

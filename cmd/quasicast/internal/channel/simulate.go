@@ -38,9 +38,9 @@ func CheckMemory(p *hypergraph.Placement, segmentSize int, loss float64) error {
 // Simulate runs a plan on seeded random segments. It fails unless every user
 // ends with exactly the original bytes of what it wants, and writes nothing else. It returns the
 // packets that each user has sent, repair included, and the bytes of them all.
-func Simulate(ctx context.Context, p *hypergraph.Placement, plan *codec.Plan, segmentSize int, opts Options) (sent []int, size int64, err error) {
+func Simulate(ctx context.Context, p *hypergraph.Placement, plan *codec.Plan, segmentSize int, opts Options) (sent map[string]int, size int64, err error) {
 	segments := randomSegments(p.NumSegments(), segmentSize, opts.Seed)
-	plan, err = bind(plan, segments)
+	plan, err = withDigests(plan, segments)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -54,8 +54,9 @@ func Simulate(ctx context.Context, p *hypergraph.Placement, plan *codec.Plan, se
 	}
 	stats, err := Run(ctx, plan, users, opts)
 	var fault, missing error
+	sent = make(map[string]int)
 	for user, s := range stats {
-		sent, size = append(sent, int(s.Packets)), size+s.Bytes
+		sent[plan.Users()[user]], size = int(s.Packets), size+s.Bytes
 		if len(s.Faults) > 0 && fault == nil {
 			fault = fmt.Errorf("user %q: %w", plan.Users()[user], s.Faults[0])
 		} else if s.Missing > 0 && missing == nil {
@@ -70,14 +71,10 @@ func randomSegments(count, size int, seed uint64) [][]byte {
 	binary.LittleEndian.PutUint64(key[:], seed)
 	data := make([]byte, count*size)
 	_, _ = rand.NewChaCha8(key).Read(data) // never fails
-	segments := make([][]byte, count)
-	for s := range segments {
-		segments[s] = data[s*size : (s+1)*size]
-	}
-	return segments
+	return slices.Collect(slices.Chunk(data, size))
 }
 
-func bind(plan *codec.Plan, segments [][]byte) (*codec.Plan, error) {
+func withDigests(plan *codec.Plan, segments [][]byte) (*codec.Plan, error) {
 	digests := make([]codec.Digest, len(segments))
 	for s, segment := range segments {
 		digests[s] = codec.Sum(segment)

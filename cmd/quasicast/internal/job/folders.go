@@ -10,19 +10,19 @@ import (
 	"example.com/quasicast/internal/disk"
 )
 
-// NeedFolder checks that a folder exists, or makes it if create is set. undo
+// needFolder checks that a folder exists, or makes it if create is set. undo
 // removes what it made, as far as that is still empty.
-func NeedFolder(dir string, create bool) (undo func(), err error) {
+func needFolder(dir string, create bool) (undo func(), err error) {
 	switch _, err := os.Stat(dir); {
 	case !errors.Is(err, fs.ErrNotExist) || dir == "":
-		return func() {}, nil // whoever opens it says what else is wrong
+		return func() {}, nil // any other error shows when the folder is opened
 	case !create:
 		return nil, fmt.Errorf("the folder %s does not exist; --create makes it", dir)
 	}
 	return disk.MakePath(dir)
 }
 
-// userOf lets a flag name a user by its folder's path too.
+// userOf returns the user that a flag names, either by its name or by its folder's path.
 func userOf(name string, dirOf map[string]string) string {
 	if _, ok := dirOf[name]; !ok && name != "" {
 		for user, dir := range dirOf {

@@ -26,8 +26,8 @@ type input struct {
 	close func()
 }
 
-// open opens a path. Opening and reading a pipe can block for good, so these
-// happen on a goroutine that ctx can leave behind.
+// open opens a path. Opening and reading a pipe can block for ever, so another
+// goroutine does both, and reads from the input fail as soon as ctx ends.
 func (j *Job) open(ctx context.Context, path string) (*input, error) {
 	name := "standard input"
 	if path != Pipe {
@@ -92,28 +92,14 @@ func parseDocument[T *store.Inventory | *store.Plan](in *input, magic string, pa
 	return document, nil
 }
 
-// Reading says how to read a placement file.
-type Reading struct {
-	Options hypergraph.ReadOptions
-	Warn    func(hypergraph.Warning)
-}
-
-// sizedInput tells hypergraph a file's length, so that one past the limit is refused unread.
+// sizedInput tells package hypergraph a file's length, so that it can refuse a file that is
+// too large without reading it.
 type sizedInput struct{ *input }
 
 func (in sizedInput) Len() int { return int(min(max(in.size, 0), hypergraph.MaxFileSize+1)) }
 
-// ReadPlacement reads a placement file.
-func (j *Job) ReadPlacement(ctx context.Context, path string, how Reading) (*hypergraph.Placement, error) {
-	placement, inventories, err := j.ReadHoldings(ctx, []string{path}, how)
-	if inventories != nil {
-		return nil, fmt.Errorf("%s is an inventory, where a placement is expected", path)
-	}
-	return placement, err
-}
-
-// ReadHoldings reads either one placement file, or inventories.
-func (j *Job) ReadHoldings(ctx context.Context, paths []string, how Reading) (*hypergraph.Placement, []*store.Inventory, error) {
+// ReadHoldings reads either one placement file, or inventories. opts and warn are for a placement.
+func (j *Job) ReadHoldings(ctx context.Context, paths []string, opts hypergraph.ReadOptions, warn func(hypergraph.Warning)) (*hypergraph.Placement, []*store.Inventory, error) {
 	var inventories []*store.Inventory
 	for _, path := range paths {
 		in, err := j.open(ctx, path)
@@ -125,9 +111,9 @@ func (j *Job) ReadHoldings(ctx context.Context, paths []string, how Reading) (*h
 			if in.startsWith(wire.PlanMagic) {
 				return nil, nil, fmt.Errorf("%s is a plan, where a placement or an inventory is expected", in.name)
 			}
-			placement, warnings, err := hypergraph.ReadWith(sizedInput{in}, in.name, how.Options)
+			placement, warnings, err := hypergraph.ReadWith(sizedInput{in}, in.name, opts)
 			for _, w := range warnings {
-				how.Warn(w)
+				warn(w)
 			}
 			return placement, nil, err
 		}
@@ -141,13 +127,19 @@ func (j *Job) ReadHoldings(ctx context.Context, paths []string, how Reading) (*h
 	return nil, inventories, nil
 }
 
-func (j *Job) readPlan(ctx context.Context, path string) (*store.Plan, error) {
+// readDocument opens a path and calls parseDocument.
+func readDocument[T *store.Inventory | *store.Plan](ctx context.Context, j *Job, path, magic string, parse func([]byte) (T, error)) (T, error) {
 	in, err := j.open(ctx, path)
 	if err != nil {
 		return nil, err
 	}
 	defer in.close()
-	return parseDocument(in, wire.PlanMagic, store.ParsePlan)
+	return parseDocument(in, magic, parse)
+}
+
+// ReadReference reads the inventory that says which content is right.
+func (j *Job) ReadReference(ctx context.Context, path string) (*store.Inventory, error) {
+	return readDocument(ctx, j, path, wire.InventoryMagic, store.ParseInventory)
 }
 
 // userName returns name, or else the base name of dir.
@@ -162,7 +154,7 @@ func userName(name, dir string) (string, error) {
 	return filepath.Base(abs), err
 }
 
-// realPath returns the absolute path of something that exists, free of links.
+// realPath returns the absolute path of something that exists, with symbolic links resolved.
 func realPath(path string) (string, error) {
 	if _, err := filepath.EvalSymlinks(path); err != nil {
 		return "", err

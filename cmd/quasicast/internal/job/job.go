@@ -4,8 +4,11 @@ package job
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"log/slog"
+	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -16,27 +19,40 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/internal/replica"
-	"example.com/quasicast/store"
 )
 
-// A Job has what all commands share.
+// A Job connects a command's work to the standard streams, the progress bar and the log.
 type Job struct {
 	// Stdin and Stdout stand for the path "-".
 	Stdin  io.Reader
 	Stdout io.Writer
-	// Planning is for commands that plan.
-	Planning dbqt.Options
 	// Progress, if not nil, follows each stage of the work. Calls do not overlap.
 	Progress func(stage string, done, total int64)
 	// Logger gets the warnings. It may be nil.
 	Logger *slog.Logger
 }
 
-// Warn logs warnings: all of them, or the first few of each kind.
-func (j *Job) Warn(warnings []store.Warning, all bool) {
-	(&replica.WarningLog{Logger: j.Logger, All: all}).Add(warnings)
+// A UsageError is a mistake in the command line.
+type UsageError struct{ Err error }
+
+func (e UsageError) Error() string { return e.Err.Error() }
+
+// checkUsers refuses a flag that names none of the users. The message starts with complaint.
+func checkUsers(complaint string, named, users []string) error {
+	for _, name := range named {
+		if !slices.Contains(users, name) {
+			return UsageError{fmt.Errorf("%s %q; the users are %s", complaint, name, strings.Join(users, ", "))}
+		}
+	}
+	return nil
 }
 
+// warningLog returns a log that prints all warnings, or only the first few of each kind.
+func (j *Job) warningLog(all bool) *replica.WarningLog {
+	return &replica.WarningLog{Logger: j.Logger, All: all}
+}
+
+// stage returns the progress callback for one stage of the work.
 func (j *Job) stage(name string) func(done, total int64) {
 	return func(done, total int64) {
 		if j.Progress != nil {
@@ -45,29 +61,28 @@ func (j *Job) stage(name string) func(done, total int64) {
 	}
 }
 
-func (j *Job) planning() dbqt.Options { return j.planningStage("planning") }
-
-func (j *Job) planningStage(name string) dbqt.Options {
-	opts, progress := j.Planning, j.stage(name)
-	opts.Progress = func(done, total int) { progress(int64(done), int64(total)) }
-	return opts
+// planningStage is stage for [dbqt.Options], whose counts are of type int.
+func (j *Job) planningStage(name string) func(done, total int) {
+	show := j.stage(name)
+	return func(done, total int) { show(int64(done), int64(total)) }
 }
 
-const boundsStage = "finding the bounds"
+const planStage, boundsStage = "planning", "finding the bounds"
 
 // PlanPlacement plans for a placement and its wants, and finds the bounds meanwhile.
-func (j *Job) PlanPlacement(ctx context.Context, task dbqt.Job) (*codec.Plan, *report.Plan, error) {
+func (j *Job) PlanPlacement(ctx context.Context, task dbqt.Job, opts dbqt.Options) (*codec.Plan, *report.Plan, error) {
+	opts.Progress = j.planningStage(planStage)
 	group, ctx := errgroup.WithContext(ctx)
 	var plan *codec.Plan
 	var analysis *dbqt.Analysis
 	var planned atomic.Bool // from then on, the progress shown is that of the bounds
 	group.Go(func() (err error) {
-		plan, err = dbqt.PlanJob(ctx, task, j.planning())
+		plan, err = dbqt.PlanJob(ctx, task, opts)
 		planned.Store(true)
 		return err
 	})
 	group.Go(func() (err error) {
-		show := j.planningStage(boundsStage).Progress
+		show := j.planningStage(boundsStage)
 		analysis, err = dbqt.AnalyzeJob(ctx, task, dbqt.Options{Progress: func(done, total int) {
 			if planned.Load() {
 				show(done, total)
@@ -78,16 +93,16 @@ func (j *Job) PlanPlacement(ctx context.Context, task dbqt.Job) (*codec.Plan, *r
 	if err := group.Wait(); err != nil {
 		return nil, nil, err
 	}
-	return plan, report.Analyzed(task.Placement, plan, analysis), nil
+	return plan, report.New(task.Placement, plan, analysis), nil
 }
 
 // Simulate plans for a placement and its wants, and runs the plan on random bytes.
-func (j *Job) Simulate(ctx context.Context, task dbqt.Job, segmentSize int, loss float64, seed uint64) (*report.Simulation, error) {
+func (j *Job) Simulate(ctx context.Context, task dbqt.Job, opts dbqt.Options, segmentSize int, loss float64, seed uint64) (*report.Simulation, error) {
 	if err := channel.CheckMemory(task.Placement, segmentSize, loss); err != nil {
 		return nil, err
 	}
 	start := time.Now()
-	plan, r, err := j.PlanPlacement(ctx, task)
+	plan, r, err := j.PlanPlacement(ctx, task, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -97,13 +112,14 @@ func (j *Job) Simulate(ctx context.Context, task dbqt.Job, segmentSize int, loss
 		return nil, err
 	}
 	return &report.Simulation{
-		Plan: r, Run: *ran(r, sent, start, times), SegmentSize: segmentSize, Loss: loss,
+		Plan: r, Run: *recordRun(r, sent, start, times), SegmentSize: segmentSize, Loss: loss,
 		Traffic: report.Traffic{Bytes: bytes, UncodedBytes: int64(r.Uncoded) * int64(segmentSize)},
 	}, nil
 }
 
-// ran puts into a plan's report what was really sent, and returns the rest.
-func ran(r *report.Plan, sent []int, start time.Time, times channel.Times) *report.Run {
+// recordRun puts the packets that each user really sent into a plan's report, and returns
+// the part of the report that describes the run.
+func recordRun(r *report.Plan, sent map[string]int, start time.Time, times channel.Times) *report.Run {
 	planned := r.Broadcasts
 	r.SetSent(sent)
 	return &report.Run{

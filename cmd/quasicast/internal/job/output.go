@@ -15,7 +15,7 @@ import (
 	"example.com/quasicast/internal/disk"
 )
 
-// write gives produce the output at path. A regular file appears, or is
+// write calls produce with a writer for the output at path. A regular file appears, or is
 // replaced, only once it is whole and on disk.
 func (j *Job) write(ctx context.Context, path string, produce func(io.Writer) error) error {
 	if path == Pipe {
@@ -36,7 +36,7 @@ func (j *Job) write(ctx context.Context, path string, produce func(io.Writer) er
 	return writeFile(path, produce)
 }
 
-// writeFile writes under a working name, and syncs before and after the rename.
+// writeFile writes under a temporary name, and syncs before and after the rename.
 func writeFile(path string, produce func(io.Writer) error) error {
 	dir, err := disk.Open(filepath.Dir(path))
 	if err != nil {
@@ -67,24 +67,24 @@ func writeFile(path string, produce func(io.Writer) error) error {
 	return nil
 }
 
-// An appender fills a file from its start. It sends what it has written on its way to
-// the disk, which then works while we do, and leaves the last sync little to wait for.
+// An appender fills a file from its start. Every few megabytes it has the kernel start to write
+// them to disk, so that the final Sync has little left to wait for.
 type appender struct {
 	file         *disk.File
 	started, end int64
 }
 
 func (a *appender) Write(data []byte) (int, error) {
-	const stretch = 8 << 20
+	const syncEvery = 8 << 20
 	n, err := a.file.WriteAt(data, a.end)
-	if a.end += int64(n); a.end-a.started >= stretch {
+	if a.end += int64(n); a.end-a.started >= syncEvery {
 		a.file.StartSync(a.started, a.end-a.started)
 		a.started = a.end
 	}
 	return n, err
 }
 
-// writePipe runs work, but does not wait for a reader once ctx has ended.
+// writePipe runs work, which blocks while nothing reads the pipe, and returns early if ctx ends.
 func writePipe(ctx context.Context, work func() error) error {
 	done := make(chan error, 1)
 	go func() { done <- work() }()

@@ -5,10 +5,9 @@ import (
 	"strings"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/parallel"
 	"example.com/quasicast/internal/replica"
 )
 
@@ -21,14 +20,11 @@ func (g *localGroup) List(ctx context.Context, replicas []replica.Replica) (all 
 			users[i] = r.User()
 		}
 		follow := sumProgress(len(batch), g.stage("reading "+strings.Join(users, ", ")))
-		group, ctx := errgroup.WithContext(ctx)
-		for i, r := range batch {
-			group.Go(func() (err error) {
-				inventories[i], err = r.List(ctx, func(done, total int64) { follow(i, done, total) })
-				return err
-			})
-		}
-		if err := group.Wait(); err != nil {
+		err := parallel.For(ctx, len(batch), len(batch), func(ctx context.Context, i int) (err error) {
+			inventories[i], err = batch[i].List(ctx, func(done, total int64) { follow(i, done, total) })
+			return err
+		})
+		if err != nil {
 			return nil, err
 		}
 		all = append(all, inventories...)
@@ -50,7 +46,8 @@ func onePerDevice[T any](items []T, device func(T) uint64) (batches [][]T) {
 	return batches
 }
 
-// deviceOf returns 0 if it cannot tell. The scan then says what is wrong.
+// deviceOf returns the device that holds a folder, or 0 if the folder cannot be opened.
+// Listing the folder then reports the error.
 func deviceOf(dir string) uint64 {
 	d, err := disk.Open(dir)
 	if err != nil {

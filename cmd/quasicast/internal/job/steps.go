@@ -19,7 +19,10 @@ import (
 	"example.com/quasicast/store"
 )
 
-// solversAtOnce bounds the memory of a decode on a machine with many cores.
+// This file has the four commands of an exchange through files: inventory, plan, encode and decode.
+
+// solversAtOnce limits how many blocks decode solves at once. That bounds its memory on a
+// machine with many cores.
 const solversAtOnce = 4
 
 // Inventory writes the inventory of a folder to out. If some names cannot be read,
@@ -51,49 +54,51 @@ func (j *Job) Inventory(ctx context.Context, dir, name, out, reference string, o
 	return r, report.LeftOut(nil, r.Problems)
 }
 
-// ReadReference reads the inventory that says which content is right.
-func (j *Job) ReadReference(ctx context.Context, path string) (*store.Inventory, error) {
-	in, err := j.open(ctx, path)
-	if err != nil {
-		return nil, err
-	}
-	defer in.close()
-	return parseDocument(in, wire.InventoryMagic, store.ParseInventory)
-}
-
-// PlanInventories plans for the folders of some inventories. The planner's options are
-// the job's. The report's Err says what the plan leaves out.
+// PlanInventories plans for the folders of some inventories, and logs the plan's warnings.
+// The report's PlanErr says what the plan leaves out.
 func (j *Job) PlanInventories(ctx context.Context, inventories []*store.Inventory, opts store.PlanOptions) (*store.Plan, *report.Folders, error) {
-	opts.Planner = j.planning()
-	plan, err := store.NewPlanWith(ctx, inventories, opts)
-	if err != nil {
-		return nil, nil, err
-	}
+	var users []string
 	skipped := make(map[string][]string)
 	for _, inv := range inventories {
+		users = append(users, inv.User())
 		if paths := inv.Skipped(); paths != nil {
 			skipped[inv.User()] = paths
 		}
 	}
+	named := opts.SendOnly
+	if opts.Source != "" {
+		named = append([]string{opts.Source}, named...)
+	}
+	if err := checkUsers("no inventory has the user", named, users); err != nil {
+		return nil, nil, err
+	}
+	opts.Planner.Progress = j.planningStage(planStage)
+	plan, err := store.NewPlanWith(ctx, inventories, opts)
+	if err != nil {
+		return nil, nil, err
+	}
 	r, err := j.reportOnFolders(ctx, plan, skipped, len(opts.SendOnly) > 0)
+	if err == nil {
+		j.warningLog(true).Add(r.Warnings)
+	}
 	return plan, r, err
 }
 
 // reportOnFolders reports on a plan, and shows the progress of finding its bounds.
 func (j *Job) reportOnFolders(ctx context.Context, plan *store.Plan, skipped map[string][]string, sendOnly bool) (r *report.Folders, err error) {
-	r = &report.Folders{Traffic: traffic(plan), Skipped: skipped, SendOnly: sendOnly, Warnings: plan.Warnings()}
-	r.SetNames(plan.Replacements(), plan.Removals(), plan.Conflicts(), plan.LookAlikes())
+	r = &report.Folders{
+		Traffic: traffic(plan), Skipped: skipped, Replacements: plan.Replacements(), Removals: plan.Removals(), Warnings: plan.Warnings(),
+		Conflicts: plan.Conflicts(), LookAlikes: append([][]string{}, plan.LookAlikes()...), SendOnly: sendOnly,
+	}
 	r.SetProblems(plan.Problems())
 	r.Files.Files, r.FileBytes = plan.Size()
-	if r.Plan, err = report.NewWith(ctx, plan.Placement(), plan.Code(), j.planningStage(boundsStage)); err != nil {
-		return nil, err
-	}
-	return r, nil
+	r.Plan, err = report.Analyze(ctx, plan.Placement(), plan.Code(), j.planningStage(boundsStage))
+	return r, err
 }
 
-// WritePlan writes a plan to out, which must be none of the inventories' files.
-func (j *Job) WritePlan(ctx context.Context, plan *store.Plan, out string, inventories []string) error {
-	if err := j.checkOutput(ctx, out, wire.PlanMagic, inventories...); err != nil {
+// WritePlan writes a plan to out, which must be none of the inputs.
+func (j *Job) WritePlan(ctx context.Context, plan *store.Plan, out string, inputs []string) error {
+	if err := j.checkOutput(ctx, out, wire.PlanMagic, inputs...); err != nil {
 		return err
 	}
 	return j.writeDocument(ctx, out, plan)
@@ -103,19 +108,19 @@ func traffic(plan *store.Plan) report.Traffic {
 	return report.Traffic{Bytes: plan.Code().Bytes(), UncodedBytes: plan.UncodedBytes()}
 }
 
-// A step is one user's folder, open for a plan.
-type step struct {
+// A userFolder is one user's folder, opened to encode or decode a plan.
+type userFolder struct {
 	*store.Folder
 	plan *store.Plan
 	user string
 }
 
-func (j *Job) openStep(ctx context.Context, planPath, dir, name string, opts store.OpenOptions) (*step, error) {
+func (j *Job) openFolder(ctx context.Context, planPath, dir, name string, opts store.OpenOptions) (*userFolder, error) {
 	user, err := userName(name, dir)
 	if err != nil {
 		return nil, err
 	}
-	plan, err := j.readPlan(ctx, planPath)
+	plan, err := readDocument(ctx, j, planPath, wire.PlanMagic, store.ParsePlan)
 	if err != nil {
 		return nil, err
 	}
@@ -123,7 +128,7 @@ func (j *Job) openStep(ctx context.Context, planPath, dir, name string, opts sto
 	if err != nil {
 		return nil, err
 	}
-	return &step{folder, plan, user}, nil
+	return &userFolder{folder, plan, user}, nil
 }
 
 // Encode writes the packets that a folder's user sends to out. It writes nothing if
@@ -134,7 +139,7 @@ func (j *Job) Encode(ctx context.Context, planPath, dir, name, out string, keepG
 	if err := j.checkOutput(ctx, out, wire.PacketMagic, planPath, dir); err != nil {
 		return nil, err
 	}
-	s, err := j.openStep(ctx, planPath, dir, name, store.OpenOptions{SendOnly: true, Salvage: keepGoing})
+	s, err := j.openFolder(ctx, planPath, dir, name, store.OpenOptions{SendOnly: true, Salvage: keepGoing})
 	if err != nil {
 		return nil, err
 	}
@@ -191,15 +196,16 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 		return nil, err
 	}
 	defer opts.Lock.Close()
-	s, err := j.openStep(ctx, planPath, dir, name, opts)
+	s, err := j.openFolder(ctx, planPath, dir, name, opts)
 	if err != nil {
 		return nil, err
 	}
 	planned := slices.DeleteFunc(s.plan.Warnings(), func(w store.Warning) bool { return w.User != s.user })
-	j.Warn(planned, false)
+	j.warningLog(false).Add(planned)
 	defer func() {
 		err = errors.Join(err, s.Close())
-		if j.Warn(s.Warnings(), false); r != nil {
+		j.warningLog(false).Add(s.Warnings())
+		if r != nil {
 			r.Warnings = append(planned, s.Warnings()...)
 		}
 	}()
@@ -208,9 +214,9 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 		_, err := os.Lstat(filepath.Join(dir, name))
 		return err != nil || !opts.Mirror
 	})
-	doomed := slices.Concat(removals, s.plan.Replacements()[s.user])
+	overwritten := slices.Concat(removals, s.plan.Replacements()[s.user])
 	for _, input := range append([]string{planPath}, packets...) {
-		if name, ok := disk.NameIn(dir, input); ok && input != "-" && slices.Contains(doomed, name) {
+		if name, ok := disk.NameIn(dir, input); ok && input != "-" && slices.Contains(overwritten, name) {
 			return nil, fmt.Errorf("the plan would replace or remove %s, which this command reads; move it out of the folder", input)
 		}
 	}
@@ -229,7 +235,7 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 			batches[0] = append(batches[0], in)
 		}
 	}
-	// Changed files do not stop the others; Finish names them again.
+	// A file that has changed since the inventory does not stop the decoding. Finish reports it.
 	if err := s.Verify(ctx, j.stage("checking")); err != nil && !errors.Is(err, store.ErrPartial) {
 		return nil, err
 	}
@@ -250,16 +256,13 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 		return nil, outcome
 	}
 	r, err = s.decodeReport(user, need, outcome)
-	if r.Removals = make(map[string][]string); len(removals) > 0 {
-		r.Removals[s.user] = removals
-		report.DropSpared(r.Removals, s.Problems())
-	}
+	r.Removals = report.WithoutProblems(map[string][]string{s.user: removals}, s.Problems())
 	r.Seconds = time.Since(start).Seconds()
 	return r, err
 }
 
 // decodeReport describes a folder after Finish, which returned outcome.
-func (s *step) decodeReport(user *endpoint.User, need codec.Need, outcome error) (*report.Decode, error) {
+func (s *userFolder) decodeReport(user *endpoint.User, need codec.Need, outcome error) (*report.Decode, error) {
 	p := user.Progress()
 	r := &report.Decode{
 		User: s.user, New: p.New, Redundant: p.Redundant, Invalid: p.Invalid, Foreign: p.Foreign,

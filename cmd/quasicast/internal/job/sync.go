@@ -3,7 +3,6 @@ package job
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -21,7 +20,7 @@ import (
 	"example.com/quasicast/store"
 )
 
-// SyncOptions are the flags of sync.
+// SyncOptions are the flags that sync and join share.
 type SyncOptions struct {
 	Scan           store.ScanOptions
 	Plan           store.PlanOptions
@@ -29,15 +28,12 @@ type SyncOptions struct {
 	DryRun, Create bool
 }
 
-// ErrNoSuchUser marks a flag that names none of the folders.
-var ErrNoSuchUser = errors.New("no folder has this user")
-
 // Sync gives every folder the union of the files. It runs the loop of package coordinator with
 // all users in one process. If names are left out, it returns both a report and an error.
 func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *report.Folders, err error) {
 	start := time.Now()
 	for _, dir := range dirs {
-		undo, err := NeedFolder(dir, opts.Create)
+		undo, err := needFolder(dir, opts.Create)
 		if err != nil {
 			return nil, err
 		}
@@ -51,7 +47,7 @@ func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *rep
 	if err != nil {
 		return nil, err
 	}
-	run := coordinator.Options{DryRun: opts.DryRun, Warnings: &replica.WarningLog{Logger: j.Logger, All: opts.DryRun}}
+	run := coordinator.Options{DryRun: opts.DryRun, Warnings: j.warningLog(opts.DryRun)}
 	if run.Plan, err = j.syncPlanOptions(opts, users, dirOf); err != nil {
 		return nil, err
 	}
@@ -82,16 +78,16 @@ func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *rep
 // syncPlanOptions checks the flags that name users and folders, before anything is read.
 func (j *Job) syncPlanOptions(opts SyncOptions, users []string, dirOf map[string]string) (manifest.Options, error) {
 	plan := manifest.Options{
-		Planner: j.planning(), Source: userOf(opts.Plan.Source, dirOf), Reference: opaque.Unwrap(opts.Plan.Reference),
+		Planner: opts.Plan.Planner, Source: userOf(opts.Plan.Source, dirOf), Reference: opaque.Unwrap(opts.Plan.Reference),
 		KeepGoing: opts.Plan.KeepGoing, Mirror: opts.Plan.Mirror,
 	}
+	plan.Planner.Progress = j.planningStage(planStage)
 	for _, name := range opts.Plan.SendOnly {
 		plan.SendOnly = append(plan.SendOnly, userOf(name, dirOf))
 	}
-	for _, name := range append([]string{plan.Source}, plan.SendOnly...) {
-		if name != "" && dirOf[name] == "" {
-			return plan, fmt.Errorf("%w: %q; the users are %s", ErrNoSuchUser, name, strings.Join(users, ", "))
-		}
+	named := slices.DeleteFunc(append([]string{plan.Source}, plan.SendOnly...), func(name string) bool { return name == "" })
+	if err := checkUsers("no folder has this user:", named, users); err != nil {
+		return plan, err
 	}
 	for _, user := range users {
 		for _, other := range users {
@@ -149,13 +145,10 @@ func (g *localGroup) report(ctx context.Context, result coordinator.Result, run 
 	}
 	g.times.Plan += time.Since(analysis)
 	r.Links, r.Warnings, r.Conflicts = links, run.Warnings.List(), result.Conflicts
-	if r.SetProblems(result.Problems); !run.DryRun {
-		var sent []int
-		for _, user := range result.Plan.Users {
-			sent = append(sent, result.Senders[user])
-		}
-		r.Bytes, r.Run = result.Bytes, ran(r.Plan, sent, start, g.times)
-		r.Repair = max(r.Repair, 0) // a round that met trouble may send less than its plan
+	r.SetProblems(result.Problems)
+	if !run.DryRun {
+		r.Bytes, r.Run = result.Bytes, recordRun(r.Plan, result.Senders, start, g.times)
+		r.Repair = max(r.Repair, 0) // a round with faults may send less than its plan
 	}
 	return r, r.Err()
 }

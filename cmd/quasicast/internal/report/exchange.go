@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// Traffic sets the bytes of all packets, headers included, beside the bytes of
+// Traffic compares the bytes of all packets, headers included, with the bytes of
 // the data that some user lacks.
 type Traffic struct {
 	Bytes        int64 `json:"bytes"`
@@ -50,7 +50,7 @@ func (r *Run) text(broadcasts int) string {
 	return b.String()
 }
 
-// A Simulation report is that of simulate and demo.
+// A Simulation report is printed by simulate and demo.
 type Simulation struct {
 	*Plan
 	Traffic

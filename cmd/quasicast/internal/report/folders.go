@@ -12,7 +12,7 @@ import (
 	"example.com/quasicast/store"
 )
 
-// A Folders report is that of a plan for inventories, of sync and of join.
+// A Folders report describes a plan for inventories, or a run of sync or join.
 type Folders struct {
 	*Plan
 	Files
@@ -20,7 +20,7 @@ type Folders struct {
 	*Run // nil if nothing was sent
 
 	// Skipped has the links, special files and reserved names, Replacements the copies
-	// that make way for the right content, and Removals what a mirror lacks, all by user.
+	// that are replaced by the right content, and Removals what a mirror lacks, all by user.
 	Skipped      map[string][]string `json:"skipped"`
 	Replacements map[string][]string `json:"replacements"`
 	Removals     map[string][]string `json:"removals"`
@@ -33,70 +33,64 @@ type Folders struct {
 	Links, SendOnly bool `json:"-"`
 }
 
-// SetNames says what a plan does with particular names.
-func (f *Folders) SetNames(replacements, removals map[string][]string, conflicts []store.Conflict, lookAlikes [][]string) {
-	f.Replacements, f.Removals = make(map[string][]string), make(map[string][]string)
-	maps.Copy(f.Replacements, replacements)
-	maps.Copy(f.Removals, removals)
-	f.Conflicts, f.LookAlikes = conflicts, append([][]string{}, lookAlikes...)
-}
-
-// SetProblems replaces the problems. A copy that has one was not replaced or removed.
+// SetProblems sets the problems, and takes their paths out of the replacements and removals.
+// Every report needs this call, which also keeps those two from being null in JSON.
 func (f *Folders) SetProblems(problems []store.Problem) {
 	f.Problems = problems
-	DropSpared(f.Replacements, problems)
-	DropSpared(f.Removals, problems)
+	f.Replacements, f.Removals = WithoutProblems(f.Replacements, problems), WithoutProblems(f.Removals, problems)
 }
 
-// DropSpared takes out of some paths, by user, those that have a problem or lie in a folder that has.
-func DropSpared(byUser map[string][]string, problems []store.Problem) {
+// WithoutProblems returns some paths, by user, less those that have a problem or lie in a
+// folder that has one. Such a copy is neither replaced nor removed.
+func WithoutProblems(byUser map[string][]string, problems []store.Problem) map[string][]string {
 	type copyOf struct{ user, path string }
-	spared := make(map[copyOf]bool)
+	hasProblem := make(map[copyOf]bool)
 	for _, p := range problems {
-		spared[copyOf{p.User, p.Path}] = true
+		hasProblem[copyOf{p.User, p.Path}] = true
 	}
+	rest := make(map[string][]string)
 	for user, paths := range byUser {
-		byUser[user] = slices.DeleteFunc(slices.Clone(paths), func(name string) bool {
-			for name = path.Clean(name); name != "."; name = path.Dir(name) {
-				if spared[copyOf{user, name}] || spared[copyOf{"", name}] {
-					return true
-				}
+		for _, name := range paths {
+			at := path.Clean(name)
+			for at != "." && !hasProblem[copyOf{user, at}] && !hasProblem[copyOf{"", at}] {
+				at = path.Dir(at)
 			}
-			return false
-		})
+			if at == "." {
+				rest[user] = append(rest[user], name)
+			}
+		}
 	}
-	maps.DeleteFunc(byUser, func(_ string, paths []string) bool { return len(paths) == 0 })
+	return rest
 }
 
 // Err returns an error that lists what is left out, if anything is.
 func (f *Folders) Err() error { return LeftOut(f.Conflicts, f.Problems) }
 
-// PlanErr is Err for a plan alone. A name that its user cannot read has been reported
-// with the inventory, so it is no failure of planning.
+// PlanErr is Err for the plan command. It leaves out each user's own problems, such as an
+// unreadable file, since the inventory command has already reported those.
 func (f *Folders) PlanErr() error {
 	return LeftOut(f.Conflicts, slices.DeleteFunc(slices.Clone(f.Problems), func(p store.Problem) bool { return p.User != "" }))
 }
 
 func (f *Folders) String() string {
-	text := f.Summary(f.Run != nil)
-	if f.Run != nil {
-		text += f.text(f.Broadcasts) + f.Verdict()
+	if f.Run == nil {
+		return f.Summary(false)
 	}
-	return text
+	skipped := 0
+	for _, paths := range f.Skipped {
+		skipped += len(paths)
+	}
+	return f.Summary(true) + f.text(f.Broadcasts) + f.Verdict("folder", skipped)
 }
 
-// Summary is the text without the times and the verdict.
+// Summary is the text without the times and the verdict. done says whether the exchange has run.
 func (f *Folders) Summary(done bool) string {
-	return f.Plan.String() + "\nunion: " + f.Files.String() + "\n" + f.Traffic.String() + f.Lines(done)
-}
-
-// Lines lists the names, as they stand before the exchange or when it is done.
-func (f *Folders) Lines(done bool) string {
 	var b strings.Builder
+	fmt.Fprintf(&b, "%v\nunion: %v\n%v", f.Plan, f.Files, f.Traffic)
 	for _, user := range slices.Sorted(maps.Keys(f.Skipped)) {
 		b.WriteString(skipped(user, f.Skipped[user]))
 	}
-	b.WriteString(displaced("replaced", f.Replacements, done) + displaced("removed", f.Removals, done))
+	b.WriteString(listChanges("replaced", f.Replacements, done) + listChanges("removed", f.Removals, done))
 	for i, paths := range f.LookAlikes {
 		if i == prose.MaxAlike {
 			fmt.Fprintf(&b, "warning: and %s more such sets, which --json lists\n", number(len(f.LookAlikes)-i))
@@ -112,10 +106,10 @@ func (f *Folders) Lines(done bool) string {
 	return b.String()
 }
 
-// displaced lists the copies that are replaced or removed. Beforehand it lists all, since
+// listChanges lists the copies that are replaced or removed. Beforehand it lists all, since
 // this is what the user consents to. Afterwards it leaves out folders, which stay if they
 // are not empty.
-func displaced(verb string, byUser map[string][]string, done bool) string {
+func listChanges(verb string, byUser map[string][]string, done bool) string {
 	var b strings.Builder
 	for _, user := range slices.Sorted(maps.Keys(byUser)) {
 		if !done {
@@ -129,17 +123,9 @@ func displaced(verb string, byUser map[string][]string, done bool) string {
 	return b.String()
 }
 
-// Verdict is the last line of an exchange that has run to its end.
-func (f *Folders) Verdict() string {
-	skipped := 0
-	for _, paths := range f.Skipped {
-		skipped += len(paths)
-	}
-	return f.VerdictOn("folder", skipped)
-}
-
-// VerdictOn is Verdict for users of some kind, who have skipped so many names in all.
-func (f *Folders) VerdictOn(user string, skipped int) string {
+// Verdict is the last line of an exchange that has run to its end. user is the word for a user,
+// "folder" or "peer", and skipped counts the names that all users have skipped.
+func (f *Folders) Verdict(user string, skipped int) string {
 	var left []string
 	if count := len(f.Conflicts); count > 0 {
 		left = append(left, Count(count, "name")+" in conflict")

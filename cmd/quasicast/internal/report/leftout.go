@@ -9,8 +9,8 @@ import (
 	"example.com/quasicast/store"
 )
 
-// A Stopped report is that of a command that conflicts have stopped. Its text is
-// the command's error.
+// A Stopped report lists the conflicts that have stopped a command. Only its JSON has
+// content, as the command's error already lists them in text.
 type Stopped struct {
 	Conflicts Conflicts `json:"conflicts"`
 }

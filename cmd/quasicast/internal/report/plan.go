@@ -12,7 +12,7 @@ import (
 	"example.com/quasicast/internal/prose"
 )
 
-// A Plan report sets a plan beside its alternatives and its bounds.
+// A Plan report compares a plan with no coding, with the paper's algorithm and with the bounds.
 type Plan struct {
 	Users      int            `json:"users"`
 	Segments   int            `json:"segments"`
@@ -34,13 +34,9 @@ type Plan struct {
 	partial   bool // whether some user lacks a segment and does not want it
 }
 
-// New analyses a placement and reports on a plan for it, with the wants that the plan has.
-func New(ctx context.Context, placement *hypergraph.Placement, plan *codec.Plan) (*Plan, error) {
-	return NewWith(ctx, placement, plan, dbqt.Options{})
-}
-
-// NewWith is [New] with options for the analysis.
-func NewWith(ctx context.Context, placement *hypergraph.Placement, plan *codec.Plan, opts dbqt.Options) (*Plan, error) {
+// Analyze finds the bounds for a placement and the wants of its plan, and reports on the plan.
+// progress may be nil.
+func Analyze(ctx context.Context, placement *hypergraph.Placement, plan *codec.Plan, progress func(done, total int)) (*Plan, error) {
 	job := dbqt.Job{Placement: placement}
 	if plan.HasWants() {
 		job.Wants = make([][]int, plan.NumSegments())
@@ -48,38 +44,37 @@ func NewWith(ctx context.Context, placement *hypergraph.Placement, plan *codec.P
 			job.Wants[s] = plan.Wanters(s)
 		}
 	}
-	a, err := dbqt.AnalyzeJob(ctx, job, opts)
+	a, err := dbqt.AnalyzeJob(ctx, job, dbqt.Options{Progress: progress})
 	if err != nil {
 		return nil, err
 	}
-	return Analyzed(placement, plan, a), nil
+	return New(placement, plan, a), nil
 }
 
-// Analyzed reports on a plan whose job has been analysed.
-func Analyzed(placement *hypergraph.Placement, plan *codec.Plan, a *dbqt.Analysis) *Plan {
+// New reports on a plan whose bounds are already known.
+func New(placement *hypergraph.Placement, plan *codec.Plan, a *dbqt.Analysis) *Plan {
 	r := &Plan{
 		Users: a.Users, Segments: a.Segments, QuasiTree: a.QuasiTree, MinCut: a.MinCut,
 		LowerBound: a.LowerBound, Uncoded: a.Uncoded, DBQT: a.DBQT, Field: int(plan.Field()),
-		placement: placement, plan: plan, partial: a.Partial,
+		Broadcasts: plan.Broadcasts(), Senders: make(map[string]int), placement: placement, plan: plan, partial: a.Partial,
 	}
 	if !a.Partial {
 		r.Optimum, r.Certificate = &a.Optimum, append([][]string{}, a.Certificate...)
 	} else if min(plan.Broadcasts(), a.DBQT) == a.LowerBound {
 		r.Optimum = &a.LowerBound
 	}
-	r.SetSent(plan.Senders())
+	for user, n := range plan.Senders() {
+		r.Senders[plan.Users()[user]] = n
+	}
 	return r
 }
 
-// Partial reports whether some user lacks a segment and does not want it.
-func (r *Plan) Partial() bool { return r.partial }
-
-// SetSent replaces the planned counts by what each user really sent.
-func (r *Plan) SetSent(packets []int) {
-	r.Broadcasts, r.Senders = 0, make(map[string]int, len(packets))
-	for user, n := range packets {
-		r.Broadcasts += n
-		r.Senders[r.plan.Users()[user]] = n
+// SetSent replaces the planned counts by the packets that each user really sent.
+func (r *Plan) SetSent(packets map[string]int) {
+	r.Broadcasts = 0
+	for user := range r.Senders {
+		r.Senders[user] = packets[user]
+		r.Broadcasts += packets[user]
 	}
 }
 

@@ -28,7 +28,7 @@ type broadcast struct {
 	Receivers []string `json:"receivers,omitempty"`
 }
 
-// receivers returns the names of those who can use a block, if the plan has wants.
+// receivers returns the names of the users who can use a block, if the plan has wants.
 // Its senders may be among them.
 func (s *Schedule) receivers(block int) []string {
 	if !s.plan.HasWants() {
@@ -41,7 +41,7 @@ func (s *Schedule) receivers(block int) []string {
 	return names
 }
 
-// without returns the names but one.
+// without returns a copy of names that lacks name.
 func without(names []string, name string) []string {
 	return slices.DeleteFunc(slices.Clone(names), func(other string) bool { return other == name })
 }

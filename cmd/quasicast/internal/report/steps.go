@@ -9,7 +9,7 @@ import (
 	"example.com/quasicast/internal/prose"
 )
 
-// An Inventory report is that of the inventory step.
+// An Inventory report is printed by the inventory command.
 type Inventory struct {
 	User string `json:"user"`
 	Files
@@ -21,7 +21,7 @@ func (r *Inventory) String() string {
 	return escape.Text(r.User) + ": " + r.Files.String() + "\n" + skipped(r.User, r.Skipped)
 }
 
-// An Encode report is that of the encode step. Its traffic is that of all users.
+// An Encode report is printed by the encode command. Its traffic is that of all users.
 type Encode struct {
 	User        string `json:"user"`
 	Packets     int    `json:"packets"`
@@ -36,7 +36,7 @@ func (r *Encode) String() string {
 		escape.Text(r.User), Count(r.Packets, "packet"), Bytes(r.PacketBytes), r.Seconds, r.Traffic)
 }
 
-// A Decode report is that of the decode step.
+// A Decode report is printed by the decode command.
 type Decode struct {
 	User     string `json:"user"`
 	Complete bool   `json:"complete"`
@@ -45,11 +45,11 @@ type Decode struct {
 	Redundant int `json:"redundant"`
 	Invalid   int `json:"invalid"`
 	Foreign   int `json:"foreign"`
-	// Missing and Changed are paths; Needed is the most packets by sender.
+	// Missing and Changed are paths. Needed has, by sender, the most packets that are still needed.
 	Missing []string       `json:"missing"`
 	Changed []string       `json:"changed"`
 	Needed  map[string]int `json:"needed"`
-	// Skipped has the links that were not made, for lack of consent.
+	// Skipped has the links that were not made, as --links was not given.
 	Skipped  []string            `json:"skipped"`
 	Removals map[string][]string `json:"removals"` // this user's alone
 	Warnings Warnings            `json:"warnings"`
@@ -58,7 +58,7 @@ type Decode struct {
 }
 
 func (r *Decode) String() string {
-	text := displaced("removed", r.Removals, true) + fmt.Sprintf("packets: %s new, %s redundant, %s invalid", number(r.New), number(r.Redundant), number(r.Invalid))
+	text := listChanges("removed", r.Removals, true) + fmt.Sprintf("packets: %s new, %s redundant, %s invalid", number(r.New), number(r.Redundant), number(r.Invalid))
 	if r.Foreign > 0 {
 		text += fmt.Sprintf(" (%s of another plan or version)", number(r.Foreign))
 	}

@@ -1,4 +1,4 @@
-// Package report says what a plan or an exchange comes to, as text and as JSON.
+// Package report describes plans and the results of commands, as text and as JSON.
 package report
 
 import (

@@ -1,4 +1,4 @@
-// Package escape keeps what users and peers wrote from acting as anything but text.
+// Package escape makes untrusted text, such as file names and peers' messages, safe to print.
 package escape
 
 import (
@@ -7,7 +7,8 @@ import (
 	"unicode/utf8"
 )
 
-// Text escapes whatever in s could steer a terminal.
+// Text replaces control characters, other non-graphic characters and invalid UTF-8 by
+// Go escapes such as \x1b, so that s cannot send commands to a terminal.
 func Text(s string) string {
 	var b strings.Builder
 	for len(s) > 0 {

@@ -15,6 +15,7 @@ import (
 	"go/token"
 	"go/types"
 	"log"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -43,18 +44,10 @@ type listed struct {
 	DepOnly         bool
 }
 
-// importer finds what one package imports, among those that are checked.
-type importer struct {
-	checked map[string]*types.Package
-	renamed map[string]string
-}
+// packages are those that have been checked, by import path.
+type packages map[string]*types.Package
 
-func (i importer) Import(path string) (*types.Package, error) {
-	if vendored, ok := i.renamed[path]; ok {
-		path = vendored
-	}
-	return i.checked[path], nil
-}
+func (p packages) Import(path string) (*types.Package, error) { return p[path], nil }
 
 func check(system, architecture string) error {
 	list := exec.Command("go", "list", "-deps", "-json=Dir,ImportPath,GoFiles,SFiles,ImportMap,DepOnly", "./...")
@@ -63,7 +56,7 @@ func check(system, architecture string) error {
 	if err != nil {
 		return err
 	}
-	positions, checked := token.NewFileSet(), map[string]*types.Package{"unsafe": types.Unsafe}
+	positions, checked := token.NewFileSet(), packages{"unsafe": types.Unsafe}
 	var faults []error
 	// A package is listed after all that it imports.
 	for decoder := json.NewDecoder(bytes.NewReader(output)); decoder.More(); {
@@ -78,8 +71,12 @@ func check(system, architecture string) error {
 		if err != nil {
 			return err
 		}
+		imports := maps.Clone(checked)
+		for path, vendored := range p.ImportMap {
+			imports[path] = checked[vendored]
+		}
 		config := types.Config{
-			Importer: importer{checked, p.ImportMap}, Sizes: types.SizesFor("gc", architecture), IgnoreFuncBodies: p.DepOnly,
+			Importer: imports, Sizes: types.SizesFor("gc", architecture), IgnoreFuncBodies: p.DepOnly,
 			Error: func(err error) { faults = append(faults, err) },
 		}
 		checked[p.ImportPath], _ = config.Check(p.ImportPath, positions, files, nil) // the errors are in faults

@@ -25,8 +25,8 @@ func (f *Flow) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// Flow starts a flow to another host, with a congestion control such as "cubic".
-// It stops when the test ends. The test is skipped if the kernel lacks that control.
+// Flow starts a flow to another host, with a congestion control algorithm such as "cubic".
+// It stops when the test ends. The test is skipped if the kernel lacks that algorithm.
 func (h *Host) Flow(to *Host, control string) *Flow {
 	t := h.lab.t
 	t.Helper()

@@ -80,6 +80,7 @@ func New(t testing.TB, hosts int, programs ...string) *Lab {
 	return l
 }
 
+// unavailable skips the test, or fails it if test hosts are required.
 func unavailable(t testing.TB, cause error) {
 	t.Helper()
 	if os.Getenv("QUASICAST_NETLAB") == "require" {
@@ -94,7 +95,8 @@ func unavailable(t testing.TB, cause error) {
 
 var announced sync.Once
 
-// announce writes a line past go test, which hides all output of a package that passes.
+// announce writes a line to the standard error of go test itself, or else to the terminal,
+// since go test hides all output of a package that passes.
 func announce(line string) {
 	for _, path := range []string{fmt.Sprintf("/proc/%d/fd/2", os.Getppid()), "/dev/tty"} {
 		// In a regular file, go test would write over the line.
@@ -155,8 +157,8 @@ func (l *Lab) Throttle(bitsPerSecond int) {
 
 // ThrottleWithQueue is [Lab.Throttle] with another backlog.
 //
-// A frame in this queue is still charged to its socket, so TCP keeps few in it,
-// as in the queue of its own interface. Compare [Host.Throttle].
+// The kernel counts a frame in this queue against the socket that sent it, so TCP keeps
+// the queue short, as it does that of its own interface. Compare [Host.Throttle].
 func (l *Lab) ThrottleWithQueue(bitsPerSecond int, backlog time.Duration) {
 	l.t.Helper()
 	l.script(l.bridge, "ip", "link add name channel type ifb\nlink set channel addrgenmode none up")
@@ -172,10 +174,10 @@ func tokenBucket(device string, bitsPerSecond int, backlog time.Duration) string
 	return fmt.Sprintf("qdisc add dev %s root tbf rate %dbit burst 32k latency %dus\n", device, bitsPerSecond, backlog.Microseconds())
 }
 
-// Throttle limits what the host receives, as the port of a switch does: its queue
-// holds copies of the frames, so their senders do not feel it, and TCP fills it.
-// The bridge makes those copies by flooding. It gives the frame itself to the
-// first host that did not send it, so this must not be one of the first two.
+// Throttle limits what the host receives, as the port of a switch does. The queue must hold
+// copies of the frames, which count against no socket, so that TCP fills it. The bridge makes
+// copies when it floods a frame to all ports, so address learning is turned off for this one.
+// The original goes to the first host that did not send it, so h must not be one of the first two.
 func (h *Host) Throttle(bitsPerSecond int, backlog time.Duration) {
 	l := h.lab
 	l.t.Helper()
@@ -191,7 +193,7 @@ func (h *Host) Received() int64 {
 }
 
 // Offload lets a batch of datagrams or TCP segments cross the links whole, as
-// between network cards that cut and join them. That is much faster, but
+// between network cards with segmentation offload. That is much faster, but
 // counters then miss the headers, and loss takes whole batches.
 func (l *Lab) Offload() {
 	l.t.Helper()
@@ -253,7 +255,7 @@ func (l *Lab) counter(n namespace, name string) (sent int64) {
 }
 
 // Do calls f on the host. Sockets that f opens in the calling goroutine belong
-// to the host for good; goroutines that f starts are not on it.
+// to the host from then on; goroutines that f starts are not on it.
 func (h *Host) Do(f func() error) error { return h.space.do(f) }
 
 // Run runs a command on the host, and waits for it.
@@ -266,7 +268,7 @@ func (h *Host) Set(words string) {
 	h.lab.script(h.space, "ip", "link set "+Interface+" "+words)
 }
 
-// Matches for [Host.Lose].
+// These are nftables expressions for [Host.Lose].
 const (
 	Everything = ""
 	UDP        = "meta l4proto udp"

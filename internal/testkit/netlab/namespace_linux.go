@@ -17,7 +17,7 @@ const ownNamespace = "/proc/thread-self/ns/net"
 type namespace struct{ file *os.File }
 
 func newNamespace() (n namespace, err error) {
-	err = visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() (err error) {
+	err = inNamespace(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() (err error) {
 		n.file, err = os.Open(ownNamespace)
 		return err
 	})
@@ -25,25 +25,25 @@ func newNamespace() (n namespace, err error) {
 }
 
 func (n namespace) do(f func() error) error {
-	return visit(func() error { return unix.Setns(int(n.file.Fd()), unix.CLONE_NEWNET) }, f)
+	return inNamespace(func() error { return unix.Setns(int(n.file.Fd()), unix.CLONE_NEWNET) }, f)
 }
 
-// visit runs f on a thread that enter has moved to another namespace.
-func visit(enter, f func() error) (err error) {
+// inNamespace runs f on a thread that enter has moved to another namespace.
+func inNamespace(enter, f func() error) (err error) {
 	runtime.LockOSThread()
-	home, err := os.Open(ownNamespace)
+	original, err := os.Open(ownNamespace)
 	if err != nil {
 		runtime.UnlockOSThread()
 		return err
 	}
-	defer home.Close()
+	defer original.Close()
 	if err := enter(); err != nil {
 		runtime.UnlockOSThread()
 		return fmt.Errorf("netlab: entering a network namespace: %w", err)
 	}
 	defer func() {
 		// A thread that cannot go back stays locked, and ends with its goroutine.
-		if back := unix.Setns(int(home.Fd()), unix.CLONE_NEWNET); back != nil {
+		if back := unix.Setns(int(original.Fd()), unix.CLONE_NEWNET); back != nil {
 			err = errors.Join(err, back)
 		} else {
 			runtime.UnlockOSThread()

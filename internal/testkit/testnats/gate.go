@@ -1,18 +1,17 @@
 package testnats
 
 import (
-	"bytes"
 	"io"
 	"math"
 	"net"
-	"slices"
+	"strings"
 	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 )
 
-// A Gate stands between clients and a server. It can hold back what the server
+// A Gate is a TCP proxy between clients and a server. It can hold back what the server
 // sends, which stops an exchange half-way for as long as a test needs.
 type Gate struct {
 	listener net.Listener
@@ -20,12 +19,11 @@ type Gate struct {
 	mu        sync.Mutex
 	changed   sync.Cond
 	target    string
-	allowance int64
-	calls     int
-	openings  []string
+	allowance int64    // bytes that may still go to the clients
+	starts    []string // for each connection, what the client has sent until its first line was whole
 }
 
-// NewGate returns a gate that hangs up on its clients until it has a target.
+// NewGate returns a gate that closes its clients' connections until it has a target.
 func NewGate(t testing.TB) *Gate {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
@@ -51,17 +49,22 @@ func (g *Gate) Addr() string { return g.listener.Addr().String() }
 func (g *Gate) Calls() int {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.calls
+	return len(g.starts)
 }
 
 // Openings returns the first line of each client that has sent one. Without TLS, that is its login.
-func (g *Gate) Openings() []string {
+func (g *Gate) Openings() (lines []string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return slices.Clone(g.openings)
+	for _, start := range g.starts {
+		if line, _, whole := strings.Cut(start, "\r\n"); whole {
+			lines = append(lines, line)
+		}
+	}
+	return lines
 }
 
-// Open leads new connections to the server at HOST:PORT, and holds nothing back.
+// Open forwards new connections to the server at HOST:PORT, and holds nothing back.
 func (g *Gate) Open(target string) { g.Allow(target, math.MaxInt64) }
 
 // Allow is like Open, but lets only about n more bytes through to the clients.
@@ -75,8 +78,8 @@ func (g *Gate) Allow(target string, n int64) {
 func (g *Gate) serve(client net.Conn) {
 	defer client.Close()
 	g.mu.Lock()
-	g.calls++
-	target := g.target
+	target, c := g.target, connection{g, len(g.starts), client}
+	g.starts = append(g.starts, "")
 	g.mu.Unlock()
 	upstream, err := net.Dial("tcp", target)
 	if err != nil {
@@ -84,43 +87,37 @@ func (g *Gate) serve(client net.Conn) {
 	}
 	defer upstream.Close()
 	go func() {
-		_, _ = io.Copy(upstream, io.TeeReader(client, &opening{gate: g}))
+		_, _ = io.Copy(upstream, c)
 		upstream.Close()
 	}()
-	_, _ = io.Copy(gated{g, client}, upstream)
+	_, _ = io.Copy(c, upstream)
 }
 
-type gated struct {
+// A connection is the gate's end of one client's connection.
+type connection struct {
 	*Gate
-	client io.Writer
+	index  int // in starts
+	client net.Conn
 }
 
-func (g gated) Write(p []byte) (int, error) {
-	g.mu.Lock()
-	for g.allowance <= 0 {
-		g.changed.Wait()
+// Read reads from the client, and records the start of what it sends.
+func (c connection) Read(p []byte) (int, error) {
+	n, err := c.client.Read(p)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !strings.Contains(c.starts[c.index], "\r\n") {
+		c.starts[c.index] += string(p[:n])
 	}
-	g.allowance -= int64(len(p))
-	g.mu.Unlock()
-	return g.client.Write(p)
+	return n, err
 }
 
-// An opening notes the first line that is written to it.
-type opening struct {
-	gate *Gate // nil once it has
-	line []byte
-}
-
-func (o *opening) Write(p []byte) (int, error) {
-	if o.gate == nil {
-		return len(p), nil
+// Write writes to the client, once the gate allows it.
+func (c connection) Write(p []byte) (int, error) {
+	c.mu.Lock()
+	for c.allowance <= 0 {
+		c.changed.Wait()
 	}
-	part, _, whole := bytes.Cut(p, []byte("\r\n"))
-	if o.line = append(o.line, part...); whole {
-		o.gate.mu.Lock()
-		o.gate.openings = append(o.gate.openings, string(o.line))
-		o.gate.mu.Unlock()
-		o.gate = nil
-	}
-	return len(p), nil
+	c.allowance -= int64(len(p))
+	c.mu.Unlock()
+	return c.client.Write(p)
 }

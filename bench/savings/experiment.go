@@ -175,16 +175,15 @@ func (e experiment) measure(ctx context.Context, s series, x int) (mean counts, 
 		if err != nil {
 			return mean, err
 		}
+		plan, err := dbqt.PlanJob(ctx, job, dbqt.Options{})
+		if err != nil {
+			return mean, err
+		}
 		mean[bound] += float64(analysis.LowerBound)
 		mean[optimum] += float64(analysis.Optimum)
 		mean[uncoded] += float64(analysis.Uncoded)
-		for method, planner := range map[int]dbqt.Planner{ourPlan: dbqt.Optimal, paperPlan: dbqt.Paper} {
-			plan, err := dbqt.PlanJob(ctx, job, dbqt.Options{Planner: planner})
-			if err != nil {
-				return mean, err
-			}
-			mean[method] += float64(plan.Broadcasts())
-		}
+		mean[paperPlan] += float64(analysis.DBQT)
+		mean[ourPlan] += float64(plan.Broadcasts())
 	}
 	for method := range mean {
 		mean[method] /= float64(e.trials)

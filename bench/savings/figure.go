@@ -28,7 +28,7 @@ var curves = [methods]struct {
 	uncoded:   {"uncoded", draw.LineStyle{Color: color.Black, Width: 1.2, Dashes: []vg.Length{1.2, 2.5}}, nil, 0},
 }
 
-func (e experiment) draw(results [][]counts, path string) error {
+func (e experiment) draw(results [][]counts, path string) (err error) {
 	figure := chart.Figure{Title: e.title, Legend: make([]chart.Key, methods), Height: 170 + 150*vg.Length(len(e.views))}
 	for _, v := range e.views {
 		var row []*plot.Plot
@@ -39,12 +39,11 @@ func (e experiment) draw(results [][]counts, path string) error {
 				for j, x := range e.xs {
 					points[j] = plotter.XY{X: float64(x), Y: v.y(results[i][j], method)}
 				}
-				key, err := addCurve(panel, method, points)
+				c := curves[method]
+				figure.Legend[method], err = chart.AddCurve(panel, e.label(method), points, c.line, draw.GlyphStyle{Radius: c.size, Shape: c.mark})
 				if err != nil {
 					return err
 				}
-				key.Label = e.label(method)
-				figure.Legend[method] = key
 			}
 			panel.Y.Min, panel.Y.Max = 0, 1.05*panel.Y.Max
 			row = append(row, panel)
@@ -66,15 +65,4 @@ func (e experiment) panel(title, yLabel string) *plot.Plot {
 		panel.X.Scale = plot.LogScale{}
 	}
 	return panel
-}
-
-func addCurve(panel *plot.Plot, method int, points plotter.XYs) (chart.Key, error) {
-	c := curves[method]
-	line, marks, err := plotter.NewLinePoints(points)
-	if err != nil {
-		return chart.Key{}, err
-	}
-	line.LineStyle, marks.GlyphStyle = c.line, draw.GlyphStyle{Color: c.line.Color, Radius: c.size, Shape: c.mark}
-	panel.Add(line, marks)
-	return chart.Key{Sample: []plot.Thumbnailer{line, marks}}, nil
 }

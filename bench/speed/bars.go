@@ -14,11 +14,11 @@ import (
 )
 
 // bars plot a table with a line for each row: on the left our rate and a peer's, and on
-// the right a score, in red where it is below par.
+// the right a score, in red where it is below a threshold.
 type bars struct {
 	title, rateLabel, scoreLabel string
 	ours, peer, score            int // indexes of the table's columns
-	par                          float64
+	threshold                    float64
 	loss                         string // what red means
 }
 
@@ -34,12 +34,12 @@ func (b *bars) draw(t table, all *results, path string) error {
 		names = append(names, strings.Join(all.labels(r), ", "))
 		ours, peer = append(ours, t.columns[b.ours].value(r)), append(peer, t.columns[b.peer].value(r))
 		score := t.columns[b.score].value(r)
-		if score < b.par {
+		if score < b.threshold {
 			wins, losses = append(wins, 0), append(losses, score)
 		} else {
 			wins, losses = append(wins, score), append(losses, 0)
 		}
-		scores.XYs = append(scores.XYs, plotter.XY{X: max(score, b.par), Y: float64(i)})
+		scores.XYs = append(scores.XYs, plotter.XY{X: max(score, b.threshold), Y: float64(i)})
 		scores.Labels = append(scores.Labels, t.columns[b.score].text(score))
 	}
 
@@ -84,13 +84,13 @@ func (b *bars) draw(t table, all *results, path string) error {
 	return page.Save(path)
 }
 
-// annotate adds the line of par, and the scores as text.
+// annotate adds a dashed line at the threshold, and the scores as text.
 func (b *bars) annotate(panel *plot.Plot, scores plotter.XYLabels, losses plotter.Values) error {
-	par, err := plotter.NewLine(plotter.XYs{{X: b.par, Y: -0.5}, {X: b.par, Y: float64(len(scores.XYs)) - 0.5}})
+	line, err := plotter.NewLine(plotter.XYs{{X: b.threshold, Y: -0.5}, {X: b.threshold, Y: float64(len(scores.XYs)) - 0.5}})
 	if err != nil {
 		return err
 	}
-	par.Dashes = []vg.Length{3, 2}
+	line.Dashes = []vg.Length{3, 2}
 	labels, err := plotter.NewLabels(scores)
 	if err != nil {
 		return err
@@ -103,6 +103,6 @@ func (b *bars) annotate(panel *plot.Plot, scores plotter.XYLabels, losses plotte
 			labels.TextStyle[i].Color = chart.Red
 		}
 	}
-	panel.Add(par, labels)
+	panel.Add(line, labels)
 	return nil
 }

@@ -44,14 +44,12 @@ func (c *curves) draw(t table, all *results, path string) error {
 				points = append(points, plotter.XY{X: marks[k].Value, Y: y})
 			}
 		}
-		line, dots, err := plotter.NewLinePoints(points)
+		style := draw.LineStyle{Color: colours[i%len(colours)], Width: 1.5}
+		key, err := chart.AddCurve(panel, curve.label, points, style, draw.GlyphStyle{Radius: 2.5, Shape: draw.CircleGlyph{}})
 		if err != nil {
 			return err
 		}
-		line.Color, line.Width = colours[i%len(colours)], 1.5
-		dots.Color, dots.Shape = line.Color, draw.CircleGlyph{}
-		panel.Add(line, dots)
-		page.Legend = append(page.Legend, chart.Key{Label: curve.label, Sample: []plot.Thumbnailer{line, dots}})
+		page.Legend = append(page.Legend, key)
 	}
 	panel.X.Scale, panel.X.Tick.Marker = plot.LogScale{}, marks
 	panel.Y.Scale, panel.Y.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}

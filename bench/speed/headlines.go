@@ -16,7 +16,7 @@ var headlines = []table{
 		plot: &bars{
 			title: "Whole exchanges, one core a user", rateLabel: "GB/s of data at the slowest user",
 			scoreLabel: "coding finishes sooner on links below, Gbit/s",
-			ours:       1, peer: 2, score: 4, par: 10, loss: "plain broadcast wins on a 10 Gbit/s link",
+			ours:       1, peer: 2, score: 4, threshold: 10, loss: "plain broadcast wins on a 10 Gbit/s link",
 		},
 	},
 	{
@@ -25,7 +25,7 @@ var headlines = []table{
 		plot: &bars{
 			title: "64 inputs of 64 KiB into 48 outputs, on one core", rateLabel: "GB/s of inputs",
 			scoreLabel: "quasicast over reedsolomon",
-			ours:       0, peer: 1, score: 2, par: 1, loss: "reedsolomon is faster",
+			ours:       0, peer: 1, score: 2, threshold: 1, loss: "reedsolomon is faster",
 		},
 	},
 	{

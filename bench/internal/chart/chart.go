@@ -71,6 +71,19 @@ type Key struct {
 	Sample []plot.Thumbnailer
 }
 
+// AddCurve adds a line through some points to a panel, with a mark of the line's colour at
+// each. It returns the curve's entry for a legend.
+func AddCurve(panel *plot.Plot, label string, points plotter.XYs, style draw.LineStyle, mark draw.GlyphStyle) (Key, error) {
+	line, marks, err := plotter.NewLinePoints(points)
+	if err != nil {
+		return Key{}, err
+	}
+	mark.Color = style.Color
+	line.LineStyle, marks.GlyphStyle = style, mark
+	panel.Add(line, marks)
+	return Key{label, []plot.Thumbnailer{line, marks}}, nil
+}
+
 // A Figure is a grid of panels under a title and one legend.
 type Figure struct {
 	Title  string

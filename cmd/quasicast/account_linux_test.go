@@ -17,8 +17,8 @@ import (
 // ordinaryID is the user and the group that root's tests become.
 const ordinaryID = 65534
 
-// handOver gives the site to the account that runs asOrdinaryUser.
-func (s *site) handOver() {
+// chownToOrdinaryUser gives the site to the account that runs asOrdinaryUser.
+func (s *site) chownToOrdinaryUser() {
 	s.Cleanup(func() { // read-only folders must not outlast the test
 		_ = filepath.WalkDir(s.top, func(path string, d fs.DirEntry, _ error) error {
 			if d.IsDir() {
@@ -75,7 +75,7 @@ func TestUnreadableNamesCostOnlyThemselves(t *testing.T) {
 	s := newSite(t, 6, 100)
 	closed := testdir.Tree{"lost+found/x": "1", "d0/private": "2"}
 	testdir.Write(t, s.path("a"), closed)
-	s.handOver()
+	s.chownToOrdinaryUser()
 	s.chmod("a/lost+found", 0)
 	s.chmod("a/d0/private", 0)
 	s.chmod("a/d0/f000", 0) // b has it too, and c gets it from there
@@ -98,7 +98,7 @@ func TestUnreadableNamesCostOnlyThemselves(t *testing.T) {
 func TestReadOnlyFoldersAreFilledAndStaySo(t *testing.T) {
 	s := newSite(t, 6, 100)
 	s.give("a", testdir.Tree{"d0/sealed/deep/x": "x"})
-	s.handOver()
+	s.chownToOrdinaryUser()
 	for _, name := range []string{"a/d0/sealed/deep", "a/d0/sealed", "a/d0", "b/d0", "b/d1", "c"} {
 		s.chmod(name, 0o555)
 	}
@@ -113,7 +113,7 @@ func TestReadOnlyFoldersAreFilledAndStaySo(t *testing.T) {
 func TestAnothersFolderCostsOnlyWhatGoesIntoIt(t *testing.T) {
 	needRoot(t)
 	s := newSite(t, 6, 100)
-	s.handOver()
+	s.chownToOrdinaryUser()
 	require.NoError(t, os.Chown(s.path("b/d0"), 0, 0))
 	require.NoError(t, os.Chown(s.path("c"), 0, 0)) // all that c lacks goes into its own subfolders
 	require.Contains(t, s.asOrdinaryUser(exitFailed, s.syncArgs("--dry-run")...).stderr, `at "b", "d0/f002": cannot be written`)
@@ -128,7 +128,7 @@ func TestFilesGetTheGroupThatTheirFolderHandsDown(t *testing.T) {
 	const team = 4321
 	s := newSite(t, 6, 100)
 	s.give("a", testdir.Tree{"d0/sub/x": "x"})
-	s.handOver()
+	s.chownToOrdinaryUser()
 	require.NoError(t, os.Chown(s.path("b/d0"), ordinaryID, team))
 	s.chmod("b/d0", 0o770|fs.ModeSetgid)
 	s.asOrdinaryUser(exitDone, s.syncArgs()...)
@@ -142,7 +142,7 @@ func TestFilesGetTheGroupThatTheirFolderHandsDown(t *testing.T) {
 func TestHealedFileSaysWhatItHasLost(t *testing.T) {
 	needRoot(t)
 	s, reference := damagedSite(t)
-	s.handOver()
+	s.chownToOrdinaryUser()
 	require.NoError(t, os.Chown(s.path("a/image"), 7, 8))
 	s.chmod("a/image", 0o755|fs.ModeSetuid)
 	lost := []string{"its owner 7 (operation not permitted)", "its group 8 (", "its setuid bit (it has another owner now)"}

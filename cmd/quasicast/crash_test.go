@@ -102,7 +102,7 @@ func TestInterruptedFileIsResumed(t *testing.T) {
 
 func TestKillDuringSync(t *testing.T) {
 	s := newSite(t, 300, 30000)
-	for _, names := range []int{601, 650, 750, 850} { // of 900, from 600
+	for _, names := range []int{601, 650, 750, 850} { // the folders start with 600 files in all, and end with 900
 		cmd := command(t, s.syncArgs("--generation", "6")...)
 		require.NoError(t, cmd.Start())
 		s.waitForNames("?/d?/*", names)

@@ -15,7 +15,7 @@ import (
 
 const pieceBytes = 64 << 10
 
-// namedInReport are the JSON keys that speak of particular names.
+// namedInReport has the keys of a JSON report that list paths.
 type namedInReport struct {
 	Replacements map[string][]string
 	Removals     map[string][]string
@@ -41,8 +41,8 @@ func (s *site) give(user string, tree testdir.Tree) {
 	}
 }
 
-// spoilt returns a content with a byte changed in each of some pieces.
-func spoilt(content string, pieces ...int) string {
+// corrupted returns some content with a byte changed in each of some pieces.
+func corrupted(content string, pieces ...int) string {
 	data := []byte(content)
 	for _, piece := range pieces {
 		data[piece*pieceBytes+7]++
@@ -56,7 +56,7 @@ func damagedSite(t *testing.T) (s *site, reference string) {
 	s.union["image"], reference = testdir.Random(1, 8*pieceBytes), s.path("good.inv")
 	succeed(t, "", "inventory", testdir.Write(t, s.path("good"), s.union), "--sha256", "-o", reference)
 	for i, user := range siteUsers {
-		s.give(user, testdir.Tree{"image": spoilt(s.union["image"], 2*i)})
+		s.give(user, testdir.Tree{"image": corrupted(s.union["image"], 2*i)})
 	}
 	return s, reference
 }
@@ -74,7 +74,7 @@ func TestSyncHeals(t *testing.T) {
 	require.Equal(t, map[string][]string{"a": {"image"}, "b": {"image"}, "c": {"image"}}, namesOf(t, out).Replacements)
 
 	s.give("a", testdir.Tree{"image": s.union["image"][:6*pieceBytes]})
-	s.give("b", testdir.Tree{"image": spoilt(s.union["image"], 1)})
+	s.give("b", testdir.Tree{"image": corrupted(s.union["image"], 1)})
 	require.Equal(t, 2, figuresOf(t, succeed(t, "", s.syncArgs("--source", "c", "--json")...)).Broadcasts)
 	s.requireWhole()
 }
@@ -94,7 +94,7 @@ func TestStepsHealOnlyWithConsent(t *testing.T) {
 func TestSyncNamesWhatIsLostEverywhere(t *testing.T) {
 	s, reference := damagedSite(t)
 	for _, user := range siteUsers {
-		s.give(user, testdir.Tree{"image": spoilt(s.own[user]["image"], 7)})
+		s.give(user, testdir.Tree{"image": corrupted(s.own[user]["image"], 7)})
 	}
 	s.give("a", testdir.Tree{"other": "arrives"})
 	o := fails(t, exitFailed, `"image" is left as it is: no user has its bytes 458752 to 524287`, s.syncArgs("--reference", reference, "--json")...)

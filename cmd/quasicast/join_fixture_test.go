@@ -21,10 +21,10 @@ import (
 	"example.com/quasicast/store"
 )
 
-// joinPatience bounds every wait of these tests. None should come near it.
-const joinPatience = 2 * time.Minute
+// joinTimeout bounds every wait of these tests. None should come near it.
+const joinTimeout = 2 * time.Minute
 
-// parallelUnlessShort leaves a test out of short runs, since its processes are dear.
+// parallelUnlessShort marks a test as parallel, and skips it under -short, as it starts many processes.
 func parallelUnlessShort(t *testing.T) {
 	if testing.Short() {
 		t.Skip("starts many processes")
@@ -107,8 +107,8 @@ func startGroup(t testing.TB, dirs []string, alter func(i int, cmd *exec.Cmd), a
 	return all
 }
 
-// only gives more flags to one peer of a group.
-func only(peer int, flags ...string) func(int, *exec.Cmd) {
+// withFlags gives more flags to one peer of a group.
+func withFlags(peer int, flags ...string) func(int, *exec.Cmd) {
 	return func(i int, cmd *exec.Cmd) {
 		if i == peer {
 			cmd.Args = append(cmd.Args, flags...)
@@ -134,17 +134,17 @@ func (j *joiner) exits(t testing.TB, status int) {
 	t.Helper()
 	select {
 	case <-j.done:
-	case <-time.After(joinPatience):
+	case <-time.After(joinTimeout):
 		require.FailNow(t, "join hangs", j.stderr.String())
 	}
 	require.Equal(t, status, j.cmd.ProcessState.ExitCode(), j.stderr.String())
 }
 
-// says waits for a pattern on standard error, and returns its last group.
-func (j *joiner) says(t testing.TB, pattern string) string {
+// awaitLog waits for a pattern on standard error, and returns its last group.
+func (j *joiner) awaitLog(t testing.TB, pattern string) string {
 	t.Helper()
 	re := regexp.MustCompile(pattern)
-	for deadline := time.Now().Add(joinPatience); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(joinTimeout); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
 		select {
 		case <-j.done:
 			deadline = time.Time{}
@@ -159,7 +159,7 @@ func (j *joiner) says(t testing.TB, pattern string) string {
 }
 
 // addr returns where the embedded server listens.
-func (j *joiner) addr(t testing.TB) string { return j.says(t, `listening \(url: \w+://(.*)\)`) }
+func (j *joiner) addr(t testing.TB) string { return j.awaitLog(t, `listening \(url: \w+://(.*)\)`) }
 
 // joinOutput is a part of the JSON report.
 type joinOutput struct {
@@ -234,7 +234,7 @@ func newTrio(t testing.TB, seed, files int) trio {
 	return tr
 }
 
-func (tr trio) whole(t testing.TB) {
+func (tr trio) requireWhole(t testing.TB) {
 	t.Helper()
 	for _, dir := range tr.dirs {
 		testdir.Equal(t, tr.all, dir)

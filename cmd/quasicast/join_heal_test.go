@@ -24,7 +24,7 @@ func referenceFor(t *testing.T, tree testdir.Tree, flags ...string) string {
 	return path
 }
 
-// references gives each peer of a group its own.
+// references gives each peer of a group its own --reference.
 func references(paths ...string) func(int, *exec.Cmd) {
 	return func(i int, cmd *exec.Cmd) { cmd.Args = append(cmd.Args, "--reference", paths[i]) }
 }
@@ -32,15 +32,15 @@ func references(paths ...string) func(int, *exec.Cmd) {
 func TestJoinHealsFromASource(t *testing.T) {
 	parallelUnlessShort(t)
 	image := testdir.Random(1, 20*pieceBytes)
-	trees := []testdir.Tree{{"image": spoilt(image, 3), "own": "a's"}, {"image": image}, {"image": image[:19*pieceBytes]}}
+	trees := []testdir.Tree{{"image": corrupted(image, 3), "own": "a's"}, {"image": image}, {"image": image[:19*pieceBytes]}}
 	dirs := peerFolders(t, trees...)
 	untouched := func() {
 		for i, dir := range dirs {
 			testdir.Equal(t, trees[i], dir)
 		}
 	}
-	// The source, or the leader, cannot consent for another.
-	allFail(t, `source \"b\"`, startGroup(t, dirs[:2], only(1, "--source", "b"))...)
+	// All peers must name the source. It is not enough that the source or the leader does.
+	allFail(t, `source \"b\"`, startGroup(t, dirs[:2], withFlags(1, "--source", "b"))...)
 	allFail(t, `the source "d" is not among the users`, startGroup(t, dirs[:2], nil, "--source", "d")...)
 	untouched()
 
@@ -57,9 +57,9 @@ func TestJoinHealsWithNoWholeCopy(t *testing.T) {
 	t.Parallel()
 	image, lost := testdir.Random(1, 20*pieceBytes), testdir.Random(2, 4*pieceBytes)
 	trees := []testdir.Tree{
-		{"image": spoilt(image, 1), "lost": spoilt(lost, 2)},
-		{"image": spoilt(image, 2), "lost": spoilt(lost, 0, 2)},
-		{"image": spoilt(image, 3)},
+		{"image": corrupted(image, 1), "lost": corrupted(lost, 2)},
+		{"image": corrupted(image, 2), "lost": corrupted(lost, 0, 2)},
+		{"image": corrupted(image, 3)},
 	}
 	dirs, reference := peerFolders(t, trees...), referenceFor(t, testdir.Tree{"image": image, "lost": lost})
 	another := referenceFor(t, testdir.Tree{"image": trees[0]["image"], "lost": lost})
@@ -93,7 +93,7 @@ func TestJoinTrustsOnlyItsOwnSums(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(own, data, 0o600))
 
-	stale := spoilt(sent["forged copy"], 1)
+	stale := corrupted(sent["forged copy"], 1)
 	dirs := peerFolders(t, sent, testdir.Tree{"forged copy": stale})
 	r := allReport(t, exitFailed, "SHA-256", startGroup(t, dirs, references(theirs, own))...)[0]
 	assert.Len(t, r.Problems, 2)
@@ -149,13 +149,13 @@ func TestJoinResumesWithinAFile(t *testing.T) {
 			dirs, gate := peerFolders(t, tree, nil), testnats.NewGate(t)
 			sender := startJoin(t, dirs[0], "--peers", "2", "--generation", "6", "--listen", "127.0.0.1:0")
 			gate.Allow(sender.addr(t), pieces*3/4*pieceBytes)
-			sender.says(t, "phase: gathering")
+			sender.awaitLog(t, "phase: gathering")
 			flags := []string{"--peers", "2", "--generation", "6", "--nats", gate.Addr()}
 			if name == "cut off" {
 				flags = append(flags, "--timeout", "5s")
 			}
 			receiver := startJoin(t, dirs[1], flags...)
-			require.Eventually(t, func() bool { return stagedPieces(dirs[1], tree["big"]) > pieces/2 }, joinPatience, 10*time.Millisecond)
+			require.Eventually(t, func() bool { return stagedPieces(dirs[1], tree["big"]) > pieces/2 }, joinTimeout, 10*time.Millisecond)
 			stop(t, receiver)
 			sender.kill()
 			require.NoFileExists(t, filepath.Join(dirs[1], "big"))

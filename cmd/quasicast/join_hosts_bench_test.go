@@ -10,8 +10,8 @@ import (
 )
 
 // twentiethLacking has hosts that each lack a random 5% of 1,000 files of 16 KiB.
-func twentiethLacking(tb testing.TB, hosts int) *spread {
-	return newSpread(tb, hosts, 1000, 16<<10, func(r *rand.Rand) []int {
+func twentiethLacking(tb testing.TB, hosts int) *fileSet {
+	return newFileSet(tb, hosts, 1000, 16<<10, func(r *rand.Rand) []int {
 		return slices.DeleteFunc(r.Perm(hosts), func(int) bool { return r.IntN(20) == 0 })
 	})
 }
@@ -20,7 +20,7 @@ func twentiethLacking(tb testing.TB, hosts int) *spread {
 // complete their folders, in memory, by multicast. It needs root, udpcast and uftp.
 // Run it with -benchtime 1x.
 func BenchmarkManyHosts(b *testing.B) {
-	// The rivals are told a rate at which they lose nothing, though all hosts share one machine.
+	// udpcast and uftp are told a rate at which they lose nothing, though all hosts share one machine.
 	const megabits = 20
 	inMemory(b)
 	for _, hosts := range []int{10, 25, 50, 120} {
@@ -28,10 +28,10 @@ func BenchmarkManyHosts(b *testing.B) {
 			b.Run(fmt.Sprintf("hosts=%d/impl=%s", hosts, impl), func(b *testing.B) {
 				s := twentiethLacking(b, hosts)
 				for range b.N {
-					lab := netlab.New(b, hosts, rivalPrograms...)
+					lab := netlab.New(b, hosts, otherTools...)
 					before := lab.Sent()
 					if impl == "quasicast" {
-						j := s.join(b, lab, nil).direct(b)
+						j := s.join(b, lab, nil).requireNoFallback(b)
 						b.ReportMetric(j.elapsed.Seconds(), "s")
 						b.ReportMetric(j.reports[0].Bytes/(1<<20), "MiB-packets")
 					} else {

@@ -19,7 +19,7 @@ import (
 // the test runs as root. It then sets the modes of some paths beside the folders.
 func withoutPrivilege(t *testing.T, dirs []string, modes map[string]fs.FileMode) (alter func(int, *exec.Cmd)) {
 	s := &site{TB: t, top: filepath.Dir(dirs[0])}
-	s.handOver()
+	s.chownToOrdinaryUser()
 	for path, mode := range modes {
 		s.chmod(path, mode)
 	}
@@ -52,9 +52,9 @@ func TestJoinAsAnOrdinaryUser(t *testing.T) {
 	assert.Equal(t, fs.FileMode(0o555), info.Mode().Perm())
 	assert.FileExists(t, filepath.Join(dirs[0], "sealed/b"))
 
-	// The other peer's patterns are enough.
+	// It is enough that the other peer gives --exclude.
 	allSucceed(t, startGroup(t, dirs, func(i int, cmd *exec.Cmd) {
-		only(1, "--exclude", "lost+found", "--exclude", "secret")(i, cmd)
+		withFlags(1, "--exclude", "lost+found", "--exclude", "secret")(i, cmd)
 		alter(i, cmd)
 	})...)
 }

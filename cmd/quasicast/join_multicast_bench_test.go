@@ -30,7 +30,7 @@ func BenchmarkMulticast(b *testing.B) {
 					s = tenthLacking(b, 64<<10)
 				}
 				for range b.N {
-					lab := netlab.New(b, s.hosts, rivalPrograms...)
+					lab := netlab.New(b, s.hosts, otherTools...)
 					if c.megabits > 0 {
 						lab.Throttle(c.megabits * 1e6)
 					}
@@ -64,9 +64,9 @@ func BenchmarkMulticastRate(b *testing.B) {
 	for _, tool := range []string{"quasicast", "uftp"} {
 		b.Run("data=512MiB/impl="+tool, func(b *testing.B) {
 			for range b.N {
-				lab := netlab.New(b, s.hosts, rivalPrograms...)
+				lab := netlab.New(b, s.hosts, otherTools...)
 				lab.Offload()
-				whole, transfer := s.send(b, lab, tool, flatOut)
+				whole, transfer := s.send(b, lab, tool, unlimitedSpeed)
 				b.ReportMetric(whole.Seconds(), "s")
 				b.ReportMetric(s.lacked()/1e9/transfer.Seconds(), "GB/s")
 			}
@@ -84,8 +84,8 @@ func BenchmarkMulticastFairness(b *testing.B) {
 			for _, tool := range multicastTools {
 				b.Run(fmt.Sprintf("queue=%s/TCP=%s/impl=%s", queue, control, tool), func(b *testing.B) {
 					for range b.N {
-						lab := netlab.New(b, s.hosts+1, rivalPrograms...)
-						share := shareOfTCP(lab, queue, control, func() { s.send(b, lab, tool, findSpeed) })
+						lab := netlab.New(b, s.hosts+1, otherTools...)
+						share := shareOfTCP(lab, queue, control, func() { s.send(b, lab, tool, adaptiveSpeed) })
 						b.ReportMetric(100*share, "TCP-%")
 					}
 					b.ReportMetric(0, "ns/op")
@@ -143,9 +143,9 @@ func BenchmarkMulticastSlowLink(b *testing.B) {
 	for _, tool := range multicastTools {
 		b.Run("tool="+tool, func(b *testing.B) {
 			for range b.N {
-				lab := netlab.New(b, s.hosts, rivalPrograms...)
+				lab := netlab.New(b, s.hosts, otherTools...)
 				lab.Hosts[2].Throttle(6e6, 2*time.Second)
-				elapsed, _ := s.send(b, lab, tool, findSpeed)
+				elapsed, _ := s.send(b, lab, tool, adaptiveSpeed)
 				b.ReportMetric(elapsed.Seconds(), "s")
 				b.ReportMetric(float64(lab.Sent())/s.lacked(), "sent/data")
 			}

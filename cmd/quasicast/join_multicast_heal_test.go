@@ -69,7 +69,7 @@ func (f *fleet) verify(tb testing.TB) {
 }
 
 func (f *fleet) join(tb testing.TB, lab *netlab.Lab, flags ...string) *labJoin {
-	return labCommand{}.run(tb, lab, f.dirs, nil, append(flags, "--reference", f.reference)...).direct(tb)
+	return joinOnHosts(tb, lab, f.dirs, false, nil, append(flags, "--reference", f.reference)...).requireNoFallback(tb)
 }
 
 // rsync returns how long it takes all hosts at once to fetch from a daemon on source.
@@ -95,7 +95,7 @@ func (f *fleet) uftp(tb testing.TB, lab *netlab.Lab, source *netlab.Host) time.D
 	hosts := lab.Hosts[:len(f.dirs)]
 	defer startUftpd(tb, hosts, f.dirs).kill()
 	start := time.Now()
-	sendByUftp(tb, source, hosts, filepath.Join(f.good, imageName), flatOut)
+	sendByUftp(tb, source, hosts, filepath.Join(f.good, imageName), unlimitedSpeed)
 	return time.Since(start)
 }
 

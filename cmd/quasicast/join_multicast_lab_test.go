@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -23,26 +22,26 @@ import (
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
-// A spread is a set of equal files, and which hosts hold each.
-type spread struct {
+// A fileSet is some files of one size, and which hosts hold each.
+type fileSet struct {
 	hosts, size int
 	files       testdir.Tree
 	holders     [][]int
 	originals   string // the folder that holds all the files
 
-	labCommand // how join runs
+	viaNATS bool // whether the packets go through NATS, and not by multicast
 }
 
-func spreadFile(i int) string { return fmt.Sprintf("%04d.bin", i) }
+func fileSetName(i int) string { return fmt.Sprintf("%04d.bin", i) }
 
-func newSpread(tb testing.TB, hosts, files, size int, holders func(*rand.Rand) []int) *spread {
-	s := &spread{hosts: hosts, size: size, files: testdir.Tree{}}
+func newFileSet(tb testing.TB, hosts, files, size int, holders func(*rand.Rand) []int) *fileSet {
+	s := &fileSet{hosts: hosts, size: size, files: testdir.Tree{}}
 	r := rand.New(rand.NewPCG(1, 2))
 	for i := range files {
-		s.files[spreadFile(i)] = testdir.Random(i, size)
+		s.files[fileSetName(i)] = testdir.Random(i, size)
 		s.holders = append(s.holders, holders(r))
 	}
-	dir, err := os.MkdirTemp("", "spread") //nolint:usetesting // tb.TempDir would not follow inMemory once it has been called
+	dir, err := os.MkdirTemp("", "originals") //nolint:usetesting // tb.TempDir would not follow inMemory once it has been called
 	require.NoError(tb, err)
 	tb.Cleanup(func() { require.NoError(tb, os.RemoveAll(dir)) })
 	s.originals = testdir.Write(tb, dir, s.files)
@@ -50,13 +49,13 @@ func newSpread(tb testing.TB, hosts, files, size int, holders func(*rand.Rand) [
 }
 
 // threeCopies puts each file of 256 KiB on three of five hosts.
-func threeCopies(tb testing.TB, mebibytes int) *spread {
-	return newSpread(tb, 5, 4*mebibytes, 256<<10, func(r *rand.Rand) []int { return r.Perm(5)[:3] })
+func threeCopies(tb testing.TB, mebibytes int) *fileSet {
+	return newFileSet(tb, 5, 4*mebibytes, 256<<10, func(r *rand.Rand) []int { return r.Perm(5)[:3] })
 }
 
 // oneHolder gives all files to the first host.
-func oneHolder(tb testing.TB, hosts, files, size int) *spread {
-	return newSpread(tb, hosts, files, size, func(*rand.Rand) []int { return []int{0} })
+func oneHolder(tb testing.TB, hosts, files, size int) *fileSet {
+	return newFileSet(tb, hosts, files, size, func(*rand.Rand) []int { return []int{0} })
 }
 
 // inMemory puts the folders that a benchmark makes from here on in memory.
@@ -66,14 +65,14 @@ func inMemory(b *testing.B) {
 }
 
 // tenthLacking has eight hosts that each lack a random tenth of 2,000 files.
-func tenthLacking(tb testing.TB, size int) *spread {
-	return newSpread(tb, 8, 2000, size, func(r *rand.Rand) []int {
+func tenthLacking(tb testing.TB, size int) *fileSet {
+	return newFileSet(tb, 8, 2000, size, func(r *rand.Rand) []int {
 		return slices.DeleteFunc(r.Perm(8), func(int) bool { return r.IntN(10) == 0 })
 	})
 }
 
 // lacked returns the size of the files that some host lacks.
-func (s *spread) lacked() (total float64) {
+func (s *fileSet) lacked() (total float64) {
 	for _, holders := range s.holders {
 		if len(holders) < s.hosts {
 			total += float64(s.size)
@@ -100,7 +99,7 @@ type labReport struct {
 
 // join runs a process on each host, with the server on the first, and checks
 // every byte. It calls meanwhile, if that is not nil, while they run.
-func (s *spread) join(tb testing.TB, lab *netlab.Lab, meanwhile func(), flags ...string) *labJoin {
+func (s *fileSet) join(tb testing.TB, lab *netlab.Lab, meanwhile func(), flags ...string) *labJoin {
 	tb.Helper()
 	dirs := make([]string, s.hosts)
 	for i := range dirs {
@@ -108,10 +107,10 @@ func (s *spread) join(tb testing.TB, lab *netlab.Lab, meanwhile func(), flags ..
 	}
 	for file, holders := range s.holders {
 		for _, i := range holders {
-			require.NoError(tb, os.Link(filepath.Join(s.originals, spreadFile(file)), filepath.Join(dirs[i], spreadFile(file))))
+			require.NoError(tb, os.Link(filepath.Join(s.originals, fileSetName(file)), filepath.Join(dirs[i], fileSetName(file))))
 		}
 	}
-	j := s.run(tb, lab, dirs, meanwhile, flags...)
+	j := joinOnHosts(tb, lab, dirs, s.viaNATS, meanwhile, flags...)
 	for _, dir := range dirs {
 		testdir.Equal(tb, s.files, dir)
 		require.NoError(tb, os.RemoveAll(dir))
@@ -119,18 +118,12 @@ func (s *spread) join(tb testing.TB, lab *netlab.Lab, meanwhile func(), flags ..
 	return j
 }
 
-// A labCommand says how to run join on test hosts.
-type labCommand struct {
-	program string // the program to run, if it is not the test binary
-	viaNATS bool
-}
-
-// run runs join on as many hosts as there are folders, with the server on the first.
-func (c labCommand) run(tb testing.TB, lab *netlab.Lab, dirs []string, meanwhile func(), flags ...string) *labJoin {
+// joinOnHosts runs join on as many hosts as there are folders, with the server on the first.
+func joinOnHosts(tb testing.TB, lab *netlab.Lab, dirs []string, viaNATS bool, meanwhile func(), flags ...string) *labJoin {
 	tb.Helper()
 	server := netip.AddrPortFrom(lab.Hosts[0].IPv4, 4222)
 	switch {
-	case c.viaNATS:
+	case viaNATS:
 	case slices.Contains(flags, "--multicast"):
 		server, flags = netip.AddrPortFrom(lab.Hosts[0].IPv6, 4222), append(flags, "--interface", netlab.Interface)
 	default:
@@ -145,7 +138,7 @@ func (c labCommand) run(tb testing.TB, lab *netlab.Lab, dirs []string, meanwhile
 		if i == 0 {
 			role = "--listen="
 		}
-		cmd := procs.command(cmp.Or(c.program, os.Args[0]), append([]string{
+		cmd := procs.command(os.Args[0], append([]string{
 			"join", dirs[i], "--json", "--group=lab", fmt.Sprint("--peers=", len(dirs)), "--name", h.Name, role + server.String(),
 		}, flags...)...)
 		cmd.Env = append(os.Environ(), "QUASICAST_TEST_MAIN=1", tokenVariable+"=a secret of the lab")
@@ -208,8 +201,8 @@ func (c *processGroup) kill() {
 	_ = c.group.Wait() // the error only says that they were killed
 }
 
-// direct checks that no peer fell back on NATS.
-func (j *labJoin) direct(tb testing.TB) *labJoin {
+// requireNoFallback checks that no peer fell back on NATS, and that all datagrams were authentic.
+func (j *labJoin) requireNoFallback(tb testing.TB) *labJoin {
 	tb.Helper()
 	for _, r := range j.reports {
 		require.Empty(tb, r.Fallback)

@@ -15,7 +15,7 @@ import (
 func TestMulticastThreeCopies(t *testing.T) {
 	lab := netlab.New(t, 5)
 	s := threeCopies(t, 100)
-	lossless := s.join(t, lab, nil).direct(t)
+	lossless := s.join(t, lab, nil).requireNoFallback(t)
 	t.Logf("no loss: %.3f of the data's size", lossless.wire/s.lacked())
 	assert.LessOrEqual(t, lossless.wire/s.lacked(), 0.60)
 	assert.Greater(t, lossless.wire, lossless.reports[0].Bytes, "the counters see the packets")
@@ -25,7 +25,7 @@ func TestMulticastThreeCopies(t *testing.T) {
 	}
 
 	loseOnAll(lab, 5, netlab.Everything)
-	lossy := s.join(t, lab, nil).direct(t)
+	lossy := s.join(t, lab, nil).requireNoFallback(t)
 	t.Logf("5%% loss: %.3f of the lossless bytes", lossy.wire/lossless.wire)
 	assert.LessOrEqual(t, lossy.wire/lossless.wire, 1.15)
 	assert.Greater(t, lossy.repairShare(), 0.05)
@@ -34,17 +34,17 @@ func TestMulticastThreeCopies(t *testing.T) {
 func TestMulticastTenthLacking(t *testing.T) {
 	lab := netlab.New(t, 8)
 	s := tenthLacking(t, 16<<10)
-	saving := s.lacked() / s.join(t, lab, nil).direct(t).wire
+	saving := s.lacked() / s.join(t, lab, nil).requireNoFallback(t).wire
 	t.Logf("%.2f times fewer bytes than each lacked file once", saving)
 	assert.GreaterOrEqual(t, saving, 3.5)
 }
 
-// The loss spares TCP, which at this rate stalls for minutes now and then.
+// Only UDP loses packets, since at this rate of loss TCP sometimes stalls for minutes.
 func TestMulticastHeavyLoss(t *testing.T) {
 	t.Parallel()
 	lab := netlab.New(t, 5)
 	loseOnAll(lab, 30, netlab.UDP)
-	assert.Greater(t, threeCopies(t, 20).join(t, lab, nil).direct(t).repairShare(), 0.3)
+	assert.Greater(t, threeCopies(t, 20).join(t, lab, nil).requireNoFallback(t).repairShare(), 0.3)
 }
 
 func TestMulticastHostCutOff(t *testing.T) {
@@ -57,7 +57,7 @@ func TestMulticastHostCutOff(t *testing.T) {
 		lab.Hosts[2].Plug(false)
 		time.Sleep(5 * time.Second)
 		lab.Hosts[2].Plug(true)
-	}, "--rate", "16Mbit").direct(t)
+	}, "--rate", "16Mbit").requireNoFallback(t)
 	assert.Positive(t, j.reports[2].Multicast.Lost)
 }
 
@@ -65,7 +65,7 @@ func TestMulticastSharedChannel(t *testing.T) {
 	t.Parallel()
 	lab := netlab.New(t, 5)
 	lab.Throttle(100e6)
-	j := threeCopies(t, 40).join(t, lab, nil).direct(t)
+	j := threeCopies(t, 40).join(t, lab, nil).requireNoFallback(t)
 	t.Logf("%.3f of the datagrams were repair", j.repairShare())
 	assert.Less(t, j.repairShare(), 0.15, "the senders overshoot the channel")
 }
@@ -74,7 +74,7 @@ func TestMulticastIPv6WithOneSmallMTU(t *testing.T) {
 	t.Parallel()
 	lab := netlab.New(t, 5)
 	lab.Hosts[3].Set("mtu 1280")
-	for _, r := range threeCopies(t, 5).join(t, lab, nil, "--multicast", "[ff12::77]:7777").direct(t).reports {
+	for _, r := range threeCopies(t, 5).join(t, lab, nil, "--multicast", "[ff12::77]:7777").requireNoFallback(t).reports {
 		assert.Equal(t, 1280-48, r.Multicast.DatagramSize)
 	}
 }
@@ -86,7 +86,7 @@ func TestMulticastSmallestMTU(t *testing.T) {
 		h.Set("mtu 576")
 		h.Lose(100, "ip length > 576") // reassembled from fragments
 	}
-	threeCopies(t, 5).join(t, lab, nil).direct(t)
+	threeCopies(t, 5).join(t, lab, nil).requireNoFallback(t)
 }
 
 func TestMulticastFindsASizeThatPasses(t *testing.T) {
@@ -95,7 +95,7 @@ func TestMulticastFindsASizeThatPasses(t *testing.T) {
 	lab.Hosts[3].Lose(100, netlab.UDP+" meta length > 1420")
 	s := threeCopies(t, 2)
 	for flag, mtu := range map[string]int{"--ttl=1": 1400, "--mtu=1410": 1410} {
-		j := s.join(t, lab, nil, flag).direct(t)
+		j := s.join(t, lab, nil, flag).requireNoFallback(t)
 		var logs string
 		for i, r := range j.reports {
 			assert.Equal(t, mtu-28, r.Multicast.DatagramSize)

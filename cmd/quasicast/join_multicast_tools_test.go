@@ -21,40 +21,40 @@ import (
 // one that is ready beforehand, nothing is encrypted, and receivers neither unpack
 // it nor flush it to disk.
 
-// rivalPrograms are the programs that a lab needs in order to run udpcast and uftp.
-var rivalPrograms = []string{"udp-sender", "udp-receiver", "uftp", "uftpd"}
+// otherTools are the programs that a lab needs in order to run udpcast and uftp.
+var otherTools = []string{"udp-sender", "udp-receiver", "uftp", "uftpd"}
 
 // These are the speeds that udpcast and uftp can be given, beside a channel's rate in Mbit/s.
 const (
-	flatOut   = 0
-	findSpeed = -1 // by the tool's congestion control
+	unlimitedSpeed = 0
+	adaptiveSpeed  = -1 // by the tool's congestion control
 )
 
 // usableShare is the part of a channel's rate that udpcast and uftp can use before their losses grow.
 const usableShare = 0.97
 
-// bundles holds the lacked files of a spread, concatenated into one file for each sender.
+// bundles holds the lacked files of a fileSet, concatenated into one file for each sender.
 type bundles struct {
-	dirs  []string       // by host
-	loads map[int][]byte // by sender
+	dirs     []string       // by host
+	contents map[int][]byte // by sender
 }
 
 func (p bundles) path(sender, host int) string {
 	return filepath.Join(p.dirs[host], fmt.Sprint("from", sender))
 }
 
-func (s *spread) bundles(tb testing.TB) bundles {
-	p := bundles{loads: map[int][]byte{}}
+func (s *fileSet) bundles(tb testing.TB) bundles {
+	p := bundles{contents: map[int][]byte{}}
 	for range s.hosts {
 		p.dirs = append(p.dirs, tb.TempDir())
 	}
 	for file, holders := range s.holders {
 		if len(holders) < s.hosts {
 			first := slices.Min(holders)
-			p.loads[first] = append(p.loads[first], s.files[spreadFile(file)]...)
+			p.contents[first] = append(p.contents[first], s.files[fileSetName(file)]...)
 		}
 	}
-	for sender, load := range p.loads {
+	for sender, load := range p.contents {
 		require.NoError(tb, os.WriteFile(p.path(sender, sender), load, 0o600))
 	}
 	return p
@@ -63,7 +63,7 @@ func (s *spread) bundles(tb testing.TB) bundles {
 // verify checks that every host has every bundle, and removes them.
 func (p bundles) verify(tb testing.TB) {
 	for host, dir := range p.dirs {
-		for sender, load := range p.loads {
+		for sender, load := range p.contents {
 			got, err := os.ReadFile(p.path(sender, host))
 			require.NoError(tb, err)
 			require.True(tb, bytes.Equal(load, got), "from %d at %d", sender, host)
@@ -73,10 +73,10 @@ func (p bundles) verify(tb testing.TB) {
 }
 
 // udpcast returns how long udpcast takes. Its senders work at once.
-func (s *spread) udpcast(tb testing.TB, lab *netlab.Lab, megabits int) time.Duration {
+func (s *fileSet) udpcast(tb testing.TB, lab *netlab.Lab, megabits int) time.Duration {
 	p, procs := s.bundles(tb), newProcessGroup(tb)
 	start := time.Now()
-	for sender, load := range p.loads {
+	for sender, load := range p.contents {
 		for i, h := range lab.Hosts[:s.hosts] {
 			program, args := "udp-receiver", []string{"--nosync"}
 			if i == sender {
@@ -97,11 +97,11 @@ func (s *spread) udpcast(tb testing.TB, lab *netlab.Lab, megabits int) time.Dura
 }
 
 // uftp returns how long uftp takes. Its senders take turns.
-func (s *spread) uftp(tb testing.TB, lab *netlab.Lab, megabits int) time.Duration {
+func (s *fileSet) uftp(tb testing.TB, lab *netlab.Lab, megabits int) time.Duration {
 	p, hosts := s.bundles(tb), lab.Hosts[:s.hosts]
 	daemons := startUftpd(tb, hosts, p.dirs)
 	start := time.Now()
-	for _, sender := range slices.Sorted(maps.Keys(p.loads)) {
+	for _, sender := range slices.Sorted(maps.Keys(p.contents)) {
 		sendByUftp(tb, hosts[sender], hosts, p.path(sender, sender), megabits)
 	}
 	elapsed := time.Since(start)
@@ -139,9 +139,9 @@ func sendByUftp(tb testing.TB, sender *netlab.Host, hosts []*netlab.Host, path s
 	const block, frame = 1432, 1432 + 24 + 42
 	speed := []string{"-R", fmt.Sprint(int(usableShare * float64(megabits) * 1000 * block / frame))}
 	switch megabits {
-	case flatOut:
+	case unlimitedSpeed:
 		speed = []string{"-R", "-1"}
-	case findSpeed:
+	case adaptiveSpeed:
 		speed = []string{"-C", "tfmcc"}
 	}
 	procs := newProcessGroup(tb)
@@ -151,9 +151,9 @@ func sendByUftp(tb testing.TB, sender *netlab.Host, hosts []*netlab.Host, path s
 	procs.wait()
 }
 
-// send moves a spread with a tool, and returns how long that took: in all, and without
+// send moves the files with a tool, and returns how long that took: in all, and without
 // listing, gathering and planning. Only uftp and udpcast are told the speed.
-func (s *spread) send(tb testing.TB, lab *netlab.Lab, tool string, megabits int) (whole, transfer time.Duration) {
+func (s *fileSet) send(tb testing.TB, lab *netlab.Lab, tool string, megabits int) (whole, transfer time.Duration) {
 	switch tool {
 	case "udpcast":
 		whole = s.udpcast(tb, lab, megabits)
@@ -162,6 +162,6 @@ func (s *spread) send(tb testing.TB, lab *netlab.Lab, tool string, megabits int)
 		whole = s.uftp(tb, lab, megabits)
 		return whole, whole
 	}
-	j := s.join(tb, lab, nil).direct(tb)
+	j := s.join(tb, lab, nil).requireNoFallback(tb)
 	return j.elapsed, time.Duration(j.reports[s.hosts-1].TransferSeconds * float64(time.Second))
 }

@@ -31,10 +31,10 @@ func TestJoinConflicts(t *testing.T) {
 		testdir.Equal(t, trees[i], dir)
 	}
 
-	// The pattern of a peer that has no such name holds for the others.
+	// One peer's --exclude holds for the others, even if it has no such name itself.
 	dirs[2] = filepath.Join(t.TempDir(), "new", "c")
 	fails(t, exitFailed, "--create makes it", "join", dirs[2], "--group", "g", "--peers", "3", "--listen", "127.0.0.1:0")
-	allSucceed(t, startGroup(t, dirs, only(2, "--exclude", "notes", "--create"))...)
+	allSucceed(t, startGroup(t, dirs, withFlags(2, "--exclude", "notes", "--create"))...)
 	testdir.Equal(t, testdir.Tree{"data": "a's", "x/": "", "y/": ""}, dirs[2])
 }
 
@@ -44,7 +44,7 @@ func TestJoinConflictWithOnePeersFolder(t *testing.T) {
 	for _, flag := range []string{"--keep-going=false", "--keep-going"} {
 		dirs := peerFolders(t, testdir.Tree{"own": "a's"}, testdir.Tree{"late": testdir.Random(1, 100000), "data": "b's"})
 		host := startJoin(t, dirs[0], "--peers", "2", "--listen", "127.0.0.1:0", flag)
-		host.says(t, "phase: gathering")
+		host.awaitLog(t, "phase: gathering")
 		testdir.Write(t, dirs[0], testdir.Tree{"late": "other"})
 		r := allReport(t, exitFailed, `"late"`, host, startJoin(t, dirs[1], "--peers", "2", "--nats", host.addr(t), flag))[1]
 		if flag == "--keep-going" {
@@ -64,7 +64,7 @@ func TestJoinGetsAroundFilesThatChange(t *testing.T) {
 	right := testdir.Tree{"grows": "log", "shared": testdir.Random(1, 5000), "vanishes": "soon", "data": "a's"}
 	dirs := peerFolders(t, right, testdir.Tree{"shared": right["shared"]}, nil)
 	host := startJoin(t, dirs[0], "--listen", "127.0.0.1:0")
-	host.says(t, "phase: gathering")
+	host.awaitLog(t, "phase: gathering")
 	testdir.Write(t, dirs[0], testdir.Tree{"grows": "log and more", "shared": testdir.Random(2, 5000)})
 	require.NoError(t, os.Remove(filepath.Join(dirs[0], "vanishes")))
 	peers := append(startJoins(t, dirs[1:], "--nats", host.addr(t)), host)
@@ -91,8 +91,8 @@ func TestJoinLinks(t *testing.T) {
 		assert.Contains(t, j.stdout.String(), "Left out: 1 skipped name (--links carries symbolic links)")
 	}
 	assert.Contains(t, peers[1].stdout.String(), "skipped at b")
-	assert.Zero(t, allSucceed(t, startGroup(t, dirs, only(0, "--exclude", "model"))...)[0].AllSkipped)
-	allFail(t, "links", startGroup(t, dirs, only(1, "--links"))...)
+	assert.Zero(t, allSucceed(t, startGroup(t, dirs, withFlags(0, "--exclude", "model"))...)[0].AllSkipped)
+	allFail(t, "links", startGroup(t, dirs, withFlags(1, "--links"))...)
 	require.NoFileExists(t, filepath.Join(dirs[0], "model"))
 
 	for _, j := range startGroup(t, dirs, nil, "--links", "--json=false") {

@@ -19,10 +19,10 @@ import (
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
-// unlikeFolders makes three folders whose files are mostly alike, and otherwise
+// randomFolders makes three folders whose files are mostly alike, and otherwise
 // missing, damaged, cut off, links, or the content of another name. It returns
 // them with the right content. A seed always gives the same, times included.
-func unlikeFolders(t *testing.T, seed uint64) (dirs []string, right testdir.Tree) {
+func randomFolders(t *testing.T, seed uint64) (dirs []string, right testdir.Tree) {
 	rng, right, dirs := rand.New(rand.NewPCG(seed, 0)), testdir.Tree{}, peerFolders(t, nil, nil, nil)
 	for i := range 12 {
 		name := fmt.Sprintf("d%d/f%d", i%3, i)
@@ -65,12 +65,13 @@ func describeFiles(t *testing.T, dir string) (lines []string) {
 	return lines
 }
 
-// Peers tell their inventories as differences and open the plan apart, which sync does not.
+// Unlike sync, join sends inventories as differences, and each peer opens the plan by itself.
+// The results must be the same.
 func TestJoinDoesWhatSyncDoes(t *testing.T) {
 	parallelUnlessShort(t)
 	for seed := range uint64(4) {
-		joined, right := unlikeFolders(t, seed)
-		synced, _ := unlikeFolders(t, seed)
+		joined, right := randomFolders(t, seed)
+		synced, _ := randomFolders(t, seed)
 		rng := rand.New(rand.NewPCG(seed, 1))
 		flags := [][]string{{"--source", "b"}, {"--source", "c"}, {}, {"--reference", referenceFor(t, right)}}[seed%4]
 		for _, flag := range []string{"--links", "--keep-going", "--keep-going", "--send-only=a", "--exclude=f1*"} {

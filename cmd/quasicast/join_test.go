@@ -32,13 +32,13 @@ func TestJoinWaitsForTheEmbeddedServer(t *testing.T) {
 	tr.all["deep/er/empty"], tr.all["void/"] = "", ""
 	const token = tokenVariable + "=hunter2"
 	peers := startJoins(t, tr.dirs[1:], "--nats", gate.Addr(), token)
-	require.Eventually(t, func() bool { return gate.Calls() > 2 }, joinPatience, time.Millisecond)
+	require.Eventually(t, func() bool { return gate.Calls() > 2 }, joinTimeout, time.Millisecond)
 	host := startJoin(t, tr.dirs[0], "--listen", "127.0.0.1:0", token)
 	addr := host.addr(t)
 
 	intruder := startJoin(t, t.TempDir(), "--nats", addr, tokenVariable+"=hunter3")
 	allFail(t, "refused the token", intruder)
-	host.says(t, "authentication error")
+	host.awaitLog(t, "authentication error")
 
 	gate.Open(addr)
 	peers = append(peers, host)
@@ -52,7 +52,7 @@ func TestJoinWaitsForTheEmbeddedServer(t *testing.T) {
 		sent += r.BytesSent
 	}
 	assert.InEpsilon(t, reports[0].Bytes, sent, 0.1)
-	tr.whole(t)
+	tr.requireWhole(t)
 	for _, j := range append(peers, intruder) {
 		assert.NotContains(t, j.stdout.String()+j.stderr.String(), "hunter")
 	}
@@ -75,18 +75,18 @@ func TestJoinGroupsAndRunsNeverMixAndLeaveNothing(t *testing.T) {
 	slow := startJoins(t, first.dirs, "--nats", "nats://u:hunter2@"+gate.Addr())
 	elsewhere := startJoins(t, other.dirs, "--nats", addr, "--group", "g.*", "NATS_USER=u", "NATS_PASSWORD=hunter2")
 	for _, j := range slow {
-		j.says(t, "phase: planning")
+		j.awaitLog(t, "phase: planning")
 	}
 	allSucceed(t, startJoins(t, second.dirs, "--nats", "u:hunter2@"+addr)...)
 	allSucceed(t, elsewhere...)
 	gate.Open(addr)
 	allSucceed(t, slow...)
 	for _, tr := range []trio{first, second, other} {
-		tr.whole(t)
+		tr.requireWhole(t)
 	}
 	assert.NotContains(t, slow[0].stdout.String()+slow[0].stderr.String(), "hunter")
 
-	require.Eventually(t, func() bool { return s.NumClients() == 0 && s.NumSubscriptions() <= subscriptions }, joinPatience, time.Millisecond)
+	require.Eventually(t, func() bool { return s.NumClients() == 0 && s.NumSubscriptions() <= subscriptions }, joinTimeout, time.Millisecond)
 	state, err := s.Jsz(nil)
 	require.NoError(t, err)
 	assert.Zero(t, state.Streams)
@@ -95,7 +95,7 @@ func TestJoinGroupsAndRunsNeverMixAndLeaveNothing(t *testing.T) {
 
 func TestJoinOverTLS(t *testing.T) {
 	parallelUnlessShort(t)
-	// This is the simplest way to a certificate for 127.0.0.1.
+	// An httptest server is the simplest source of a certificate for 127.0.0.1.
 	web := httptest.NewTLSServer(http.NotFoundHandler())
 	web.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(web.TLS.Certificates[0].PrivateKey)
@@ -108,7 +108,7 @@ func TestJoinOverTLS(t *testing.T) {
 	host := startJoin(t, tr.dirs[0], "--listen", "127.0.0.1:0", "--tls-cert", cert, "--tls-key", filepath.Join(dir, "key"))
 	allFail(t, "certificate", startJoin(t, tr.dirs[1], "--nats", host.addr(t)))
 	allSucceed(t, append(startJoins(t, tr.dirs[1:], "--nats", "tls://"+host.addr(t), "--tls-ca", cert), host)...)
-	tr.whole(t)
+	tr.requireWhole(t)
 }
 
 func TestJoinErrorsReachEveryPeer(t *testing.T) {
@@ -123,7 +123,8 @@ func TestJoinErrorsReachEveryPeer(t *testing.T) {
 		transport, err := natsnet.Dial(t.Context(), natsnet.Config{URL: url, Group: "g"})
 		require.NoError(t, err)
 		defer transport.Close()
-		// A peer from the future answers every call with what all versions' hellos have in common.
+		// A peer of a later protocol version answers every broadcast hello, with the fields that
+		// the hellos of all versions share.
 		stop, err := transport.Listen(9, func(message []byte) {
 			if caller := binary.LittleEndian.Uint64(message); binary.LittleEndian.Uint64(message[8:]) == 0 {
 				hello := binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(nil, 9), caller)

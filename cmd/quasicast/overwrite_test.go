@@ -100,7 +100,7 @@ func TestSyncEndsOnAFolderInUse(t *testing.T) {
 		}
 	}
 	s.give("a", testdir.Tree{"new": "n"})
-	var edits atomic.Int32 // each look at one file is the moment for an earlier one to change
+	var edits atomic.Int32 // once "new" has arrived, every read of a file changes another file
 	defer disk.Watch(s.path("c"), func(e disk.Event) error {
 		if e.To == "new" || e.Op == disk.Read && edits.Load() > 0 {
 			testdir.Write(t, s.path("c"), testdir.Tree{fmt.Sprint("log", 50-edits.Add(1)): "start and more"})
@@ -116,10 +116,10 @@ func TestJoinMirrorsWithABackup(t *testing.T) {
 	parallelUnlessShort(t)
 	s := editedSite(t)
 	flags := []string{"--source", "a", "--mirror"}
-	allFail(t, "dry run", startGroup(t, s.paths("")[:2], only(1, "--dry-run"), flags...)...)
+	allFail(t, "dry run", startGroup(t, s.paths("")[:2], withFlags(1, "--dry-run"), flags...)...)
 	for _, more := range [][]string{{"--dry-run"}, nil} {
 		s.requireUntouched()
-		peers := startGroup(t, s.paths(""), only(1, "--backup", s.path("old")), slices.Concat(flags, more)...)
+		peers := startGroup(t, s.paths(""), withFlags(1, "--backup", s.path("old")), slices.Concat(flags, more)...)
 		r := allReport(t, exitDone, newerWarning, peers...)[0]
 		assert.Equal(t, editedRemovals, r.Removals)
 		assert.Equal(t, more == nil, r.Verified)
@@ -136,6 +136,6 @@ func TestJoinSparesTheFilesThatItLogsInWith(t *testing.T) {
 	f.peer.Name, f.peer.Source, f.peer.Logger = "b", "a", slog.New(slog.DiscardHandler)
 	f.excludeCredentials(dirs[1])
 	require.Len(t, f.peer.Exclude, 1)
-	allSucceed(t, startGroup(t, dirs, only(1, "--exclude", f.peer.Exclude[0]), "--source", "a", "--mirror")...)
+	allSucceed(t, startGroup(t, dirs, withFlags(1, "--exclude", f.peer.Exclude[0]), "--source", "a", "--mirror")...)
 	testdir.Equal(t, testdir.Tree{"x": "1", "keys/[my] key": "secret"}, dirs[1])
 }

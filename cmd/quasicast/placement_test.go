@@ -40,14 +40,14 @@ func TestAWarningGivesTheFlagsThatSettleIt(t *testing.T) {
 }
 
 func TestNamesThatLookLikeListsAreReadWithAWarning(t *testing.T) {
-	for text, says := range map[string]string{
+	for text, awaitLog := range map[string]string{
 		"h1:1,1\nh2:1,1\nh3:1,2\n":                                      `line 1: "h1:1,1" is read as the user "h1:1" and the segment "1"`,
 		"node,segment\na,\"[0,100]\"\nb,\"[0,100]\"\nc,\"[100,200]\"\n": `line 2: "[0,100]" is read as one segment`,
 	} {
 		for _, command := range []string{"plan", "simulate"} {
 			o := invoke(t, text, command, "-", "--json")
 			assert.Equal(t, planCounts{3, 2, 2}, countsOf(t, o))
-			assert.Contains(t, o.stderr, "quasicast: warning: standard input, "+says)
+			assert.Contains(t, o.stderr, "quasicast: warning: standard input, "+awaitLog)
 			assert.Contains(t, o.stderr, "give each copy a row of its own")
 		}
 	}

@@ -9,9 +9,9 @@ import (
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
-// rottenSite returns a site with inventories, in which b's copy of one of a's files
+// conflictingSite returns a site with inventories, in which b's copy of one of a's files
 // differs, and the arguments that plan for it.
-func rottenSite(t *testing.T) (s *site, plan []string) {
+func conflictingSite(t *testing.T) (s *site, plan []string) {
 	s = newSite(t, 6, 300)
 	testdir.Write(t, s.path("b"), testdir.Tree{"d0/f000": "rot"})
 	for _, user := range siteUsers {
@@ -25,7 +25,7 @@ func TestPlanOfInventoriesHeals(t *testing.T) {
 		"--source":    func(*site) string { return "a" },
 		"--reference": func(s *site) string { return s.path("a.inv") },
 	} {
-		s, plan := rottenSite(t)
+		s, plan := conflictingSite(t)
 		require.Contains(t, succeed(t, "", append(plan, flag, value(s))...), "to be replaced at b: d0/f000")
 		s.prepare(flag, value(s))
 		for _, user := range siteUsers {
@@ -36,7 +36,7 @@ func TestPlanOfInventoriesHeals(t *testing.T) {
 }
 
 func TestPlanOfInventoriesKeepsGoing(t *testing.T) {
-	s, plan := rottenSite(t)
+	s, plan := conflictingSite(t)
 	fails(t, exitFailed, "--keep-going", plan...)
 	require.NoFileExists(t, s.path("plan"))
 	require.Contains(t, fails(t, exitFailed, "d0/f000", append(plan, "--keep-going")...).stdout, "this plan")
@@ -54,7 +54,7 @@ func TestPlanOfInventoriesWithASendOnlyUser(t *testing.T) {
 }
 
 func TestWrongFlagsForInventories(t *testing.T) {
-	s, plan := rottenSite(t)
+	s, plan := conflictingSite(t)
 	fails(t, exitUsage, `no inventory has the user "d"; the users are a, b, c`, append(plan, "--source", "d")...)
 	fails(t, exitUsage, `no inventory has the user ""`, append(plan, "--send-only", "")...)
 	fails(t, exitUsage, "--target needs a placement file", append(plan, "--target", s.path("a.inv"))...)

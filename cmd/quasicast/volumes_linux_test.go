@@ -52,7 +52,7 @@ func TestSyncWritesBelowMountPoints(t *testing.T) {
 	s.give("a", testdir.Tree{"volume/sub/x": testdir.Random(1, 200000), "bound/y": "y"})
 	s.give("b", testdir.Tree{"copy": s.union["volume/sub/x"]})
 	s.mountMemory("b/volume", "4m")
-	s.mount("b/bound", "mount", "--bind", t.TempDir()) // the same device, and yet no rename leads there
+	s.mount("b/bound", "mount", "--bind", t.TempDir()) // the same device, but a rename cannot cross the mount point
 	succeed(t, "", s.syncArgs()...)
 	s.requireWhole()
 }
@@ -111,7 +111,7 @@ func TestFilesFromExFATGetTheUmask(t *testing.T) {
 func TestMountThatRefusesModesAndTimes(t *testing.T) {
 	s := newSite(t, 6, 100)
 	s.give("a", testdir.Tree{"new/x": "x"})
-	s.handOver()
+	s.chownToOrdinaryUser()
 	// Only a file's owner may set its time, and here root seems to own all.
 	s.mount("b", "bindfs", "--force-user=root", "--perms=a+rwX", "--chmod-deny", s.path("b"))
 	s.asOrdinaryUser(exitDone, s.syncArgs()...)
@@ -168,7 +168,7 @@ func TestMirrorDoesNotEmptyAMountPoint(t *testing.T) {
 	}
 }
 
-// Here b shows its own photos once more, where the source has something else.
+// A bind mount gives b's photos a second path, which the source lacks.
 func TestMirrorNoticesThatAnExtraNameIsAWantedOne(t *testing.T) {
 	for ownVolume, want := range map[bool]string{false: `"view" is a mount point that may show`, true: `"photos/p": changed since`} {
 		s := newSite(t, 0, 0)

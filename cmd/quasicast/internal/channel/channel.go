@@ -10,7 +10,6 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
-	"sync"
 	"time"
 
 	"example.com/quasicast/codec"
@@ -51,9 +50,10 @@ type Times struct{ Plan, Encode, Decode time.Duration }
 // A member is the state of one user during a run.
 type member struct {
 	*endpoint.User
-	name   string
-	random *rand.Rand   // decides which packets it loses
-	queue  []sentPacket // encoded, and not yet in the batch
+	name       string
+	random     *rand.Rand   // decides which packets it loses
+	queue      []sentPacket // encoded, and not yet in the batch
+	decodeTime time.Duration
 }
 
 // A sentPacket is the packet at data[start:end] of its channel.
@@ -67,8 +67,6 @@ type channel struct {
 	members []member
 	data    []byte
 	batch   []sentPacket
-
-	mu sync.Mutex // guards Times
 }
 
 // Run gives every user the segments that it wants. The users and the stats are in the plan's
@@ -89,6 +87,7 @@ func Run(ctx context.Context, plan *codec.Plan, users []User, opts Options) ([]e
 	stats := make([]endpoint.Stats, len(users))
 	for i, m := range c.members {
 		stats[i] = m.Stats()
+		c.Times.Decode += m.decodeTime
 	}
 	return stats, cmp.Or(ctx.Err(), err)
 }
@@ -158,7 +157,7 @@ func (c *channel) repair(ctx context.Context) error {
 
 // send adds to a user's queue what encode emits.
 func (c *channel) send(user int, encode func(emit func(block int, packet []byte) error) error) error {
-	defer c.addTime(&c.Times.Encode, time.Now())
+	defer addTime(&c.Times.Encode, time.Now())
 	m := &c.members[user]
 	err := encode(func(block int, packet []byte) error {
 		m.queue = append(m.queue, sentPacket{len(c.data), len(c.data) + len(packet), user, block})
@@ -191,8 +190,8 @@ func (c *channel) deliver(ctx context.Context) error {
 
 // receive gives a user the packets of the batch that it did not send and does not lose.
 func (c *channel) receive(_ context.Context, user int) error {
-	defer c.addTime(&c.Times.Decode, time.Now())
 	m := &c.members[user]
+	defer addTime(&m.decodeTime, time.Now())
 	received := make([][]byte, 0, len(c.batch))
 	for _, p := range c.batch {
 		if p.sender != user && m.random.Float64() >= c.Loss {
@@ -210,8 +209,4 @@ func (c *channel) receive(_ context.Context, user int) error {
 }
 
 // addTime adds the time since start to a total.
-func (c *channel) addTime(total *time.Duration, start time.Time) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	*total += time.Since(start)
-}
+func addTime(total *time.Duration, start time.Time) { *total += time.Since(start) }

@@ -26,7 +26,7 @@ type Job struct {
 	// Stdin and Stdout stand for the path "-".
 	Stdin  io.Reader
 	Stdout io.Writer
-	// Progress, if not nil, follows each stage of the work. Calls do not overlap.
+	// Progress follows each stage of the work. Calls do not overlap.
 	Progress func(stage string, done, total int64)
 	// Logger gets the warnings. It may be nil.
 	Logger *slog.Logger
@@ -54,11 +54,7 @@ func (j *Job) warningLog(all bool) *replica.WarningLog {
 
 // stage returns the progress callback for one stage of the work.
 func (j *Job) stage(name string) func(done, total int64) {
-	return func(done, total int64) {
-		if j.Progress != nil {
-			j.Progress(name, done, total)
-		}
-	}
+	return func(done, total int64) { j.Progress(name, done, total) }
 }
 
 // planningStage is stage for [dbqt.Options], whose counts are of type int.

@@ -13,7 +13,7 @@ import (
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
-// The disk fails at each step in turn, and at last at none. Then the power goes.
+// Each run lets the disk fail one call later, until a run succeeds. A simulated power cut follows each.
 func TestOutputIsOldOrNewAfterAPowerCut(t *testing.T) {
 	for steps, err := 0, error(syscall.EIO); err != nil; steps++ {
 		top := testdir.Write(t, t.TempDir(), testdir.Tree{"out": "old"})

@@ -206,7 +206,7 @@ func (j *Job) Decode(ctx context.Context, planPath, dir, name string, packets []
 		err = errors.Join(err, s.Close())
 		j.warningLog(false).Add(s.Warnings())
 		if r != nil {
-			r.Warnings = append(planned, s.Warnings()...)
+			r.Warnings = slices.Concat(planned, s.Warnings())
 		}
 	}()
 	// An earlier run may have made some of the removals.
@@ -270,7 +270,7 @@ func (s *userFolder) decodeReport(user *endpoint.User, need codec.Need, outcome 
 	}
 	r.Files.Files, r.FileBytes = s.plan.Size()
 	planned := slices.DeleteFunc(s.plan.Problems(), func(p store.Problem) bool { return p.User != "" && p.User != s.user })
-	r.Problems = append(planned, s.Problems()...)
+	r.Problems = slices.Concat(planned, s.Problems())
 	r.Complete = outcome == nil && len(r.Problems) == 0
 	var errs []error
 	if changed, ok := errors.AsType[*store.ChangedError](outcome); ok {

@@ -151,34 +151,22 @@ func (d *Dir) file(name string, flag int, perm fs.FileMode) (*File, error) {
 
 // Mkdir makes a folder, with perm less the umask.
 func (d *Dir) Mkdir(name string, perm fs.FileMode) error {
-	if err := d.at(name).notify(Create); err != nil {
-		return err
-	}
-	return d.mkdir(name, perm)
+	return d.at(name).do(Create, func() error { return d.mkdir(name, perm) })
 }
 
 // Symlink makes a link.
 func (d *Dir) Symlink(name, target string) error {
-	if err := d.at(name).notify(Create); err != nil {
-		return err
-	}
-	return d.symlink(name, target)
+	return d.at(name).do(Create, func() error { return d.symlink(name, target) })
 }
 
 // Link makes a hard link of a file. The new name must be free.
 func (d *Dir) Link(name string, to *Dir, newName string) error {
-	if err := to.at(newName).notify(Create); err != nil {
-		return err
-	}
-	return d.link(name, to.dirHandle, newName)
+	return to.at(newName).do(Create, func() error { return d.link(name, to.dirHandle, newName) })
 }
 
 // Remove removes a file, a link or an empty folder.
 func (d *Dir) Remove(name string) error {
-	if err := d.at(name).notify(Remove); err != nil {
-		return err
-	}
-	return d.remove(name)
+	return d.at(name).do(Remove, func() error { return d.remove(name) })
 }
 
 // Move renames a file, in one step. Unless replace is set, it fails with [fs.ErrExist] if
@@ -220,26 +208,17 @@ func (d *Dir) Sync() error {
 // SyncVolume puts all of a [Volume.Native] file system on disk. It reports any
 // write there that has failed since d was opened.
 func (d *Dir) SyncVolume() error {
-	if err := d.notify(SyncVolume); err != nil {
-		return err
-	}
-	return d.syncVolume()
+	return d.do(SyncVolume, func() error { return d.syncVolume() })
 }
 
 // SetMode sets the folder's own mode.
 func (d *Dir) SetMode(mode fs.FileMode) error {
-	if err := d.notify(SetMode); err != nil {
-		return err
-	}
-	return d.chmod(mode)
+	return d.do(SetMode, func() error { return d.chmod(mode) })
 }
 
 // SetTime sets the time of modification of a name.
 func (d *Dir) SetTime(name string, seconds int64, nanos int32) error {
-	if err := d.at(name).notify(SetTime); err != nil {
-		return err
-	}
-	return d.setTime(name, seconds, nanos)
+	return d.at(name).do(SetTime, func() error { return d.setTime(name, seconds, nanos) })
 }
 
 // A File is an open file. It is safe for concurrent use until it is closed.
@@ -266,26 +245,17 @@ func (f *File) WriteAt(data []byte, offset int64) (int, error) {
 
 // SetSize extends a file by a hole, or cuts it.
 func (f *File) SetSize(size int64) error {
-	if err := f.notify(Write); err != nil {
-		return err
-	}
-	return f.truncate(size)
+	return f.do(Write, func() error { return f.truncate(size) })
 }
 
 // SetMode sets the file's mode.
 func (f *File) SetMode(mode fs.FileMode) error {
-	if err := f.notify(SetMode); err != nil {
-		return err
-	}
-	return f.chmod(mode)
+	return f.do(SetMode, func() error { return f.chmod(mode) })
 }
 
 // Sync puts the file on disk.
 func (f *File) Sync() error {
-	if err := f.notify(Sync); err != nil {
-		return err
-	}
-	return f.sync()
+	return f.do(Sync, func() error { return f.sync() })
 }
 
 var copyBuffers = sync.Pool{New: func() any { return new([256 << 10]byte) }}

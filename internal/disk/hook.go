@@ -63,6 +63,14 @@ func (p watcher) at(name string) watcher {
 	return watcher{p.hook, path.Join(p.path, name)}
 }
 
+// do makes a call, unless the hook fails it.
+func (p watcher) do(op Op, call func() error) error {
+	if err := p.notify(op); err != nil {
+		return err
+	}
+	return call()
+}
+
 func (p watcher) notify(op Op) error { return p.notifyEvent(Event{Op: op}) }
 
 func (p watcher) notifyRead(offset, n int64) error {

@@ -25,6 +25,9 @@ type dirHandle struct {
 	fromTop string
 }
 
+// withCause is [Cause] for a call that also returns a value.
+func withCause[T any](value T, err error) (T, error) { return value, Cause(err) }
+
 func openTop(name string) (dirHandle, error) {
 	root, err := os.OpenRoot(name)
 	return dirHandle{root, root, "."}, err
@@ -81,8 +84,7 @@ func (d dirHandle) list(bool) ([]string, error) {
 		return nil, Cause(err)
 	}
 	defer self.Close()
-	names, err := self.Readdirnames(-1)
-	return names, Cause(err)
+	return withCause(self.Readdirnames(-1))
 }
 
 // Stat describes a name.
@@ -99,10 +101,7 @@ func describe(found fs.FileInfo, err error) (Info, error) {
 }
 
 // Readlink returns where a link points.
-func (d dirHandle) Readlink(name string) (string, error) {
-	target, err := d.root.Readlink(name)
-	return target, Cause(err)
-}
+func (d dirHandle) Readlink(name string) (string, error) { return withCause(d.root.Readlink(name)) }
 
 // Writable returns nil: on these systems, a lack of permission shows only at the write.
 func (dirHandle) Writable() error { return nil }
@@ -163,18 +162,13 @@ type fileHandle struct{ file *os.File }
 func (f fileHandle) Close() error { return Cause(f.file.Close()) }
 
 func (f fileHandle) readAt(buf []byte, offset int64) (int, error) {
-	n, err := f.file.ReadAt(buf, offset)
-	return n, Cause(err)
+	return withCause(f.file.ReadAt(buf, offset))
 }
 
-func (f fileHandle) peek(buf []byte) (int, error) {
-	n, err := f.file.Read(buf)
-	return n, Cause(err)
-}
+func (f fileHandle) peek(buf []byte) (int, error) { return withCause(f.file.Read(buf)) }
 
 func (f fileHandle) writeAt(data []byte, offset int64) (int, error) {
-	n, err := f.file.WriteAt(data, offset)
-	return n, Cause(err)
+	return withCause(f.file.WriteAt(data, offset))
 }
 
 // Stat describes the file.

@@ -54,14 +54,11 @@ func (s *preflight) chooseSyncing() error {
 }
 
 // openVolume opens the handle through which a volume is synced, unless it is open.
-func (f *Folder) openVolume(v *volume) error {
-	if v.handle != nil {
-		return nil
+func (f *Folder) openVolume(v *volume) (err error) {
+	if v.handle == nil {
+		v.handle, err = f.tree.openDir(v.folder, ".")
 	}
-	return f.tree.in(v.folder, func(d *disk.Dir) (err error) {
-		v.handle, err = d.Dir(".")
-		return err
-	})
+	return err
 }
 
 // A batch is the whole files that wait for the sync of their volume. At most one

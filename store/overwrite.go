@@ -148,10 +148,8 @@ func (f *Folder) overwriteStale(n int, act func() error) error {
 	if f.backup.dir != "" && old.found.Kind != manifest.Folder {
 		// A hard link is no backup of a file that can still be written under another name.
 		mayLink := was.Links <= max(old.healedLinks, 1)
-		err := f.tree.in(old.folder, func(d *disk.Dir) (err error) {
-			undo, err = f.backup.save(d, old, mayLink, f.progress)
-			return err
-		})
+		var err error
+		undo, err = withDir(f.tree, old.folder, func(d *disk.Dir) (func(), error) { return f.backup.save(d, old, mayLink, f.progress) })
 		if err != nil {
 			return &fault{"backed up", err}
 		}

@@ -121,10 +121,8 @@ func (s *preflight) classifyFolder(folder int32) error {
 	}
 	var listing []string
 	if folder < 0 || s.names[folder].status == present {
-		err := s.tree.in(s.pathOf(folder), func(d *disk.Dir) (err error) {
-			listing, err = s.enter(folder, d)
-			return err
-		})
+		var err error
+		listing, err = withDir(s.tree, s.pathOf(folder), func(d *disk.Dir) ([]string, error) { return s.enter(folder, d) })
 		if err != nil && folder < 0 {
 			return err
 		} else if err != nil {

@@ -154,11 +154,7 @@ func (s *scanner) walk(ctx context.Context) error {
 
 // enter stores the listing of a folder in s.listings, and returns its subfolders.
 func (s *scanner) enter(ctx context.Context, folder *manifest.Entry) (below []*manifest.Entry, _ error) {
-	var entries []manifest.Entry
-	err := s.tree.in(folder.Path, func(d *disk.Dir) (err error) {
-		entries, err = s.listFolder(ctx, d, folder)
-		return err
-	})
+	entries, err := withDir(s.tree, folder.Path, func(d *disk.Dir) ([]manifest.Entry, error) { return s.listFolder(ctx, d, folder) })
 	if err != nil {
 		return nil, cmp.Or(ctx.Err(), s.markUnreadable(folder, err))
 	}

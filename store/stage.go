@@ -72,12 +72,9 @@ func (s *stages) ensureLocked() (err error) {
 // above the name, and goes up while the parent is writable and has the same
 // [disk.Dir.InheritanceKey].
 func (s *preflight) chooseStages() {
-	keyOf := func(folder int32) (text string) {
-		_ = s.tree.in(s.pathOf(folder), func(d *disk.Dir) error { // unknown, if it fails
-			text = d.InheritanceKey()
-			return nil
-		})
-		return text
+	keyOf := func(folder int32) string {
+		key, _ := withDir(s.tree, s.pathOf(folder), func(d *disk.Dir) (string, error) { return d.InheritanceKey(), nil })
+		return key // unknown, if the folder cannot be opened
 	}
 	chosen := make(map[int32]*stage)
 	var stageOf func(folder int32) *stage

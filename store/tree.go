@@ -69,17 +69,21 @@ func (t *tree) in(folder string, work func(*disk.Dir) error) error {
 	return work(d.Dir)
 }
 
+// withDir is [tree.in] for work that has a result.
+func withDir[T any](t *tree, folder string, work func(*disk.Dir) (T, error)) (result T, err error) {
+	err = t.in(folder, func(d *disk.Dir) (err error) {
+		result, err = work(d)
+		return err
+	})
+	return result, err
+}
+
 // acquire returns a folder from the cache, or opens it, and counts one more user.
 func (t *tree) acquire(folder string) (*openFolder, error) {
 	if d := t.use(folder, nil); d != nil {
 		return d, nil
 	}
-	var opened *disk.Dir
-	parent, base := manifest.Split(folder)
-	err := t.in(parent, func(d *disk.Dir) (err error) {
-		opened, err = d.Dir(base)
-		return err
-	})
+	opened, err := t.openDir(manifest.Split(folder))
 	if err != nil {
 		return nil, err
 	}
@@ -156,30 +160,26 @@ func (t *tree) change(folder string, work func(*disk.Dir) error) error {
 	})
 }
 
+// openDir opens a folder anew, for the caller to close.
+func (t *tree) openDir(folder, base string) (*disk.Dir, error) {
+	return withDir(t, folder, func(d *disk.Dir) (*disk.Dir, error) { return d.Dir(base) })
+}
+
 // openFile opens a file for reading, or for writing too.
-func (t *tree) openFile(folder, base string, write bool) (file *disk.File, err error) {
-	err = t.in(folder, func(d *disk.Dir) (err error) {
-		file, err = d.Open(base, write)
-		return err
-	})
-	return file, err
+func (t *tree) openFile(folder, base string, write bool) (*disk.File, error) {
+	return withDir(t, folder, func(d *disk.Dir) (*disk.File, error) { return d.Open(base, write) })
 }
 
-func (t *tree) stat(folder, base string) (info disk.Info, err error) {
-	err = t.in(folder, func(d *disk.Dir) (err error) {
-		info, err = d.Stat(base)
-		return err
-	})
-	return info, err
+// create makes a file that did not exist.
+func (t *tree) create(folder, base string, perm fs.FileMode) (*disk.File, error) {
+	return withDir(t, folder, func(d *disk.Dir) (*disk.File, error) { return d.Create(base, perm) })
 }
 
-func (t *tree) list(folder string) (names []string, err error) {
-	err = t.in(folder, func(d *disk.Dir) (err error) {
-		names, err = d.List()
-		return err
-	})
-	return names, err
+func (t *tree) stat(folder, base string) (disk.Info, error) {
+	return withDir(t, folder, func(d *disk.Dir) (disk.Info, error) { return d.Stat(base) })
 }
+
+func (t *tree) list(folder string) ([]string, error) { return withDir(t, folder, (*disk.Dir).List) }
 
 // vanished reports whether an error says that a name is gone, or that it or a
 // folder on the way to it has become another kind of thing.

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 
-	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/manifest"
 )
 
@@ -124,11 +123,7 @@ func (f *Folder) createStaged(n int) error {
 	if e.Modeless {
 		perm = 0o666
 	}
-	err = f.tree.in(stage, func(d *disk.Dir) (err error) {
-		x.handle, err = d.Create(base, perm)
-		return err
-	})
-	if err != nil {
+	if x.handle, err = f.tree.create(stage, base, perm); err != nil {
 		return err
 	}
 	x.folder, x.base = stage, base

@@ -61,16 +61,18 @@ func (f *Folder) openVolume(v *volume) (err error) {
 	return err
 }
 
-// A batch is the whole files that wait for the sync of their volume. At most one
-// goroutine commits batches, and it runs only while there are files.
+// A batch is the whole files that wait for the sync of their volume. Its first file
+// starts the goroutine that will commit it.
 type batch struct {
 	flush    chan struct{} // tells that goroutine not to wait for batchAge
 	draining atomic.Bool   // drain is waiting, so no file is to be held back
+	// committing is held by the goroutine whose turn it is, so that one batch is
+	// committed at a time, and the next grows meanwhile.
+	committing sync.Mutex
 
-	mu      sync.Mutex
-	names   []int
-	bytes   int64
-	running bool // the goroutine exists
+	mu    sync.Mutex
+	names []int
+	bytes int64
 }
 
 func (f *Folder) addToBatch(n int) {
@@ -78,9 +80,8 @@ func (f *Folder) addToBatch(n int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.names, b.bytes = append(b.names, n), b.bytes+f.names[n].size
-	if !b.running {
-		b.running = true
-		f.work.Go(f.commitBatches)
+	if len(b.names) == 1 {
+		f.work.Go(f.commitBatch)
 	}
 	if b.draining.Load() || len(b.names) >= batchFiles || b.bytes >= batchBytes {
 		b.flushNow()
@@ -102,40 +103,34 @@ func (f *Folder) drain() {
 	f.work.Wait()
 }
 
-// commitBatches syncs and commits one batch after another, until no file waits. Once a
+// commitBatch waits until the batch is due, and then syncs and commits it. Once a
 // volume's sync has failed, it discards every file there: the system may have dropped the
 // unwritten pages, so a later sync that succeeds would prove nothing.
-func (f *Folder) commitBatches() {
+func (f *Folder) commitBatch() {
 	b := &f.batch
-	for more := true; more; {
-		select {
-		case <-b.flush:
-		case <-time.After(batchAge):
+	b.committing.Lock()
+	defer b.committing.Unlock()
+	select {
+	case <-b.flush:
+	case <-time.After(batchAge):
+	}
+	b.mu.Lock()
+	names := b.names
+	b.names, b.bytes = nil, 0
+	b.mu.Unlock()
+	synced := make(map[*volume]bool)
+	for _, n := range names {
+		x, v := &f.names[n], f.names[n].stage.volume
+		if !synced[v] && v.syncErr == nil {
+			synced[v], v.syncErr = true, v.handle.SyncVolume()
 		}
-		b.mu.Lock()
-		names := b.names
-		b.names, b.bytes = nil, 0
-		b.mu.Unlock()
-		synced := make(map[*volume]bool)
-		for _, n := range names {
-			v := f.names[n].stage.volume
-			if !synced[v] && v.syncErr == nil {
-				synced[v], v.syncErr = true, v.handle.SyncVolume()
-			}
-			if x := &f.names[n]; v.syncErr != nil {
-				x.mu.Lock()
-				f.discard(n, unwritable(v.syncErr))
-				x.mu.Unlock()
-			} else {
-				f.commitOrDefer(n)
-			}
+		if v.syncErr != nil {
+			x.mu.Lock()
+			f.discard(n, unwritable(v.syncErr))
+			x.mu.Unlock()
+		} else {
+			f.commitOrDefer(n)
 		}
-		b.mu.Lock()
-		more = len(b.names) > 0
-		if b.running = more; more && b.draining.Load() {
-			b.flushNow()
-		}
-		b.mu.Unlock()
 	}
 }
 

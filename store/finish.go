@@ -81,8 +81,7 @@ func (f *Folder) finishWrites(ctx context.Context) error {
 	if err := f.commitDeferred(ctx); err != nil {
 		return inFolder(f.dir, err)
 	}
-	f.failHardLinks()
-	f.warnOfSplitLinks()
+	f.settleHardLinks()
 	// All that has arrived is synced and checked before anything is removed. The second
 	// flush is for the removals.
 	for _, step := range []func(context.Context) error{f.flushFolders, f.recheckNames, f.removeExtras, f.flushFolders} {

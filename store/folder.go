@@ -84,7 +84,7 @@ type Folder struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	// work counts the goroutines in the background: those of the two queues, which both
-	// run build, and the one that commits batches.
+	// run build, and those that commit batches.
 	work             sync.WaitGroup
 	copying, syncing workQueue
 	batch            batch

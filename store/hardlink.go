@@ -75,33 +75,21 @@ func (f *Folder) stageHardLinks(n int) error {
 
 var errPrimaryFailed = errors.New("it is a hard link of a file that could not be healed")
 
-// warnOfSplitLinks warns, once, of each hard link that has failed although its primary
-// was healed. No later run can tell that the two were one file. The background work has
-// drained.
-func (f *Folder) warnOfSplitLinks() {
+// settleHardLinks fails the names that wait for a primary which has failed. It also warns,
+// once, of each hard link that has failed although its primary was healed, since no later
+// run can tell that the two were one file. The background work has drained.
+func (f *Folder) settleHardLinks() {
 	for n := range f.names {
-		if x := &f.names[n]; x.status == present {
-			x.hardLinks = slices.DeleteFunc(x.hardLinks, func(t int) bool {
-				if f.names[t].status != failed {
-					return false
-				}
+		x := &f.names[n]
+		x.hardLinks = slices.DeleteFunc(x.hardLinks, func(t int) bool {
+			switch y := &f.names[t]; {
+			case x.status == failed && (y.status == linking || y.status == whole):
+				y.fail(unwritable(errPrimaryFailed))
+			case x.status == present && y.status == failed:
 				f.warn(t, fmt.Sprintf("it is no longer one file with %.200q, which is healed", f.plan.Names[n].Path))
 				return true
-			})
-		}
-	}
-}
-
-// failHardLinks fails the names that wait for a primary which has failed. The background
-// work has drained.
-func (f *Folder) failHardLinks() {
-	for n := range f.names {
-		if x := &f.names[n]; x.status == failed {
-			for _, t := range x.hardLinks {
-				if y := &f.names[t]; y.status == linking || y.status == whole {
-					y.fail(unwritable(errPrimaryFailed))
-				}
 			}
-		}
+			return false
+		})
 	}
 }

@@ -85,7 +85,7 @@ func (s *preflight) run(ctx context.Context) error {
 	s.chooseStages()
 	s.groupHardLinks()
 	s.checkSpace()
-	s.failHardLinks()
+	s.settleHardLinks()
 	return cmp.Or(s.checkBackup(), inFolder(s.dir, s.chooseSyncing()))
 }
 

@@ -33,6 +33,7 @@ import (
 // Locks are taken in this order:
 //
 //	1. Folder.calls. Calls that use the disk share it, and Close holds it alone.
+//	   In the background, batch.committing comes first instead.
 //	2. The lock of one name, which is that of its embedded file. It guards the name's
 //	   status and pieces, and the file's path and handle.
 //	3. The lock of a file that belongs to that name: its stale copy and then that

@@ -18,13 +18,11 @@ const (
 	scratchName = "scratch"
 )
 
-// A workFile is a file in a stage that is made on first use.
+// A workFile is a file in the first stage. It is made on first use, and then stays open
+// until Close.
 type workFile struct {
-	folder *Folder
-	base   string
-
-	mu     sync.Mutex
-	handle *disk.File
+	file
+	owner *Folder
 }
 
 // open returns the file's handle, and creates the file on the first call.
@@ -32,26 +30,25 @@ func (w *workFile) open() (handle *disk.File, err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.handle == nil {
-		err = w.folder.stages.all[0].in(func(d *disk.Dir) (err error) {
-			w.handle, err = d.Create(w.base, 0o600)
-			return err
-		})
+		if w.folder, err = w.owner.stages.all[0].make(); err == nil {
+			w.handle, err = w.owner.tree.create(w.folder, w.base, 0o600)
+		}
 	}
 	return w.handle, err
 }
 
 // transfer makes one read or write, unless the folder is closed.
 func (w *workFile) transfer(call func(*disk.File, []byte, int64) (int, error), data []byte, offset int64) (n int, err error) {
-	if err := w.folder.begin(); err != nil {
+	if err := w.owner.begin(); err != nil {
 		return 0, err
 	}
-	defer w.folder.end()
+	defer w.owner.end()
 	handle, err := w.open()
 	if err == nil {
 		n, err = call(handle, data, offset)
 	}
 	if err != nil {
-		err = inFolder(w.folder.dir, fmt.Errorf("a working file: %w", err))
+		err = inFolder(w.owner.dir, fmt.Errorf("a working file: %w", err))
 	}
 	return n, err
 }
@@ -69,9 +66,8 @@ func (w *workFile) WriteAt(data []byte, offset int64) (int, error) {
 // remove closes and removes the file, if it was made.
 func (w *workFile) remove() {
 	if w.handle != nil {
-		w.handle.Close()
-		w.handle = nil
-		w.folder.tree.tryRemove(w.folder.stages.all[0].path, w.base)
+		w.close()
+		w.owner.tree.tryRemove(w.folder, w.base)
 	}
 }
 
@@ -80,21 +76,17 @@ func (w *workFile) remove() {
 // of the largest piece's size.
 type scratch struct {
 	workFile
-	// asFile is the file as locations refer to it, and number is its number for
-	// [Folder.file].
-	asFile file
-	number int
-	slots  int // how many are in use; guarded by asFile.mu
+	number int // for [Folder.file]
+	slots  int // how many are in use; guarded by mu
 	// inSeveralBlocks says for each segment whether more than one block has it.
 	inSeveralBlocks func() []bool
 }
 
 func (f *Folder) initWorkFiles() {
 	s := &f.scratch
-	f.spill.folder, f.spill.base = f, spillName
-	s.folder, s.base = f, scratchName
-	s.asFile.size, s.asFile.name = MaxBytes, -1
-	s.number = f.addOther(&s.asFile)
+	f.spill.owner, f.spill.base = f, spillName
+	s.owner, s.base, s.size, s.name = f, scratchName, MaxBytes, -1
+	s.number = f.addOther(&s.file)
 	s.inSeveralBlocks = sync.OnceValue(func() []bool {
 		seen, inSeveralBlocks := make([]bool, f.plan.Code.NumSegments()), make([]bool, f.plan.Code.NumSegments())
 		for _, block := range f.plan.Code.Blocks() {
@@ -119,11 +111,8 @@ func (f *Folder) writeScratch(content int, piece []byte, writeFailed bool) {
 	if err != nil {
 		return
 	}
-	s.asFile.mu.Lock()
-	defer s.asFile.mu.Unlock()
-	// Marking the file as cached keeps it out of the fileCache, so it stays open until
-	// Close.
-	s.asFile.handle, s.asFile.cached = handle, true
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if _, err := handle.WriteAt(piece, int64(s.slots)*manifest.LargestPiece); err == nil {
 		f.setLocation(content, location{s.number, s.slots})
 		s.slots++

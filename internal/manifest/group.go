@@ -37,26 +37,26 @@ func (g *group) sent(users int) bool { return len(g.holders)+len(g.idle) < users
 func (m *merger) findGroups() []group {
 	p := m.plan
 	holderSets, holdersOf := m.findHolders()
-	m.markLost(func(content int32) bool { return holdersOf[content] == 0 })
+	m.markLost(holdersOf)
 	m.cancelUnsafeOverwrites()
-	members := make(map[int32][]int)
-	for _, set := range holdersOf {
-		if _, ok := members[set]; !ok {
-			members[set] = holderSets.members(set)
-		}
-	}
-	idleSets, idleOf := p.findIdle(func(content, user int) bool { return has(members[holdersOf[content]], user) })
+	refusersOf := p.findRefusers()
 	var groups []group
-	numbers := make(map[[2]int32]int)
+	var idle []int
+	members, numbers := make(map[int32][]int), make(map[[2]int32]int)
 	for content, holders := range holdersOf {
 		if holders == 0 {
 			continue
 		}
-		sets := [2]int32{holders, idleOf[content]}
+		if members[holders] == nil {
+			members[holders] = holderSets.members(holders)
+		}
+		idle = append(idle[:0], p.sets.users[refusersOf[content]]...)
+		idle = slices.DeleteFunc(idle, func(user int) bool { return has(members[holders], user) })
+		sets := [2]int32{holders, p.sets.number(idle)}
 		n, ok := numbers[sets]
 		if !ok {
 			n = len(groups)
-			numbers[sets], groups = n, append(groups, group{holders: members[holders], idle: idleSets.members(sets[1])})
+			numbers[sets], groups = n, append(groups, group{holders: members[holders], idle: p.sets.users[sets[1]]})
 		}
 		groups[n].contents = append(groups[n].contents, int32(content))
 	}
@@ -65,7 +65,7 @@ func (m *merger) findGroups() []group {
 
 // findHolders returns for each content the set of its holders, as a node of the trie.
 func (m *merger) findHolders() (setTrie, []int32) {
-	p := m.plan
+	p, stale := m.plan, m.stale
 	whole := make([][]int32, len(p.Users))
 	for name, c := range p.roles {
 		for _, user := range p.sets.users[c.holders] {
@@ -82,8 +82,8 @@ func (m *merger) findHolders() (setTrie, []int32) {
 				}
 			}
 		}
-		for _, stale := range m.stale[user] {
-			p.Match(stale.name, stale.Entry, func(_, content int) { hold(content) })
+		for ; len(stale) > 0 && stale[0].user == user; stale = stale[1:] {
+			p.Match(stale[0].name, stale[0].Entry, func(_, content int) { hold(content) })
 		}
 		for _, piece := range inv.Loose {
 			if content, ok := p.byKey()[piece]; ok {
@@ -94,15 +94,17 @@ func (m *merger) findHolders() (setTrie, []int32) {
 	return sets, setOf
 }
 
-// markLost reports each file that has a lost content as a problem, and makes all users
-// refuse it. It stays among the names, since its other pieces may serve other files.
-func (m *merger) markLost(lost func(content int32) bool) {
-	p, everyone := m.plan, int32(-1)
+// markLost reports each file that has a content without holders as a problem, and makes
+// all users refuse it. It stays among the names, since its other pieces may serve other
+// files.
+func (m *merger) markLost(holdersOf []int32) {
+	p := m.plan
+	everyone := p.sets.number(new(group).wanters(len(p.Users))) // an empty group is wanted by all
 	for name := range p.Names {
 		var runs [][2]int64
 		contents := p.ContentsOf(name)
 		for i, content := range contents {
-			if content < 0 || !lost(content) {
+			if content < 0 || holdersOf[content] != 0 {
 				continue
 			}
 			offset, length := PieceAt(p.Names[name].Size, i)
@@ -111,55 +113,30 @@ func (m *merger) markLost(lost func(content int32) bool) {
 			}
 			contents[i], runs[len(runs)-1][1] = Lost, offset+int64(length)
 		}
-		if runs == nil {
-			continue
+		if runs != nil {
+			p.roles[name].refusers = everyone
+			p.Problems = append(p.Problems, Problem{Path: p.Names[name].Path, Cause: lostCause(runs), Lost: runs})
 		}
-		if everyone < 0 {
-			everyone = p.sets.number(new(group).wanters(len(p.Users))) // an empty group is wanted by all
-		}
-		p.roles[name].refusers = everyone
-		p.Problems = append(p.Problems, Problem{Path: p.Names[name].Path, Cause: lostCause(runs), Lost: runs})
 	}
 }
 
-// findIdle returns for each content the set of users who neither hold it nor take a name
-// that has it. Only a user who refuses some name can be among them.
-func (p *Plan) findIdle(holds func(content, user int) bool) (setTrie, []int32) {
-	refuses := make([]bool, len(p.Users))
-	seen := make([]bool, len(p.sets.users))
-	for _, c := range p.roles {
-		if !seen[c.refusers] {
-			seen[c.refusers] = true
-			for _, user := range p.sets.users[c.refusers] {
-				refuses[user] = true
+// findRefusers returns for each content the users who refuse every name that has it, as a
+// number in p.sets. Those of them who do not hold it are idle.
+func (p *Plan) findRefusers() []int32 {
+	setOf := slices.Repeat([]int32{-1}, len(p.Contents))
+	var both []int
+	for name, c := range p.roles {
+		for _, content := range p.ContentsOf(name) {
+			switch {
+			case content < 0 || setOf[content] == c.refusers:
+			case setOf[content] < 0:
+				setOf[content] = c.refusers
+			default:
+				both = append(both[:0], p.sets.users[setOf[content]]...)
+				both = slices.DeleteFunc(both, func(user int) bool { return !has(p.sets.users[c.refusers], user) })
+				setOf[content] = p.sets.number(both)
 			}
 		}
 	}
-	sets, setOf := newSetTrie(), make([]int32, len(p.Contents))
-	if !slices.Contains(refuses, true) {
-		return sets, setOf
-	}
-	wanted := make([]bool, len(p.Contents))
-	for user := range p.Users {
-		if !refuses[user] {
-			continue
-		}
-		clear(wanted)
-		for name := range p.Names {
-			if !p.Takes(user, name) {
-				continue
-			}
-			for _, content := range p.ContentsOf(name) {
-				if content >= 0 {
-					wanted[content] = true
-				}
-			}
-		}
-		for content := range wanted {
-			if !wanted[content] && !holds(content, user) {
-				setOf[content] = sets.add(setOf[content], user)
-			}
-		}
-	}
-	return sets, setOf
+	return setOf
 }

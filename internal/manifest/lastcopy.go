@@ -51,11 +51,9 @@ func (m *merger) postponeRemovals() {
 	if i := slices.IndexFunc(entries, func(e Entry) bool { return e.faulty() && !m.exclusion.Covers(e.Path, false) }); i >= 0 {
 		cause, lacking[""] = fmt.Sprintf("it is not removed, since the source or reference could not read %.200q; mend or exclude that", entries[i].Path), true
 	}
-	for user, copies := range m.stale {
-		for _, c := range copies {
-			if (lacking[""] || lacking[p.Users[user]]) && p.Removes(user, c.name) {
-				m.keep(user, c.name, cause)
-			}
+	for _, c := range m.stale {
+		if (lacking[""] || lacking[p.Users[c.user]]) && p.Removes(c.user, c.name) {
+			m.keep(c.user, c.name, cause)
 		}
 	}
 }
@@ -82,30 +80,25 @@ func (m *merger) keepLastCopies() (kept bool) {
 			safe(p.Entry(name).Pieces)
 		}
 	}
-	goes := func(user, name int) bool { return p.Takes(user, name) || p.Removes(user, name) }
-	for user, copies := range m.stale {
-		for _, c := range copies {
-			if !goes(user, c.name) {
-				safe(c.Pieces)
-			}
+	for _, c := range m.stale {
+		if !p.Takes(c.user, c.name) && !p.Removes(c.user, c.name) {
+			safe(c.Pieces)
 		}
 	}
-	for user, copies := range m.stale {
-		for _, c := range copies {
-			i := slices.IndexFunc(c.Pieces, func(piece Piece) bool { return needed[piece.Hash] != "" })
-			if i < 0 {
-				continue
-			}
-			// This copy was to go, so there is consent. Check is called for its wording.
-			path := needed[c.Pieces[i].Hash]
-			cause := Overwrite{Right: &p.Names[c.name], Named: true, LastCopyOf: path}.Check().Error()
-			if m.exclusion.Covers(path, false) {
-				cause += ", for all that is known of that excluded file"
-			}
-			m.keep(user, c.name, cause)
-			safe(c.Pieces)
-			kept = true
+	for _, c := range m.stale {
+		i := slices.IndexFunc(c.Pieces, func(piece Piece) bool { return needed[piece.Hash] != "" })
+		if i < 0 {
+			continue
 		}
+		// This copy was to go, so there is consent. Check is called for its wording.
+		path := needed[c.Pieces[i].Hash]
+		cause := Overwrite{Right: &p.Names[c.name], Named: true, LastCopyOf: path}.Check().Error()
+		if m.exclusion.Covers(path, false) {
+			cause += ", for all that is known of that excluded file"
+		}
+		m.keep(c.user, c.name, cause)
+		safe(c.Pieces)
+		kept = true
 	}
 	return kept
 }

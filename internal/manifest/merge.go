@@ -45,8 +45,9 @@ type merger struct {
 	referenceExcludes Exclusion
 	selective         []int            // the users who take only the objects that they name
 	folders           map[string]int32 // the index of each name so far that can have others below it
-	// stale has each user's stale copies, whether or not they may go.
-	stale [][]staleEntry
+	// stale has the stale copies, whether or not they may go. After the merge they are
+	// sorted by user, and then by name.
+	stale []staleEntry
 	// unheld has the authority's files of which no user has a whole copy.
 	unheld []*Entry
 	// looseKeys has, by user, the keys of the loose pieces by their hashes, once needed.
@@ -56,10 +57,16 @@ type merger struct {
 	holders, refusers []int
 }
 
-// A staleEntry is a user's stale copy, with the index of its name in the plan.
+// A staleEntry is a user's stale copy.
 type staleEntry struct {
-	name int
-	*Entry
+	userEntry
+	version
+}
+
+// A version is one content under one name.
+type version struct {
+	name        int // its index in the plan
+	fingerprint Key
 }
 
 // merge fills the plan's names, roles, conflicts and problems.
@@ -81,6 +88,7 @@ func (m *merger) merge() error {
 		m.mergePath(all[:n])
 		all = all[n:]
 	}
+	slices.SortFunc(m.stale, func(a, b staleEntry) int { return cmp.Or(a.user-b.user, a.name-b.name) })
 	p := m.plan
 	if len(p.Conflicts) > 0 && !p.KeepGoing {
 		return &ConflictError{p.Conflicts}
@@ -289,8 +297,9 @@ func replaceable(k Kind) bool { return k == File || k == Link }
 // overwriting keeps the copy, its user becomes a refuser, and the reason is returned,
 // unless the user was a refuser already.
 func (m *merger) addStale(c *roles, h userEntry, right *Entry, named bool) error {
-	c.stale = append(c.stale, staleCopy{h.user, h.Fingerprint()})
-	m.stale[h.user] = append(m.stale[h.user], staleEntry{len(m.plan.Names), h.Entry})
+	fingerprint := h.Fingerprint()
+	c.stale = append(c.stale, staleCopy{h.user, fingerprint})
+	m.stale = append(m.stale, staleEntry{h, version{len(m.plan.Names), fingerprint}})
 	err := m.overwrite(h, right, named).Check()
 	if err == nil || slices.Contains(m.refusers, h.user) {
 		return nil

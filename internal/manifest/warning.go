@@ -58,41 +58,29 @@ func (m *merger) findWarnings() {
 	if m.authority != referenceUser {
 		authority = "the source"
 	}
-	// A version is one content under one name, and the copies that have it.
-	type version struct {
-		name        int
-		fingerprint Key
-	}
+	// A tally describes the stale copies that have one version.
 	type tally struct {
 		copies int
 		recent bool // one of them is at least as new as the right content
 	}
 	versions := make(map[version]tally)
-	versionOf := func(user int, c staleEntry) version {
-		fingerprint, _ := p.Stale(user, c.name)
-		return version{c.name, fingerprint}
+	for _, c := range m.stale {
+		t := versions[c.version]
+		versions[c.version] = tally{t.copies + 1, t.recent || !p.Names[c.name].newerThan(c.Entry)}
 	}
-	for user, copies := range m.stale {
-		for _, c := range copies {
-			t := versions[versionOf(user, c)]
-			versions[versionOf(user, c)] = tally{t.copies + 1, t.recent || !p.Names[c.name].newerThan(c.Entry)}
-		}
-	}
-	for user, copies := range m.stale {
-		for _, c := range copies {
-			right, t := &p.Names[c.name], versions[versionOf(user, c)]
-			switch {
-			case right.Kind == Absent:
-			case has(p.SendOnly, user):
-				warn(p.Users[user], c.name, SendOnlyDamaged)
-			case !p.Takes(user, c.name):
-			case m.authorityInventory.KnownEntry(c.Path) == nil:
-				warn(p.Users[user], c.name, "the disk cannot read all of it, so it is healed from the other copies")
-			case c.newerThan(right) && mostlyDiffers(c.Entry, new(p.Entry(c.name))):
-				warn(p.Users[user], c.name, "it is to be replaced, though it is newer than in "+authority+" and mostly different")
-			case t.copies > 1 && t.recent:
-				warn(p.Users[user], c.name, "it is to be replaced, though several copies agree with it and "+authority+" is no newer")
-			}
+	for _, c := range m.stale {
+		right, t := &p.Names[c.name], versions[c.version]
+		switch {
+		case right.Kind == Absent:
+		case has(p.SendOnly, c.user):
+			warn(p.Users[c.user], c.name, SendOnlyDamaged)
+		case !p.Takes(c.user, c.name):
+		case m.authorityInventory.KnownEntry(c.Path) == nil:
+			warn(p.Users[c.user], c.name, "the disk cannot read all of it, so it is healed from the other copies")
+		case c.newerThan(right) && mostlyDiffers(c.Entry, new(p.Entry(c.name))):
+			warn(p.Users[c.user], c.name, "it is to be replaced, though it is newer than in "+authority+" and mostly different")
+		case t.copies > 1 && t.recent:
+			warn(p.Users[c.user], c.name, "it is to be replaced, though several copies agree with it and "+authority+" is no newer")
 		}
 	}
 	for name := 0; name < len(p.Names) && m.authorityInventory != nil; name++ {

@@ -14,7 +14,6 @@ package manifest
 
 import (
 	"errors"
-	"fmt"
 	"path"
 	"slices"
 	"unsafe"
@@ -62,7 +61,7 @@ func (b *Base) Delta(inv *Inventory, baseGoesFirst bool) ([]byte, error) {
 
 	writeEntries(&w, listed)
 	writeMarks(&w, kept)
-	runs := runWriter{base: b.pieces, keys: keys}
+	runs := runCoder{base: b.pieces, keys: keys}
 	for i := range listed {
 		runs.write(&w, listed[i].Pieces)
 	}
@@ -111,29 +110,19 @@ func (e *Entry) equivalent(o *Entry, goesFirst bool) bool {
 // Apply returns the inventory that a delta describes, in at most budget bytes of
 // memory if that is not 0. It shares pieces with the base, and does not keep delta.
 func (b *Base) Apply(delta []byte, budget int64) (*Inventory, error) {
-	r, err := deltaFormat.OpenWithin(delta, budget)
-	if err != nil {
-		return nil, err
-	}
-	inv, keys := readHeader(r)
-	inv.Wants = appendMarked(r, inv.Wants, b.inventory.Wants)
-	slices.Sort(inv.Wants)
+	return parseInventory(deltaFormat, delta, budget, func(r *wire.Reader, inv *Inventory, keys bool) {
+		inv.Wants = appendMarked(r, inv.Wants, b.inventory.Wants)
+		slices.Sort(inv.Wants)
 
-	listed := readEntries(r, inv.Objects)
-	inv.Entries = appendMarked(r, listed, b.inventory.Entries)
-	runs := runReader{base: b.pieces, keys: keys}
-	for i := range listed {
-		inv.Entries[i].Pieces = runs.read(r, CountPieces(inv.Entries[i].Size))
-	}
-	inv.Loose = runs.read(r, r.Int("number of loose pieces", maxLoose))
-	if err = r.Finish(); err == nil {
+		listed := readEntries(r, inv.Objects)
+		inv.Entries = appendMarked(r, listed, b.inventory.Entries)
+		runs := runCoder{base: b.pieces, keys: keys}
+		for i := range listed {
+			inv.Entries[i].Pieces = runs.read(r, CountPieces(inv.Entries[i].Size))
+		}
+		inv.Loose = runs.read(r, r.Int("number of loose pieces", maxLoose))
 		Sort(inv.Entries)
-		err = inv.Check()
-	}
-	if err != nil {
-		return nil, fmt.Errorf("invalid inventory: %w", err)
-	}
-	return inv, nil
+	})
 }
 
 // writeMarks writes the lengths of the runs of true and of false, in turn.
@@ -166,78 +155,71 @@ func appendMarked[T any](r *wire.Reader, list, base []T) []T {
 
 var errEmptyRun = errors.New("a run is empty")
 
-// A runWriter writes lists of pieces as pairs: some pieces in full, and then a
+// A runCoder writes or reads lists of pieces as pairs: some pieces in full, and then a
 // run of the base's. A run's start counts from where the last one ended.
-type runWriter struct {
+type runCoder struct {
 	base  []Piece
 	keys  bool
 	next  int
-	index map[uint64]int32 // of the base's first piece with a hash; made when needed
+	index map[uint64]int32 // of the base's first piece with a hash; made when find needs it
 }
 
 // find returns a place where the base has a piece, or -1. It tries guess first.
-func (rw *runWriter) find(piece Piece, guess int) int {
-	if guess < len(rw.base) && rw.base[guess] == piece {
+func (c *runCoder) find(piece Piece, guess int) int {
+	if guess < len(c.base) && c.base[guess] == piece {
 		return guess
 	}
-	if rw.index == nil {
-		rw.index = make(map[uint64]int32, len(rw.base))
-		for i, p := range slices.Backward(rw.base) {
-			rw.index[p.Hash] = int32(i)
+	if c.index == nil {
+		c.index = make(map[uint64]int32, len(c.base))
+		for i, p := range slices.Backward(c.base) {
+			c.index[p.Hash] = int32(i)
 		}
 	}
-	if i, ok := rw.index[piece.Hash]; ok && rw.base[i] == piece {
+	if i, ok := c.index[piece.Hash]; ok && c.base[i] == piece {
 		return int(i)
 	}
 	return -1
 }
 
-func (rw *runWriter) write(w *wire.Writer, pieces []Piece) {
+func (c *runCoder) write(w *wire.Writer, pieces []Piece) {
 	for len(pieces) > 0 {
 		full, start := 0, -1
 		for ; full < len(pieces); full++ {
-			if start = rw.find(pieces[full], rw.next+full); start >= 0 {
+			if start = c.find(pieces[full], c.next+full); start >= 0 {
 				break
 			}
 		}
 		w.Int(full)
-		writePieces(w, pieces[:full], rw.keys)
+		writePieces(w, pieces[:full], c.keys)
 		if pieces = pieces[full:]; start < 0 {
 			return
 		}
 		n := 1
-		for n < len(pieces) && start+n < len(rw.base) && pieces[n] == rw.base[start+n] {
+		for n < len(pieces) && start+n < len(c.base) && pieces[n] == c.base[start+n] {
 			n++
 		}
-		w.Signed(int64(start - rw.next))
+		w.Signed(int64(start - c.next))
 		w.Int(n)
-		pieces, rw.next = pieces[n:], start+n
+		pieces, c.next = pieces[n:], start+n
 	}
 }
 
-// A runReader reads what a runWriter wrote.
-type runReader struct {
-	base []Piece
-	keys bool
-	next int
-}
-
 // read returns n pieces. Its memory grows with the runs that are really there.
-func (rr *runReader) read(r *wire.Reader, n int) (pieces []Piece) {
+func (c *runCoder) read(r *wire.Reader, n int) (pieces []Piece) {
 	for len(pieces) < n && r.Err() == nil {
-		pieces = append(pieces, readPieces(r, r.Int("number of pieces", n-len(pieces)), rr.keys)...)
+		pieces = append(pieces, readPieces(r, r.Int("number of pieces", n-len(pieces)), c.keys)...)
 		if len(pieces) == n {
 			break
 		}
-		start, length := int64(rr.next)+r.Signed(), r.Int("run of pieces", n-len(pieces))
+		start, length := int64(c.next)+r.Signed(), r.Int("run of pieces", n-len(pieces))
 		switch {
 		case length == 0:
 			r.Fail(errEmptyRun)
-		case start < 0 || start > int64(len(rr.base)-length):
+		case start < 0 || start > int64(len(c.base)-length):
 			r.Fail(errors.New("a run of pieces lies outside the base"))
 		case r.Charge("pieces", length, int(unsafe.Sizeof(Piece{}))):
-			rr.next = int(start) + length
-			if run := rr.base[start:rr.next:rr.next]; length == n {
+			c.next = int(start) + length
+			if run := c.base[start:c.next:c.next]; length == n {
 				pieces = run
 			} else {
 				pieces = append(pieces, run...)

@@ -49,10 +49,5 @@ func NewExclusion(lists ...[]string) (Exclusion, error) {
 
 // Covers reports whether a name is excluded, or lies in a folder that is.
 func (x Exclusion) Covers(name string, folder bool) bool {
-	for _, matcher := range x {
-		if matcher.MatchPath(name, folder) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(x, func(m *gitignore.Matcher) bool { return m.MatchPath(name, folder) })
 }

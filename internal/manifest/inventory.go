@@ -137,17 +137,29 @@ func (inv *Inventory) writeHeader(w *wire.Writer) (keys bool) {
 	return keys
 }
 
-// readHeader starts an inventory with what writeHeader wrote, and with the list of
-// wanted names that follows it. Version 1 has only the user's name.
-func readHeader(r *wire.Reader) (inv *Inventory, keys bool) {
-	inv = &Inventory{User: r.Text("length of the user's name", MaxText)}
+// parseInventory reads a whole inventory or a delta. Both start with what writeHeader
+// wrote and a list of wanted names, or in version 1 with only the user's name. readRest
+// reads what follows, and the result is then checked.
+func parseInventory(format wire.Format, data []byte, budget int64, readRest func(r *wire.Reader, inv *Inventory, keys bool)) (*Inventory, error) {
+	r, err := format.OpenWithin(data, budget)
+	if err != nil {
+		return nil, err
+	}
+	inv, flags := &Inventory{User: r.Text("length of the user's name", MaxText)}, 0
 	if r.Version() > 1 {
-		flags := r.Int("flags", objectsFlag|selectiveFlag|keysFlag)
-		inv.Objects, inv.Selective, keys = flags&objectsFlag != 0, flags&selectiveFlag != 0, flags&keysFlag != 0
+		flags = r.Int("flags", objectsFlag|selectiveFlag|keysFlag)
+		inv.Objects, inv.Selective = flags&objectsFlag != 0, flags&selectiveFlag != 0
 		inv.Exclude = readTexts(r, "patterns", maxPatterns)
 		inv.Wants = readSorted(r, "wanted names", MaxObjects)
 	}
-	return inv, keys
+	readRest(r, inv, flags&keysFlag != 0)
+	if err = r.Finish(); err == nil {
+		err = inv.Check()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("invalid inventory: %w", err)
+	}
+	return inv, nil
 }
 
 func writePieces(w *wire.Writer, pieces []Piece, keys bool) {
@@ -162,25 +174,15 @@ func writePieces(w *wire.Writer, pieces []Piece, keys bool) {
 // ParseInventory reads an inventory of any version, in at most budget bytes of
 // memory if that is not 0. It does not keep data.
 func ParseInventory(data []byte, budget int64) (*Inventory, error) {
-	r, err := inventoryFormat.OpenWithin(data, budget)
-	if err != nil {
-		return nil, err
-	}
-	inv, keys := readHeader(r)
-	inv.Entries = readEntries(r, inv.Objects)
-	for i := range inv.Entries {
-		inv.Entries[i].Pieces = readPieces(r, CountPieces(inv.Entries[i].Size), keys)
-	}
-	if r.Version() > 1 {
-		inv.Loose = readPieces(r, r.Int("number of loose pieces", maxLoose), keys)
-	}
-	if err = r.Finish(); err == nil {
-		err = inv.Check()
-	}
-	if err != nil {
-		return nil, fmt.Errorf("invalid inventory: %w", err)
-	}
-	return inv, nil
+	return parseInventory(inventoryFormat, data, budget, func(r *wire.Reader, inv *Inventory, keys bool) {
+		inv.Entries = readEntries(r, inv.Objects)
+		for i := range inv.Entries {
+			inv.Entries[i].Pieces = readPieces(r, CountPieces(inv.Entries[i].Size), keys)
+		}
+		if r.Version() > 1 {
+			inv.Loose = readPieces(r, r.Int("number of loose pieces", maxLoose), keys)
+		}
+	})
 }
 
 // maxLoose is the most pieces that files within the limits can have.

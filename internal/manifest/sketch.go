@@ -22,10 +22,10 @@ const sketchSize = 8
 // A Sketch tells, in a few bytes, how large an inventory is and how much it has in common
 // with another. It is a MinHash of the names and pieces. Two sketches agree in a position
 // with a probability that is the size of their sets' intersection over that of their
-// union.
+// union. Its fields are sent in this order.
 type Sketch struct {
-	items uint32
-	least [sketchSize]uint16
+	Items uint32 // how many hashes went into it
+	Least [sketchSize]uint16
 }
 
 // SketchOf returns the sketch of an inventory.
@@ -33,7 +33,7 @@ func SketchOf(inv *Inventory) Sketch {
 	var s Sketch
 	least := slices.Repeat([]uint64{math.MaxUint64}, sketchSize)
 	add := func(hash uint64) {
-		s.items++
+		s.Items++
 		for i := range least {
 			// An odd multiplier permutes the hashes, and each power of it in another way.
 			hash *= 0x9e3779b97f4a7c15
@@ -53,41 +53,35 @@ func SketchOf(inv *Inventory) Sketch {
 		add(xxhash.Sum64String(name))
 	}
 	for i := range least {
-		s.least[i] = uint16(least[i]) // the high bits of a minimum are all 0
+		s.Least[i] = uint16(least[i]) // the high bits of a minimum are all 0
 	}
 	return s
 }
 
 // Bytes returns the form that [ParseSketch] reads.
 func (s Sketch) Bytes() []byte {
-	data := binary.LittleEndian.AppendUint32(nil, s.items)
-	for _, v := range s.least {
-		data = binary.LittleEndian.AppendUint16(data, v)
-	}
+	data, _ := binary.Append(nil, binary.LittleEndian, s) // it fails only for a type of no fixed size
 	return data
 }
 
 // ParseSketch reads what [Sketch.Bytes] returned.
 func ParseSketch(data []byte) (s Sketch, err error) {
-	if len(data) != 4+2*sketchSize {
+	if len(data) != binary.Size(s) {
 		return s, errors.New("the sketch of an inventory has the wrong size")
 	}
-	s.items = binary.LittleEndian.Uint32(data)
-	for i := range s.least {
-		s.least[i] = binary.LittleEndian.Uint16(data[4+2*i:])
-	}
-	return s, nil
+	_, err = binary.Decode(data, binary.LittleEndian, &s)
+	return s, err
 }
 
 // shared estimates how many items two inventories have in common.
 func (s Sketch) shared(o Sketch) float64 {
 	same := 0.0
-	for i := range s.least {
-		if s.least[i] == o.least[i] {
+	for i := range s.Least {
+		if s.Least[i] == o.Least[i] {
 			same++
 		}
 	}
-	a, b := float64(s.items), float64(o.items)
+	a, b := float64(s.Items), float64(o.Items)
 	return min(a, b, same/(sketchSize+same)*(a+b))
 }
 
@@ -122,7 +116,7 @@ func ChooseBase(sketches []Sketch, places []int, copies float64) int {
 	)
 	gains, best := make([]float64, len(sketches)), 0.0
 	for base, s := range sketches {
-		gains[base] = -copies*float64(s.items) - perUser*float64(len(sketches))
+		gains[base] = -copies*float64(s.Items) - perUser*float64(len(sketches))
 		for user, o := range sketches {
 			if user != base {
 				gains[base] += s.shared(o)

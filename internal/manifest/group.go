@@ -41,22 +41,22 @@ func (m *merger) findGroups() []group {
 	m.cancelUnsafeOverwrites()
 	refusersOf := p.findRefusers()
 	var groups []group
-	var idle []int
-	members, numbers := make(map[int32][]int), make(map[[2]int32]int)
+	numbers := make(map[[2]int32]int) // of the groups, by holders and refusers
 	for content, holders := range holdersOf {
 		if holders == 0 {
 			continue
 		}
-		if members[holders] == nil {
-			members[holders] = holderSets.members(holders)
-		}
-		idle = append(idle[:0], p.sets.users[refusersOf[content]]...)
-		idle = slices.DeleteFunc(idle, func(user int) bool { return has(members[holders], user) })
-		sets := [2]int32{holders, p.sets.number(idle)}
+		sets := [2]int32{holders, refusersOf[content]}
 		n, ok := numbers[sets]
 		if !ok {
-			n = len(groups)
-			numbers[sets], groups = n, append(groups, group{holders: members[holders], idle: p.sets.users[sets[1]]})
+			// That a holder refuses makes no difference, so the group may exist already.
+			g := group{holders: holderSets.members(holders)}
+			g.idle = slices.DeleteFunc(slices.Clone(p.sets.users[sets[1]]), func(user int) bool { return has(g.holders, user) })
+			reduced := [2]int32{holders, p.sets.number(g.idle)}
+			if n, ok = numbers[reduced]; !ok {
+				n, groups = len(groups), append(groups, g)
+			}
+			numbers[sets], numbers[reduced] = n, n
 		}
 		groups[n].contents = append(groups[n].contents, int32(content))
 	}

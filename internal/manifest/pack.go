@@ -134,19 +134,13 @@ func (k *packer) packAt(lists [][]int32, size int) []packedSegment {
 // cost estimates the bytes of all packets with their headers, plus those that the
 // segments add to the plan.
 func (k *packer) cost(segments []packedSegment) int64 {
-	const planBytes = 8
-	return k.estimate(segments, codec.PacketOverhead) + int64(planBytes*len(segments))
-}
-
-// estimate returns about how many bytes it takes to exchange the segments, if each packet
-// has overhead bytes besides its payload.
-func (k *packer) estimate(segments []packedSegment, overhead int32) int64 {
+	const overhead, planBytes = codec.PacketOverhead, 8
 	type sizeClass struct {
 		counts map[int32]int64 // segments by group
 		size   int32
 	}
 	classes := make(map[int32]*sizeClass)
-	var bytes int64
+	bytes := int64(planBytes * len(segments))
 	for _, s := range segments {
 		switch g := &k.groups[s.group]; {
 		case !g.sent(k.users):

@@ -127,11 +127,9 @@ func (o *fileCache) add(x *file) {
 	x.cached, o.files = true, append(o.files, x)
 }
 
-// close closes all files. Nothing else may use them meanwhile.
+// close closes all files. Nothing may use them from then on.
 func (o *fileCache) close() {
 	for _, x := range o.files {
 		x.close()
-		x.cached = false
 	}
-	o.files = nil
 }

@@ -135,14 +135,13 @@ func inaccessible(err error) bool { return vanished(err) || errors.Is(err, fs.Er
 func (f *Folder) foldersByVolume() map[*volume][]string {
 	folders := map[*volume][]string{f.volumeOf[-1]: {"."}}
 	for n := range f.names {
-		if x := &f.names[n]; f.isFolder(n) && x.status == present {
+		x := &f.names[n]
+		unremoved := f.isAbsent(n) && x.status != removed && x.stale != nil && x.stale.found.Kind == manifest.Folder
+		if unremoved || f.isFolder(n) && x.status == present {
 			v := f.volumeOf[int32(n)]
 			if v == nil {
-				v = x.stage.volume
+				v = f.volumeOf[f.nearestFolder(n)]
 			}
-			folders[v] = append(folders[v], f.plan.Names[n].Path)
-		} else if f.isAbsent(n) && x.status != removed && x.stale != nil && x.stale.found.Kind == manifest.Folder {
-			v := f.volumeOf[f.nearestFolder(n)]
 			folders[v] = append(folders[v], f.plan.Names[n].Path)
 		}
 	}

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"slices"
-	"sync"
 	"time"
 
 	"example.com/quasicast/internal/manifest"
@@ -30,13 +29,10 @@ type partialFile struct {
 
 // An otherStage is the stage of another run.
 type otherStage struct {
-	path   string
-	volume *volume
-	files  []*partialFile
-
-	// checked guards abandoned, which [Folder.abandoned] works out once.
-	checked   sync.Once
-	abandoned bool
+	path  string
+	files []*partialFile
+	// abandoned calls [Folder.abandoned] once, and keeps the answer.
+	abandoned func() bool
 }
 
 // stagedFiles returns the paths of the partial files in a stage. It returns none for a
@@ -124,7 +120,7 @@ func (f *Folder) locateInPartial(l *partialFile, n int, found *manifest.Entry) (
 func (f *Folder) adopt(n int, stage, base string) {
 	x := &f.names[n]
 	l := x.resume
-	if x.resume = nil; l == nil || !f.abandoned(l.stage) {
+	if x.resume = nil; l == nil || !l.stage.abandoned() {
 		return
 	}
 	// The partialFile stays in use under its new path, since locations refer to it.
@@ -152,26 +148,21 @@ const abandonedAfter = 24 * time.Hour
 
 // abandoned reports whether the run that made a stage has ended. The caller has called
 // ensureLocked.
-func (f *Folder) abandoned(s *otherStage) bool {
-	s.checked.Do(func() {
-		_, base := manifest.Split(s.path)
-		locked := f.stages.lock.exclusive()
-		switch owner, ok := ownerOf(base); {
-		case ok && owner == process{}: // its run has released it
-			s.abandoned = true
-		case ok && owner.host == thisProcess().host:
-			s.abandoned = !owner.alive()
-		case locked && (!ok || s.volume.Native): // its run would still hold the lock that we have
-			s.abandoned = true
-		default:
-			names, _ := f.tree.list(s.path)
-			s.abandoned = !slices.ContainsFunc(append(names, "."), func(base string) bool {
-				info, err := f.tree.stat(s.path, base)
-				return err != nil || time.Since(time.Unix(info.Seconds, 0)) < abandonedAfter
-			})
-		}
+func (f *Folder) abandoned(stage string, v *volume) bool {
+	_, base := manifest.Split(stage)
+	switch owner, ok := ownerOf(base); {
+	case ok && owner == process{}: // its run has released it
+		return true
+	case ok && owner.host == thisProcess().host:
+		return !owner.alive()
+	case f.stages.lock.exclusive() && (!ok || v.Native): // its run would still hold the lock that we have
+		return true
+	}
+	names, _ := f.tree.list(stage)
+	return !slices.ContainsFunc(append(names, "."), func(base string) bool {
+		info, err := f.tree.stat(stage, base)
+		return err != nil || time.Since(time.Unix(info.Seconds, 0)) < abandonedAfter
 	})
-	return s.abandoned
 }
 
 // clearPartials cleans up the stages of runs that have ended. It keeps what a later run
@@ -201,7 +192,7 @@ func (f *Folder) clearPartials(missing []string) {
 		}
 	}
 	f.otherStages = slices.DeleteFunc(f.otherStages, func(s *otherStage) bool {
-		if !f.abandoned(s) {
+		if !s.abandoned() {
 			return false
 		}
 		kept := make(map[string]bool)

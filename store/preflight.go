@@ -171,7 +171,8 @@ func (s *preflight) enter(folder int32, d *disk.Dir) ([]string, error) {
 	for _, base := range listing {
 		if strings.HasPrefix(base, stagePrefix) && stageName.MatchString(base) {
 			if info, err := d.Stat(base); err == nil && info.Mode.IsDir() {
-				s.otherStages = append(s.otherStages, &otherStage{path: join(s.pathOf(folder), base), volume: v})
+				f, path := s.Folder, join(s.pathOf(folder), base)
+				f.otherStages = append(f.otherStages, &otherStage{path: path, abandoned: sync.OnceValue(func() bool { return f.abandoned(path, v) })})
 			}
 		}
 	}

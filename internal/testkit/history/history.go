@@ -3,7 +3,6 @@ package history
 
 import (
 	"maps"
-	"math/rand/v2"
 	"strings"
 
 	"example.com/quasicast/internal/manifest"
@@ -14,11 +13,7 @@ import (
 type Script []byte
 
 // Seeded returns so many random choices.
-func Seeded(seed, length int) Script {
-	choices := make(Script, length)
-	_, _ = rand.NewChaCha8([32]byte{byte(seed), byte(seed >> 8)}).Read(choices) // never fails
-	return choices
-}
+func Seeded(seed, length int) Script { return Script(testdir.Random(seed, length)) }
 
 // Choose returns one of 0 to n-1, for n up to 256.
 func (s *Script) Choose(n int) (choice int) {

@@ -99,8 +99,8 @@ func newMerger(inventories []*Inventory, opts Options) (*merger, error) {
 	users = empty.Users()
 	m := &merger{
 		plan: &Plan{Users: users, Objects: objects, KeepGoing: opts.KeepGoing}, authority: referenceUser,
-		folders:            make(map[string]int32),
-		authorityInventory: cmp.Or(opts.Reference, named[opts.Source]), looseKeys: make([]map[uint64]Key, len(users)),
+		folders: make(map[string]int32), looseKeys: make([]map[uint64]Key, len(users)),
+		authorityInventory: cmp.Or(opts.Reference, named[opts.Source]),
 	}
 	if m.exclusion, err = NewExclusion(patterns...); err != nil {
 		return nil, err

@@ -49,7 +49,8 @@ func (m *merger) findGroups() []group {
 		sets := [2]int32{holders, refusersOf[content]}
 		n, ok := numbers[sets]
 		if !ok {
-			// That a holder refuses makes no difference, so the group may exist already.
+			// Refusers who are holders are not idle, so several pairs of sets can mean
+			// one group.
 			g := group{holders: holderSets.members(holders)}
 			g.idle = slices.DeleteFunc(slices.Clone(p.sets.users[sets[1]]), func(user int) bool { return has(g.holders, user) })
 			reduced := [2]int32{holders, p.sets.number(g.idle)}

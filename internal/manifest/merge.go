@@ -197,10 +197,10 @@ func (m *merger) noteIfUnheld(authoritative *Entry, entries []userEntry) {
 	}
 }
 
-// excluded reports whether any user's patterns cover an entry of an inventory. A [Inaccessible]
-// entry has no known kind, so a pattern that matches only folders is taken to cover it.
-// The exception is if its own inventory has such a pattern: the scan would then have left
-// out a folder, so it is none.
+// excluded reports whether any user's patterns cover an entry of an inventory. An
+// [Inaccessible] entry has no known kind, so a pattern that matches only folders is taken
+// to cover it. The exception is if its own inventory has such a pattern: the scan would
+// then have left out a folder, so it is none.
 func (m *merger) excluded(e *Entry, inv *Inventory) bool {
 	if e.Kind != Inaccessible || m.exclusion.Covers(e.Path, false) {
 		return m.exclusion.Covers(e.Path, e.Kind == Folder)

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"example.com/quasicast/internal/manifest"
@@ -33,6 +34,11 @@ type otherStage struct {
 	files []*partialFile
 	// abandoned calls [Folder.abandoned] once, and keeps the answer.
 	abandoned func() bool
+}
+
+func (f *Folder) addOtherStage(path string, v *volume) {
+	abandoned := sync.OnceValue(func() bool { return f.abandoned(path, v) })
+	f.otherStages = append(f.otherStages, &otherStage{path: path, abandoned: abandoned})
 }
 
 // stagedFiles returns the paths of the partial files in a stage. It returns none for a

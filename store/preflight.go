@@ -171,8 +171,7 @@ func (s *preflight) enter(folder int32, d *disk.Dir) ([]string, error) {
 	for _, base := range listing {
 		if strings.HasPrefix(base, stagePrefix) && stageName.MatchString(base) {
 			if info, err := d.Stat(base); err == nil && info.Mode.IsDir() {
-				f, path := s.Folder, join(s.pathOf(folder), base)
-				f.otherStages = append(f.otherStages, &otherStage{path: path, abandoned: sync.OnceValue(func() bool { return f.abandoned(path, v) })})
+				s.addOtherStage(join(s.pathOf(folder), base), v)
 			}
 		}
 	}

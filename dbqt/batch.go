@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/coding"
 	"example.com/quasicast/dbqt/internal/search"
 	"example.com/quasicast/gf"
@@ -56,16 +57,12 @@ func (p *planning) batchOf(segments []int, opts Options) segmentBatch {
 	if len(segments) < 2 {
 		return segmentBatch{}
 	}
-	var b segmentBatch
 	edges := p.edgesOf(segments)
 	p.progress.steps.Add(batchSteps + len(segments))
 	if p.Wants == nil {
-		b.Graph = search.NewGraph(p.users, edges)
-		for v := range p.users {
-			b.numbers = append(b.numbers, v)
-		}
-		return b
+		return segmentBatch{Graph: search.NewGraph(p.users, edges), numbers: ascending.UpTo(p.users)}
 	}
+	var b segmentBatch
 	roleOf := func(v int) *role {
 		if p.roles[v] == (role{}) {
 			b.numbers = append(b.numbers, v)

@@ -6,6 +6,8 @@ package dbqt
 import (
 	"math"
 	"slices"
+
+	"example.com/quasicast/dbqt/internal/ascending"
 )
 
 // lowerBound returns a number of broadcasts that no code can beat.
@@ -38,10 +40,7 @@ func (p *planning) orderBound(penalty int) int {
 			}
 		}
 	}
-	waiting := make([]int, p.users)
-	for v := range waiting {
-		waiting[v] = v
-	}
+	waiting := ascending.UpTo(p.users)
 	bound, known := 0, make([]bool, len(p.Wants))
 	for p.ctx.Err() == nil {
 		if waiting = slices.DeleteFunc(waiting, func(v int) bool { return adds[v] == 0 }); len(waiting) == 0 {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/hypergraph"
 )
 
@@ -52,7 +53,7 @@ func TargetJob(placement, target *hypergraph.Placement) (Job, error) {
 			continue
 		}
 		for _, v := range target.Holders(t) {
-			if !contains(placement.Holders(s), numbers[v]) {
+			if !ascending.Contains(placement.Holders(s), numbers[v]) {
 				wants[s] = append(wants[s], numbers[v])
 			}
 		}
@@ -117,7 +118,7 @@ func wantAll(wants [][]int, p *hypergraph.Placement, sendOnly []bool) error {
 	for _, group := range p.Groups() {
 		var lacking []int
 		for _, v := range receivers {
-			if !contains(group.Users, v) {
+			if !ascending.Contains(group.Users, v) {
 				lacking = append(lacking, v)
 			}
 		}
@@ -134,12 +135,6 @@ func userNumbers(p *hypergraph.Placement) map[string]int {
 		numbers[name] = v
 	}
 	return numbers
-}
-
-// contains reports whether an ascending list has a user.
-func contains(users []int, user int) bool {
-	_, found := slices.BinarySearch(users, user)
-	return found
 }
 
 // normalized checks that the job's parts fit together. It returns the job with its
@@ -192,7 +187,7 @@ func (j Job) checkWanters(s int) error {
 			return badJob("segment %q is wanted by user %d, who is not among the %d", j.Placement.SegmentName(s), v, len(users))
 		case i > 0 && v == j.Wants[s][i-1]:
 			return badJob("user %q wants segment %q twice", users[v], j.Placement.SegmentName(s))
-		case contains(j.Placement.Holders(s), v):
+		case ascending.Contains(j.Placement.Holders(s), v):
 			return badJob("user %q wants segment %q, which it holds", users[v], j.Placement.SegmentName(s))
 		}
 	}

@@ -23,6 +23,7 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/coding"
 	"example.com/quasicast/dbqt/internal/cover"
 )
@@ -70,7 +71,7 @@ func (p *planning) subproblems(segments []int, planner Planner) []subproblem {
 	var users []int
 	var key []byte
 	for _, s := range segments {
-		users = merge(users[:0], p.holders(s), p.Wants[s])
+		users = ascending.AppendUnion(users[:0], p.holders(s), p.Wants[s])
 		users = slices.DeleteFunc(users, func(v int) bool { return !counts[v] && planner != Paper })
 		key = appendSet(key[:0], users)
 		i, ok := byKey[string(key)]
@@ -82,15 +83,6 @@ func (p *planning) subproblems(segments []int, planner Planner) []subproblem {
 	}
 	slices.SortStableFunc(subproblems, func(a, b subproblem) int { return cmp.Compare(b.width, a.width) })
 	return subproblems
-}
-
-// merge appends the users of two ascending lists, in ascending order.
-func merge(dst, a, b []int) []int {
-	for _, v := range b {
-		n, _ := slices.BinarySearch(a, v)
-		dst, a = append(append(dst, a[:n]...), v), a[n:]
-	}
-	return append(dst, a...)
 }
 
 // appendSet appends the ends of each run of consecutive users, which is short both

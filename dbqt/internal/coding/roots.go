@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/search"
 	"example.com/quasicast/gf"
 )
@@ -24,7 +25,7 @@ func setRoots(b *codec.Block, supports *search.Incidence) {
 	degree := 0
 	var saved int64 // the products that combining saves
 	for i, burst := range b.Bursts {
-		roots[i] = complement(supports.Of(burst.Sender), n)
+		roots[i] = ascending.AppendComplement(roots[i], supports.Of(burst.Sender), n)
 		degree = max(degree, len(roots[i]))
 		saved += int64(len(roots[i])) * int64(n-3*len(roots[i])/2)
 	}
@@ -86,10 +87,7 @@ func combineRoots(row, points []gf.Element, roots []int32, powers [][]byte) {
 
 // powersOf returns a payload of GF(2^16) for each power of the points, from 0 to degree.
 func powersOf(points []gf.Element, degree int) [][]byte {
-	powers, power := make([][]byte, degree+1), make([]gf.Element, len(points))
-	for j := range power {
-		power[j] = 1
-	}
+	powers, power := make([][]byte, degree+1), slices.Repeat([]gf.Element{1}, len(points))
 	for t := range powers {
 		powers[t] = make([]byte, gf.GF16.Padded(2*len(points)))
 		for j, x := range power {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/random"
 	"example.com/quasicast/gf"
 )
@@ -20,7 +21,7 @@ func TestCombiningRootsEqualsMultiplyingThem(t *testing.T) {
 			}
 		}
 		want, got := make([]gf.Element, n), make([]gf.Element, n)
-		multiplyRoots(gf.GF16, want, points, roots, complement(roots, n))
+		multiplyRoots(gf.GF16, want, points, roots, ascending.AppendComplement[int32](nil, roots, n))
 		combineRoots(got, points, roots, powersOf(points, n))
 		require.Equal(t, want, got, "%d points", n)
 	}

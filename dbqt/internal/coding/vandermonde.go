@@ -19,6 +19,7 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/search"
 	"example.com/quasicast/gf"
 	"example.com/quasicast/internal/reuse"
@@ -116,19 +117,6 @@ func (s *Schedule) drawPoints(b *codec.Block) {
 	}
 }
 
-// complement returns the numbers below n that are not in an ascending list.
-func complement(list []int32, n int) []int32 {
-	rest := make([]int32, 0, n-len(list))
-	for j := range int32(n) {
-		if len(list) > 0 && list[0] == j {
-			list = list[1:]
-		} else {
-			rest = append(rest, j)
-		}
-	}
-	return rest
-}
-
 // independent reports whether the rows of b are linearly independent. A polynomial of
 // degree below rows is fixed by that many of its values, so it looks at no more
 // columns.
@@ -158,11 +146,12 @@ func (s *Schedule) servesAll(b *codec.Block, holdings *search.Incidence) bool {
 		rows = append(rows, slices.Clone(row))
 	}
 	var tracker gf.Tracker
+	var lacking []int32
 	for v := range s.Users {
 		if s.IsSendOnly(v) {
 			continue
 		}
-		lacking := complement(holdings.Of(v), len(b.Segments))
+		lacking = ascending.AppendComplement(lacking[:0], holdings.Of(v), len(b.Segments))
 		part := make([]gf.Element, len(lacking))
 		tracker.Reset(b.Field, len(lacking))
 		for r := 0; r < len(rows) && tracker.Rank() < len(lacking); r++ {

@@ -17,6 +17,7 @@ import (
 	"iter"
 	"slices"
 
+	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/tick"
 )
 
@@ -114,10 +115,10 @@ func (f *finder) clique(seed, limit int) []Sum {
 		for i := 0; i < len(senders) && compared < choices && f.steps > 0; i++ {
 			for segment := range f.candidates(wanters[0], senders[i], senders[i]) {
 				s := f.segments[segment]
-				if !within(wanters, s.Holders) || !within(s.Wanters, senders) {
+				if !ascending.ContainsAll(s.Holders, wanters) || !ascending.ContainsAll(senders, s.Wanters) {
 					continue
 				}
-				if both := common(senders, s.Holders); len(both) > 0 {
+				if both := ascending.Intersection(senders, s.Holders); len(both) > 0 {
 					if len(both) > len(kept) {
 						best, kept = segment, both
 					}
@@ -174,7 +175,7 @@ func (f *finder) closeCycle(v, seed int) []Sum {
 			var sums []Sum
 			for ; v >= 0; segment, v = f.nodes[v].segment, f.nodes[v].before {
 				earlier := f.partner(segment, v)
-				sums = append(sums, Sum{[]int{earlier, segment}, common(f.segments[earlier].Holders, f.segments[segment].Holders)})
+				sums = append(sums, Sum{[]int{earlier, segment}, ascending.Intersection(f.segments[earlier].Holders, f.segments[segment].Holders)})
 			}
 			return sums
 		}
@@ -189,9 +190,9 @@ func (f *finder) closeCycle(v, seed int) []Sum {
 // serves each segment's first wanter. The other wanters must hold the seed, and the
 // seed's own must hold the second segment.
 func (f *finder) extends(segment, v, seed int) bool {
-	s := f.segments[segment]
-	return within(s.Wanters[1:], f.segments[seed].Holders) &&
-		(f.nodes[v].before >= 0 || within(f.segments[seed].Wanters, s.Holders)) && f.partner(segment, v) >= 0
+	s, first := &f.segments[segment], &f.segments[seed]
+	return ascending.ContainsAll(first.Holders, s.Wanters[1:]) &&
+		(f.nodes[v].before >= 0 || ascending.ContainsAll(s.Holders, first.Wanters)) && f.partner(segment, v) >= 0
 }
 
 // partner returns the last segment on the path to v that shares a holder with the
@@ -199,35 +200,9 @@ func (f *finder) extends(segment, v, seed int) bool {
 func (f *finder) partner(segment, v int) int {
 	for ; v >= 0; v = f.nodes[v].before {
 		earlier := f.nodes[v].segment
-		if slices.ContainsFunc(f.segments[segment].Holders, func(u int) bool { return has(f.segments[earlier].Holders, u) }) {
+		if slices.ContainsFunc(f.segments[segment].Holders, func(u int) bool { return ascending.Contains(f.segments[earlier].Holders, u) }) {
 			return earlier
 		}
 	}
 	return -1
-}
-
-func has(ascending []int, user int) bool {
-	_, found := slices.BinarySearch(ascending, user)
-	return found
-}
-
-// within reports whether all the users are in an ascending list.
-func within(users, ascending []int) bool {
-	return !slices.ContainsFunc(users, func(v int) bool { return !has(ascending, v) })
-}
-
-// common returns the users who are in both ascending lists.
-func common(a, b []int) []int {
-	var both []int
-	for len(a) > 0 && len(b) > 0 {
-		switch {
-		case a[0] < b[0]:
-			a = a[1:]
-		case a[0] > b[0]:
-			b = b[1:]
-		default:
-			both, a, b = append(both, a[0]), a[1:], b[1:]
-		}
-	}
-	return both
 }

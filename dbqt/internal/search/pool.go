@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/hypergraph"
 	"example.com/quasicast/internal/reuse"
 )
@@ -70,21 +71,12 @@ func NewGraph(users int, edges []hypergraph.Group) Graph {
 	}
 	g.listedUsers = make([]uint16, 0, total)
 	for e, edge := range edges {
-		if b := g.shortLists[e]; b.length == b.holders {
-			for _, v := range edge.Users {
-				g.listedUsers = append(g.listedUsers, uint16(v))
-			}
+		if b := g.shortLists[e]; b.length != b.holders {
+			g.listedUsers = ascending.AppendComplement(g.listedUsers, edge.Users, users)
 			continue
 		}
-		next := 0
 		for _, v := range edge.Users {
-			for ; next < v; next++ {
-				g.listedUsers = append(g.listedUsers, uint16(next))
-			}
-			next++
-		}
-		for ; next < users; next++ {
-			g.listedUsers = append(g.listedUsers, uint16(next))
+			g.listedUsers = append(g.listedUsers, uint16(v))
 		}
 	}
 	return g

@@ -22,6 +22,7 @@ package search
 
 import (
 	"math"
+	"slices"
 
 	"example.com/quasicast/dbqt/internal/disjoint"
 	"example.com/quasicast/dbqt/internal/tick"
@@ -47,7 +48,7 @@ type flow struct {
 // an edge form a list, in which empty ones are used again.
 type claim struct {
 	user, count int32
-	next        int32 // the edge's next claim, or 0
+	next        int32 // the edge's next claim, or -1
 	free        int32 // in the first claim: the edge's unassigned segments
 }
 
@@ -67,7 +68,7 @@ func (f *flow) load(g *Graph, p Pool) {
 	f.claims = reuse.Zeroed(f.claims, len(p))
 	f.reached, f.unassigned = f.reached[:0], p.Size()
 	for i, s := range p {
-		f.claims[i].free = s.Count
+		f.claims[i] = claim{next: -1, free: s.Count}
 	}
 }
 
@@ -101,19 +102,15 @@ func (f *flow) label(v, want int) {
 		level := f.search[u].level + 1
 		f.steps.Add(len(f.incidence.Of(u)))
 		for _, s := range f.incidence.Of(u) {
-			c := &f.claims[s]
-			if want -= int(c.free); want <= 0 {
+			if want -= int(f.claims[s].free); want <= 0 {
 				return
 			}
-			for {
+			for i := s; i >= 0; i = f.claims[i].next {
+				c := &f.claims[i]
 				if owner := f.merged.Find(int(c.user)); c.count > 0 && f.search[owner].level == 0 {
 					f.search[owner], f.depth = searchState{level: level}, level
 					f.reached = append(f.reached, owner)
 				}
-				if c.next == 0 {
-					break
-				}
-				c = &f.claims[c.next]
 			}
 		}
 	}
@@ -140,7 +137,7 @@ func (f *flow) augment(u, want int32) int32 {
 	if state.level < f.depth {
 		for ; int(state.arcAt) < len(holding); state.arcAt++ {
 			s := holding[state.arcAt]
-			for i := s; ; {
+			for i := s; i >= 0; i = f.claims[i].next {
 				c := f.claims[i]
 				if owner := int32(f.merged.Find(int(c.user))); c.count > 0 && f.search[owner].level == state.level+1 {
 					if n := f.augment(owner, min(c.count, left)); n > 0 {
@@ -154,9 +151,6 @@ func (f *flow) augment(u, want int32) int32 {
 						}
 					}
 				}
-				if i = f.claims[i].next; i == 0 {
-					break
-				}
 			}
 		}
 	}
@@ -167,7 +161,7 @@ func (f *flow) augment(u, want int32) int32 {
 // assign adds n segments of edge s to u's claim.
 func (f *flow) assign(s, u, n int32) {
 	unused := int32(-1)
-	for i := s; ; {
+	for i := s; i >= 0; i = f.claims[i].next {
 		c := &f.claims[i]
 		if c.user == u {
 			c.count += n
@@ -175,9 +169,6 @@ func (f *flow) assign(s, u, n int32) {
 		}
 		if c.count == 0 {
 			unused = i
-		}
-		if i = c.next; i == 0 {
-			break
 		}
 	}
 	if unused < 0 {
@@ -190,14 +181,12 @@ func (f *flow) assign(s, u, n int32) {
 
 // claimOf returns v's claim on edge s, or nil if it has none.
 func (f *flow) claimOf(s int32, v int) *claim {
-	for c := &f.claims[s]; ; c = &f.claims[c.next] {
-		if c.user == int32(v) && c.count > 0 {
+	for i := s; i >= 0; i = f.claims[i].next {
+		if c := &f.claims[i]; c.user == int32(v) && c.count > 0 {
 			return c
 		}
-		if c.next == 0 {
-			return nil
-		}
 	}
+	return nil
 }
 
 // release frees n of the segments assigned to v.
@@ -230,11 +219,5 @@ func (f *flow) merge() {
 
 // confine makes v hold only the edges that it has a claim on.
 func (f *flow) confine(v int) {
-	kept := f.incidence.Of(v)[:0]
-	for _, s := range f.incidence.Of(v) {
-		if f.claimOf(s, v) != nil {
-			kept = append(kept, s)
-		}
-	}
-	f.incidence.edges[v] = kept
+	f.incidence.edges[v] = slices.DeleteFunc(f.incidence.Of(v), func(s int32) bool { return f.claimOf(s, v) == nil })
 }

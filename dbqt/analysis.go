@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"example.com/quasicast/dbqt/internal/search"
 	"example.com/quasicast/hypergraph"
@@ -115,7 +116,7 @@ func partNames(p search.Partition, users []string) [][]string {
 // because each part must hear W − H(C) broadcasts from the others. A single part
 // proves nothing, and gives 0. Errors wrap [ErrCertificate].
 func CheckCertificate(p *hypergraph.Placement, parts [][]string) (bound int, err error) {
-	by, err := numbered(parts, p.Users())
+	by, err := numbered(parts, p)
 	if err != nil {
 		return 0, fmt.Errorf("dbqt: %w: %w", ErrCertificate, err)
 	}
@@ -127,13 +128,10 @@ func CheckCertificate(p *hypergraph.Placement, parts [][]string) (bound int, err
 }
 
 // numbered is the inverse of partNames.
-func numbered(parts [][]string, users []string) (search.Partition, error) {
+func numbered(parts [][]string, placement *hypergraph.Placement) (search.Partition, error) {
 	const unplaced = -1
-	p := search.Partition{Part: make([]int32, len(users)), Parts: len(parts)}
-	number := make(map[string]int, len(users))
-	for v, user := range users {
-		number[user], p.Part[v] = v, unplaced
-	}
+	users, number := placement.Users(), userNumbers(placement)
+	p := search.Partition{Part: slices.Repeat([]int32{unplaced}, len(users)), Parts: len(parts)}
 	for i, part := range parts {
 		if len(part) == 0 {
 			return p, fmt.Errorf("part %d is empty", i+1)
@@ -149,10 +147,8 @@ func numbered(parts [][]string, users []string) (search.Partition, error) {
 			p.Part[v] = int32(i)
 		}
 	}
-	for v, part := range p.Part {
-		if part == unplaced {
-			return p, fmt.Errorf("user %q is in no part", users[v])
-		}
+	if v := slices.Index(p.Part, unplaced); v >= 0 {
+		return p, fmt.Errorf("user %q is in no part", users[v])
 	}
 	return p, nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt/internal/search"
+	"example.com/quasicast/dbqt/internal/tick"
 	"example.com/quasicast/gf"
 	"example.com/quasicast/hypergraph"
 	"example.com/quasicast/internal/testkit/plancheck"
@@ -18,8 +19,9 @@ import (
 func TestFailedDraws(t *testing.T) {
 	code := func(p *hypergraph.Placement, field gf.Field, draws int) (*codec.Plan, error) {
 		g := search.NewGraph(len(p.Users()), p.Hypergraph().Edges())
-		gain, _ := search.NewSolver(t.Context(), g, nil).Optimum(g.Whole())
-		s := NewSchedule(search.NewSolver(t.Context(), g, nil), field, make([]int, g.Users))
+		solver := search.NewSolver(t.Context(), g, tick.New(func() {}))
+		gain, _ := solver.Optimum(g.Whole())
+		s := NewSchedule(solver, field, make([]int, g.Users))
 		s.draws = draws
 		if err := s.Code(search.Generation{Pool: g.Whole(), Gain: gain}); err != nil {
 			return nil, err

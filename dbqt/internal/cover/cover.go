@@ -93,19 +93,6 @@ type pathNode struct {
 	length  int // the segments on the path so far
 }
 
-// candidates yields the segments that are not covered, that the holder has, and whose
-// first wanter is from first to last. It stops when the seed's steps run out.
-func (f *finder) candidates(holder, first, last int) iter.Seq[int] {
-	return func(yield func(int) bool) {
-		f.steps--
-		for segment := range f.index.uncovered(holder, first, last, f.covered) {
-			if f.steps--; f.steps < 0 || !yield(segment) {
-				return
-			}
-		}
-	}
-}
-
 // clique grows a clique from the seed. It returns nil if no other segment fits.
 func (f *finder) clique(seed, limit int) []Sum {
 	members, wanters, senders := []int{seed}, slices.Clone(f.segments[seed].Wanters), f.segments[seed].Holders

@@ -35,19 +35,23 @@ func newIndex(users int, segments []Segment) index {
 	return lists
 }
 
-// uncovered yields the holder's segments that are not covered, and whose first wanter
-// is from first to last.
-func (x index) uncovered(holder, first, last int, covered []bool) iter.Seq[int] {
+// candidates yields the segments that are not covered, that the holder has, and whose
+// first wanter is from first to last. It stops when the seed's steps run out.
+func (f *finder) candidates(holder, first, last int) iter.Seq[int] {
 	return func(yield func(int) bool) {
-		list := x[holder]
+		f.steps--
+		list := f.index[holder]
 		i, _ := slices.BinarySearchFunc(list, first, func(l indexEntry, wanter int) int { return int(l.wanter) - wanter })
 		for ; i < len(list); i++ {
 			from := i
-			for i < len(list) && covered[list[i].segment] {
+			for i < len(list) && f.covered[list[i].segment] {
 				i += max(1, int(list[i].skip))
 			}
 			list[from].skip = int32(i - from)
-			if i == len(list) || int(list[i].wanter) > last || !yield(int(list[i].segment)) {
+			if i == len(list) || int(list[i].wanter) > last {
+				return
+			}
+			if f.steps--; f.steps < 0 || !yield(int(list[i].segment)) {
 				return
 			}
 		}

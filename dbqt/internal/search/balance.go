@@ -181,7 +181,7 @@ func (b *balancer) addUserTerms(s WeightedEdge) {
 
 // setTargets sets the columns' bounds for a shape, and their targets such that each
 // half has the capacity for its shares (see quotas.go). It reports false if a column
-// could not meet its bounds whatever is swapped.
+// could not meet its bounds whatever is swapped; no search may follow then.
 func (b *balancer) setTargets(to halvingShape, shares [2][]share) bool {
 	size := int64(to.size)
 	reserved := make([][2]int64, len(b.columns))
@@ -202,8 +202,6 @@ func (b *balancer) setTargets(to halvingShape, shares [2][]share) bool {
 		c.target = fraction*(c.low+first) + fraction*(slack-both)*size/int64(b.size)
 		c.weight = 1 + fullWeight/(1+max(0, slack))
 		c.penalty = 0
-	}
-	for i, c := range b.columns {
 		if c.high < c.low || c.value+b.reach[2*i] < c.low || c.value-b.reach[2*i+1] > c.high {
 			return false
 		}

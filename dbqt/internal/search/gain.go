@@ -104,6 +104,11 @@ func (s *Solver) Estimate(p Pool) (int, Partition) {
 	return k, proof
 }
 
+// fewestHeld returns the first of the receivers who hold the fewest segments.
+func (s *Solver) fewestHeld(held []int) int {
+	return slices.MinFunc(s.receivers, func(u, v int) int { return held[u] - held[v] })
+}
+
 // gain returns the gain of a pool, or most if that is less. A gain below most comes
 // with the partition that limited it. If there are send-only users, s.rows attain the
 // gain afterwards, unless it is 0 or Spans holds for it.

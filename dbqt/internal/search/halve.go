@@ -17,8 +17,6 @@ package search
 import "slices"
 
 const (
-	// nearby is how many gains either side of the middle a halving considers.
-	nearby = 6
 	// MaxGF8 is the most segments in a block over GF(2^8).
 	MaxGF8 = 255
 	// checkedSize is the size above which no half is checked by a flow.
@@ -123,6 +121,9 @@ type halvingShape struct {
 	generations int // the fewest that the halves could make
 }
 
+// nearby has the distances from the middle gain that a halving considers, in order.
+var nearby = []int{0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6}
+
 // shapes returns ways to cut a pool in proportion, the best first. A pool that
 // needs an odd number of generations is cut so that all of them can be full.
 func shapes(size, gain, limit int) []halvingShape {
@@ -135,8 +136,8 @@ func shapes(size, gain, limit int) []halvingShape {
 	}
 	middle := scale(coarse, parts/2, parts)
 	var out []halvingShape
-	for i := range 2*nearby + 1 {
-		portion := middle + zigzag(i)
+	for i, offset := range nearby {
+		portion := middle + offset
 		if portion < 1 || portion >= coarse {
 			continue
 		}
@@ -159,14 +160,6 @@ func shapes(size, gain, limit int) []halvingShape {
 	}
 	slices.SortStableFunc(out, func(a, b halvingShape) int { return a.generations - b.generations })
 	return out
-}
-
-// zigzag returns the ith of 0, 1, -1, 2, -2...
-func zigzag(i int) int {
-	if i%2 == 0 {
-		return -i / 2
-	}
-	return (i + 1) / 2
 }
 
 // scale returns n·num/den, rounded down, without overflow on 32-bit machines.

@@ -123,14 +123,3 @@ func (g *Graph) holdings(held []int, p Pool) []int {
 	}
 	return held
 }
-
-// fewestHeld returns the first of the receivers who hold the fewest segments.
-func (g *Graph) fewestHeld(held []int) int {
-	fewest := -1
-	for v, n := range held {
-		if !g.IsSendOnly(v) && (fewest < 0 || n < held[fewest]) {
-			fewest = v
-		}
-	}
-	return fewest
-}

@@ -7,7 +7,7 @@ package tick
 // about as much work, so a period is well under a second.
 const period = 1 << 24
 
-// A Counter counts steps on one goroutine. A nil Meter counts nothing.
+// A Counter counts steps on one goroutine.
 type Counter struct {
 	tick  func()
 	steps int
@@ -18,9 +18,6 @@ func New(tick func()) *Counter { return &Counter{tick: tick} }
 
 // Add counts steps.
 func (c *Counter) Add(steps int) {
-	if c == nil {
-		return
-	}
 	if c.steps += min(steps, period); c.steps >= period {
 		c.steps = 0
 		c.tick()

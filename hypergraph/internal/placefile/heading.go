@@ -35,31 +35,20 @@ func checkNamed(names []string) error {
 	return nil
 }
 
-// isIn reports whether r has candidates for all of the heading's columns.
-func (h heading) isIn(r tableRow) bool {
-	if len(h.named) == 0 {
-		return len(h.candidates(r)) > 0
+// missing returns for how many of the heading's columns r has no candidate.
+func (h heading) missing(r tableRow) (count int) {
+	if len(h.named) == 0 && len(h.candidates(r)) == 0 {
+		return 1
 	}
-	return h.lacking(r) < 0
-}
-
-// lacking returns which of the named columns is the first that r lacks, or -1.
-func (h heading) lacking(r tableRow) int {
-	return slices.IndexFunc(h.named, func(name string) bool { return len(namedColumns(r, name)) == 0 })
-}
-
-// candidates returns the columns that the words match best, of those that are not taken.
-func (h heading) candidates(r tableRow) []int {
-	r.cells = slices.Clone(r.cells)
-	for _, name := range h.taken {
-		for _, column := range namedColumns(r, name) {
-			r.cells[column] = ""
+	for _, name := range h.named {
+		if len(namedColumns(r, name)) == 0 {
+			count++
 		}
 	}
-	return columns(r, h.words)
+	return count
 }
 
-// find returns the heading's columns in a header for which isIn holds.
+// find returns the heading's columns in a header in which none is missing.
 func (h heading) find(header tableRow) (found []int, _ error) {
 	if len(h.named) == 0 {
 		if found = h.candidates(header); len(found) > 1 {
@@ -107,53 +96,35 @@ func (r tableRow) heading(column int) string {
 	return r.cell(column)
 }
 
-// nearestHeader is the row that comes nearest to having the named columns, for a message.
-type nearestHeader struct {
-	row   tableRow
-	found int // how many of them it has
-}
-
-func (n *nearestHeader) consider(r tableRow, user, segment heading) {
-	found := 0
-	for _, h := range []heading{user, segment} {
-		if len(h.named) == 0 && h.isIn(r) {
-			found++
-		}
-		for _, name := range h.named {
-			found += min(1, len(namedColumns(r, name)))
-		}
-	}
-	if found > n.found || found == n.found && len(r.cells) > len(n.row.cells) {
-		n.row, n.found = r, found
-	}
-}
-
-// err returns the error for a table that has no header with the named columns.
-func (n *nearestHeader) err(user, segment heading) error {
-	among := quotedAll(n.row.cells)
-	for _, h := range []heading{user, segment} {
-		if i := h.lacking(n.row); i >= 0 {
-			return locate(n.row.line, holdings.UnknownColumnsf("no column is headed %s; the likeliest header has %s", quoted(h.named[i]), among))
+// noHeaderError returns the error for a table that has no header with the named columns.
+// nearest is the row in which the fewest are missing.
+func noHeaderError(nearest tableRow, user, segment heading) error {
+	among := quotedAll(nearest.cells)
+	for _, name := range slices.Concat(user.named, segment.named) {
+		if len(namedColumns(nearest, name)) == 0 {
+			return locate(nearest.line, holdings.UnknownColumnsf("no column is headed %s; the likeliest header has %s", quoted(name), among))
 		}
 	}
 	what := "user"
 	if len(user.named) > 0 {
 		what = "segment"
 	}
-	return locate(n.row.line, holdings.UnknownColumnsf("none of %s is a usual heading for the %s; name its columns too", among, what))
+	return locate(nearest.line, holdings.UnknownColumnsf("none of %s is a usual heading for the %s; name its columns too", among, what))
 }
 
-// isHeader reports whether r has usual headings for both a user and a segment.
-func isHeader(r tableRow) bool {
-	return len(r.cells) >= 2 && len(columns(r, userWords)) > 0 && len(columns(r, segmentWords)) > 0
-}
-
-// columns returns the cells of r that match the words best: the first word itself, then
-// that word with a suffix ("Node ID"), then any other word, with or without a suffix.
-func columns(r tableRow, words []string) []int {
+// candidates returns the columns that the words match best, of those that are not taken:
+// the first word itself, then that word with a suffix ("Node ID"), then any other word,
+// with or without a suffix.
+func (h heading) candidates(r tableRow) []int {
+	r.cells = slices.Clone(r.cells)
+	for _, name := range h.taken {
+		for _, column := range namedColumns(r, name) {
+			r.cells[column] = ""
+		}
+	}
 	var ranked [3][]int
 	for column, cell := range r.cells {
-		word, suffix := headingWord(cell, words)
+		word, suffix := headingWord(cell, h.words)
 		switch {
 		case word == 0 && suffix == "":
 			ranked[0] = append(ranked[0], column)
@@ -169,6 +140,12 @@ func columns(r tableRow, words []string) []int {
 		}
 	}
 	return nil
+}
+
+// headedAs reports whether a cell spells one of the words.
+func headedAs(cell string, words []string) bool {
+	word, _ := headingWord(cell, words)
+	return word >= 0
 }
 
 // headingWord returns which of the words a cell spells, or -1, whatever its case and

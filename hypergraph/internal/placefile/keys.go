@@ -84,11 +84,6 @@ func (u *unreadColumns) user(row int) int    { return u.rows[row].user }
 func (u *unreadColumns) segment(row int) int { return u.rows[row].segment }
 func (u *unreadColumns) copy(row int) [2]int { return [2]int{u.user(row), u.segment(row)} }
 
-func headedAs(heading string, words []string) bool {
-	word, _ := headingWord(heading, words)
-	return word >= 0
-}
-
 // warnOfUserKey warns of the first unread column that seems to be part of the users'
 // names.
 func (t *tableReader) warnOfUserKey() {

@@ -28,7 +28,8 @@ func findLayout(text string, hint rune, opts Options) (tableLayout, error) {
 	if err := checkNamed(slices.Concat(user.named, segment.named)); err != nil {
 		return tableLayout{}, err
 	}
-	var nearest nearestHeader
+	var nearest tableRow // the likeliest header, for a message
+	fewestMissing := user.missing(nearest) + segment.missing(nearest)
 	text = text[:min(len(text), sampleBytes)]
 	var fits []rune
 	firstLine, mostRows, best := 1, 0, ','
@@ -37,10 +38,13 @@ func findLayout(text string, hint rune, opts Options) (tableLayout, error) {
 		split, total := 0, 0
 		for r := range rows(text, separator) {
 			r.cells = slices.Clone(r.cells)
-			if len(r.cells) >= 2 && user.isIn(r) && segment.isIn(r) {
+			missing := user.missing(r) + segment.missing(r)
+			if missing == 0 && len(r.cells) >= 2 {
 				return headedLayout(separator, r, sample, user, segment)
 			}
-			nearest.consider(r, user, segment)
+			if missing < fewestMissing || missing == fewestMissing && len(r.cells) > len(nearest.cells) {
+				nearest, fewestMissing = r, missing
+			}
 			if sample = append(sample, r); len(sample) == sampleRows {
 				break
 			}
@@ -65,7 +69,7 @@ func findLayout(text string, hint rune, opts Options) (tableLayout, error) {
 		}
 	}
 	if len(user.named)+len(segment.named) > 0 {
-		return tableLayout{}, nearest.err(user, segment)
+		return tableLayout{}, noHeaderError(nearest, user, segment)
 	}
 	if slices.Contains(fits, hint) {
 		best = hint

@@ -35,6 +35,12 @@ type rowNames struct {
 	user, segment string
 }
 
+// isHeader reports whether the names are usual headings for a user and a segment, in either order.
+func (e rowNames) isHeader() bool {
+	return headedAs(e.user, userWords) && headedAs(e.segment, segmentWords) ||
+		headedAs(e.user, segmentWords) && headedAs(e.segment, userWords)
+}
+
 func parseTable(text string, hint rune, opts Options) (*File, error) {
 	l, err := findLayout(text, hint, opts)
 	if err != nil {
@@ -157,7 +163,7 @@ func (t *tableReader) checkShape(r tableRow, e rowNames) error {
 		return invalidf("the node is empty; name it on every row")
 	case slices.Contains(missingValues, e.segment):
 		return invalidf("%s could be a segment or a missing value; leave it empty for a user who holds nothing", quoted(e.segment))
-	case !t.list.Users.Has(e.user) && isHeader(tableRow{cells: []string{e.user, e.segment}}):
+	case !t.list.Users.Has(e.user) && e.isHeader():
 		return invalidf("%s and %s look like a header, but rows come before them; keep one header, at the top", quoted(e.user), quoted(e.segment))
 	}
 	for _, column := range t.plural {

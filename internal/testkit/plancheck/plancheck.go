@@ -13,11 +13,10 @@ import (
 	"example.com/quasicast/hypergraph"
 )
 
-// Optimum returns the fewest broadcasts, by trying every partition of the users.
-func Optimum(p *hypergraph.Placement) int {
-	users, w := len(p.Users()), p.NumSegments()
-	held := make([]int, 1<<users) // by set of users
-	for s := range w {
+// heldBySet returns for each set of users, as bits, the segments that they hold between them.
+func heldBySet(p *hypergraph.Placement) []int {
+	held := make([]int, 1<<len(p.Users()))
+	for s := range p.NumSegments() {
 		holders := 0
 		for _, v := range p.Holders(s) {
 			holders |= 1 << v
@@ -28,6 +27,12 @@ func Optimum(p *hypergraph.Placement) int {
 			}
 		}
 	}
+	return held
+}
+
+// Optimum returns the fewest broadcasts, by trying every partition of the users.
+func Optimum(p *hypergraph.Placement) int {
+	held, w := heldBySet(p), p.NumSegments()
 	best := 0
 	var extend func(rest, parts, sum int)
 	extend = func(rest, parts, sum int) {
@@ -50,15 +55,9 @@ func Optimum(p *hypergraph.Placement) int {
 func SendOnlyOptimum(p *hypergraph.Placement, sendOnly int) int {
 	users := len(p.Users())
 	lacks := make([]int, 1<<users) // by set of users
-	for s := range p.NumSegments() {
-		holders := 0
-		for _, v := range p.Holders(s) {
-			holders |= 1 << v
-		}
-		for set := range lacks {
-			if set&holders == 0 && set&^sendOnly != 0 {
-				lacks[set]++
-			}
+	for set, held := range heldBySet(p) {
+		if set&^sendOnly != 0 {
+			lacks[set] = p.NumSegments() - held
 		}
 	}
 	sends := make([]int, len(lacks)) // by set of the users so far

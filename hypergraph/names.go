@@ -47,15 +47,16 @@ func cutNumber(s string) (digits, rest string) {
 	return s[start:end], s[end:]
 }
 
-// sortNames returns the names in canonical order, and the new place of each.
-func sortNames(names []string) (sorted []string, place []int) {
-	order := upTo(len(names))
+// sortNames returns the names in canonical order, the old place of each sorted name, and
+// the new place of each given one.
+func sortNames(names []string) (sorted []string, order, place []int) {
+	order = upTo(len(names))
 	slices.SortFunc(order, func(i, j int) int { return compareNames(names[i], names[j]) })
 	sorted, place = make([]string, len(names)), make([]int, len(names))
 	for to, from := range order {
 		sorted[to], place[from] = names[from], to
 	}
-	return sorted, place
+	return sorted, order, place
 }
 
 // numberedNames returns prefix1 to prefixN, which are in canonical order.

@@ -52,14 +52,10 @@ func NewPlacement(byUser map[string][]string) (*Placement, error) {
 
 // fromList numbers the users, of whom there must be one, and the segments in canonical order.
 func fromList(list *holdings.List) *Placement {
-	users, userPlace := sortNames(list.Users.All)
-	segments, segmentPlace := sortNames(list.Segments.All)
-	inList := make([]int32, len(segments))
-	for from, to := range segmentPlace {
-		inList[to] = int32(from)
-	}
+	users, _, userPlace := sortNames(list.Users.All)
+	segments, inList, _ := sortNames(list.Segments.All)
 	p := assemble(users, len(segments), func(s int, set []int) []int {
-		for user := range list.Holders(int(inList[s])) {
+		for user := range list.Holders(inList[s]) {
 			set = append(set, userPlace[user])
 		}
 		return set
@@ -79,7 +75,7 @@ func FromHolders(users []string, holders [][]int) (*Placement, error) {
 	if err := checkSize(int64(len(users)), int64(len(holders)), copies); err != nil {
 		return nil, err
 	}
-	sorted, place := sortNames(users)
+	sorted, _, place := sortNames(users)
 	if sorted[0] == "" {
 		return nil, invalidf("a user has an empty name")
 	}

@@ -1,5 +1,7 @@
 package hypergraph
 
+import "slices"
+
 // A unionFind keeps track of connected components. Its joins can be undone, latest
 // first, so it compresses no paths; joining by size keeps a root within log n steps.
 type unionFind struct {
@@ -11,11 +13,7 @@ type unionFind struct {
 // newUnionFind returns n elements, each in a component of its own. Only count of them
 // are in use, and only those may be joined.
 func newUnionFind(n, count int) *unionFind {
-	c := &unionFind{parent: upTo(n), size: make([]int, n), count: count}
-	for i := range c.size {
-		c.size[i] = 1
-	}
-	return c
+	return &unionFind{parent: upTo(n), size: slices.Repeat([]int{1}, n), count: count}
 }
 
 func (c *unionFind) root(v int) int {

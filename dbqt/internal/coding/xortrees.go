@@ -41,26 +41,21 @@ func (s *Schedule) xorTrees(g search.Generation) {
 		for i, st := range g.Pool {
 			tree[i] = s.take(st.Edge)
 		}
-		start := len(s.Blocks)
+		var toFuse []Sum
 		for _, i := range order[1:] {
 			v := s.leastLoaded(senders[i])
-			s.phase(v, []int{tree[via[v]], tree[i]}, 1)
+			pair := []int{tree[via[v]], tree[i]}
+			if s.FuseUpTo == 0 {
+				s.phase(v, pair, 1)
+			} else {
+				toFuse = append(toFuse, Sum{v, pair})
+				s.load.Total[v]++
+			}
 		}
-		if s.FuseUpTo > 0 {
-			s.fuseFrom(start)
+		// A tree too large for one block is dropped, and its segments go as plain copies.
+		if len(toFuse) > 0 && len(toFuse) < s.FuseUpTo {
+			s.Blocks = append(s.Blocks, Fuse(s.field, toFuse))
 		}
-	}
-}
-
-// fuseFrom makes one block of the tree whose XORs are the blocks from start on. If the
-// tree is too large for one block it drops them, and its segments go as plain copies.
-func (s *Schedule) fuseFrom(start int) {
-	var sums []Sum
-	for _, b := range s.Blocks[start:] {
-		sums = append(sums, Sum{b.Bursts[0].Sender, b.Segments})
-	}
-	if s.Blocks = s.Blocks[:start]; len(sums) > 0 && len(sums) < s.FuseUpTo {
-		s.Blocks = append(s.Blocks, Fuse(s.field, sums))
 	}
 }
 

@@ -37,26 +37,28 @@ func (s *Schedule) Paper(names []string, limit int) error {
 	if !connected || len(tree.Edges()) == 0 {
 		return nil
 	}
-	// The tree's edges by their numbers in the graph.
-	numbers, delta := make([]int, len(tree.Edges())), hypergraph.MaxSegments
+	// The tree's edges, with the graph's segments in place of those of p.
+	edges, delta := make([][]int, len(tree.Edges())), hypergraph.MaxSegments
 	for i, edge := range tree.Edges() {
-		numbers[i], _ = slices.BinarySearchFunc(s.Edges, edge, func(a, b hypergraph.Group) int {
+		e, _ := slices.BinarySearchFunc(s.Edges, edge, func(a, b hypergraph.Group) int {
 			return slices.Compare(a.Users, b.Users)
 		})
-		delta = min(delta, edge.Weight())
+		edges[i], delta = s.Edges[e].Segments, min(delta, edge.Weight())
 	}
 	var parts []phasePart
+	sent := make([]bool, len(edges))
 	representatives, _ := tree.Representatives()
 	for _, v := range representatives {
-		var bridge, fresh []int
+		var bridge []int
+		var fresh [][]int
 		for _, i := range tree.Incident(v) {
-			if e := numbers[i]; s.taken[e] == 0 {
-				fresh = append(fresh, e)
+			if !sent[i] {
+				sent[i], fresh = true, append(fresh, edges[i])
 			} else if bridge == nil {
-				bridge = s.Edges[e].Segments[:delta]
+				bridge = edges[i][:delta]
 			}
 		}
-		parts = append(parts, s.parts(v, bridge, fresh, delta, limit)...)
+		parts = append(parts, phaseParts(v, bridge, fresh, delta, limit)...)
 	}
 	// Send stripe after stripe, so that few packets wait for the block that they depend
 	// on.
@@ -67,32 +69,24 @@ func (s *Schedule) Paper(names []string, limit int) error {
 	return nil
 }
 
-// parts returns the phase in which a sender broadcasts the edges that are not yet sent
-// (fresh). bridge, if not nil, has the delta segments of an earlier phase that go with
-// them.
+// phaseParts returns the phase in which a sender broadcasts the segments of the edges
+// that are not yet sent (fresh). bridge, if not nil, has the delta segments of an
+// earlier phase that go with them.
 //
 // A phase above the limit splits into stripes, each with a few of the first delta
 // segments of every edge. A stripe that is still too large splits by edges, and every
 // piece gets the stripe's share of the bridge. The other segments are left to go as
 // plain copies.
-func (s *Schedule) parts(sender int, bridge, fresh []int, delta, limit int) []phasePart {
+func phaseParts(sender int, bridge []int, fresh [][]int, delta, limit int) []phasePart {
 	size := len(bridge)
-	for _, e := range fresh {
-		size += s.Edges[e].Weight()
+	for _, edge := range fresh {
+		size += len(edge)
 	}
 	if size <= limit {
-		segments := append(make([]int, 0, size), bridge...)
-		for _, e := range fresh {
-			segments = append(segments, s.Edges[e].Segments...)
-			s.taken[e] = int32(s.Edges[e].Weight())
-		}
-		return []phasePart{{0, sender, segments, size - delta}}
-	}
-	for _, e := range fresh {
-		s.taken[e] = int32(delta)
+		return []phasePart{{0, sender, slices.Concat(append(fresh, bridge)...), size - delta}}
 	}
 	if bridge == nil {
-		bridge, fresh = s.Edges[fresh[0]].Segments, fresh[1:]
+		bridge, fresh = fresh[0], fresh[1:]
 	}
 	limit = min(limit, search.MaxGF8)
 	width := max(1, limit/(1+len(fresh)))
@@ -101,8 +95,8 @@ func (s *Schedule) parts(sender int, bridge, fresh []int, delta, limit int) []ph
 		end := min(stripe+width, delta)
 		for edges := range slices.Chunk(fresh, limit/width-1) {
 			segments := slices.Clone(bridge[stripe:end])
-			for _, e := range edges {
-				segments = append(segments, s.Edges[e].Segments[stripe:end]...)
+			for _, edge := range edges {
+				segments = append(segments, edge[stripe:end]...)
 			}
 			parts = append(parts, phasePart{stripe, sender, segments, len(edges) * (end - stripe)})
 		}

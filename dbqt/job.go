@@ -98,12 +98,7 @@ func (j Job) WithSendOnly(users ...string) (Job, error) {
 
 // wantAll sets the wants of a job in which all but the send-only users want everything.
 func wantAll(wants [][]int, p *hypergraph.Placement, sendOnly []bool) error {
-	var receivers []int
-	for v, only := range sendOnly {
-		if !only {
-			receivers = append(receivers, v)
-		}
-	}
+	receivers := slices.DeleteFunc(ascending.UpTo(len(sendOnly)), func(v int) bool { return sendOnly[v] })
 	total := int64(len(receivers)) * int64(p.NumSegments())
 	for _, group := range p.Groups() {
 		for _, v := range group.Users {

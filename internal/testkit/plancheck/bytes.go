@@ -41,19 +41,16 @@ func Exchange(tb testing.TB, p *hypergraph.Placement, plan *codec.Plan, sizes []
 	require.NoError(tb, err)
 
 	c := lossyChannel{tb: tb, plan: plan, inboxes: make([][][]byte, len(stores))}
-	encoders := make([]*codec.Encoder, len(stores))
+	encoders, decoders := make([]*codec.Encoder, len(stores)), make([]*codec.Decoder, len(stores))
 	for v, user := range p.Users() {
 		encoders[v], err = codec.NewEncoder(plan, user, &stores[v])
 		require.NoError(tb, err)
 		require.NoError(tb, encoders[v].Encode(tb.Context(), c.from(v)))
-	}
-	require.Equal(tb, plan.Broadcasts(), c.sent)
-
-	decoders := make([]*codec.Decoder, len(stores))
-	for v, user := range p.Users() {
 		decoders[v], err = codec.NewDecoder(plan, &stores[v], codec.DecoderOptions{User: user})
 		require.NoError(tb, err)
 	}
+	require.Equal(tb, plan.Broadcasts(), c.sent)
+
 	for needs := c.deliver(decoders, loss, r); needs != nil; needs = c.deliver(decoders, loss, r) {
 		require.Positive(tb, loss, "a user is not done, though nothing was lost")
 		c.sent = 0

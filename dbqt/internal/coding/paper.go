@@ -83,7 +83,11 @@ func phaseParts(sender int, bridge []int, fresh [][]int, delta, limit int) []pha
 		size += len(edge)
 	}
 	if size <= limit {
-		return []phasePart{{0, sender, slices.Concat(append(fresh, bridge)...), size - delta}}
+		segments := append(make([]int, 0, size), bridge...)
+		for _, edge := range fresh {
+			segments = append(segments, edge...)
+		}
+		return []phasePart{{0, sender, segments, size - delta}}
 	}
 	if bridge == nil {
 		bridge, fresh = fresh[0], fresh[1:]

@@ -43,12 +43,15 @@ func AppendUnion(dst, a, b []int) []int {
 // AppendComplement appends the numbers from 0 to n-1 that are not in the set.
 func AppendComplement[To int | int32 | uint16, From int | int32](dst []To, set []From, n int) []To {
 	dst = slices.Grow(dst, n-len(set))
-	for v := range n {
-		if len(set) > 0 && int(set[0]) == v {
-			set = set[1:]
-		} else {
-			dst = append(dst, To(v))
+	next := 0
+	for _, v := range set {
+		for ; next < int(v); next++ {
+			dst = append(dst, To(next))
 		}
+		next++
+	}
+	for ; next < n; next++ {
+		dst = append(dst, To(next))
 	}
 	return dst
 }

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/dbqt/internal/ascending"
 )
 
 // runs yields the longest stretches of segments that have the same key.
@@ -31,7 +30,10 @@ func uncovered(segments []int, blocks []codec.Block) []int {
 		covered = append(covered, b.Segments...)
 	}
 	slices.Sort(covered)
-	return slices.DeleteFunc(slices.Clone(segments), func(s int) bool { return ascending.Contains(covered, s) })
+	return slices.DeleteFunc(slices.Clone(segments), func(s int) bool {
+		_, found := slices.BinarySearch(covered, s)
+		return found
+	})
 }
 
 // addSent counts the blocks' broadcasts, by user.

@@ -74,10 +74,10 @@ type Link struct {
 }
 
 // A Note is a message between the carriers of two peers.
-//
-//	From int // the sender's index in Link.Users
-//	Data []byte
-type Note = session.Note
+type Note struct {
+	From int
+	Data []byte
+}
 
 // Traffic counts what a [Carrier] moved, its own headers and repair included.
 type Traffic struct {
@@ -91,9 +91,16 @@ func trafficOf(t *session.Traffic) Traffic { return Traffic{t.Sent.Load(), t.Rec
 func adaptCarrier(cfg *Config, total *session.Traffic) (adapted session.Carrier) {
 	adapt := func(method func(context.Context, Link) (Traffic, error)) func(context.Context, *session.Call) error {
 		return func(ctx context.Context, c *session.Call) error {
+			notes := make(chan Note, session.NoteBacklog)
+			c.Listen(func(from int, data []byte) {
+				select {
+				case notes <- Note{from, data}:
+				default:
+				}
+			})
 			traffic, err := method(ctx, Link{
 				ID: c.ID, Run: c.Roster.RunID(), Token: cfg.Token, Users: c.Roster.Names(), Self: c.Self, Leader: c.Roster.Leader,
-				Packets: c.Packets, Bytes: c.Bytes[c.Self], Loads: c.Bytes, Deliver: c.Deliver, Tell: c.Tell, Notes: c.Notes, Logger: cfg.Logger,
+				Packets: c.Packets, Bytes: c.Bytes[c.Self], Loads: c.Bytes, Deliver: c.Deliver, Tell: c.Tell, Notes: notes, Logger: cfg.Logger,
 			})
 			total.Sent.Add(traffic.BytesSent)
 			total.Received.Add(traffic.BytesReceived)

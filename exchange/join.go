@@ -7,11 +7,10 @@ import (
 	"example.com/quasicast/exchange/internal/peer"
 	"example.com/quasicast/exchange/internal/session"
 	"example.com/quasicast/internal/coordinator"
-	"example.com/quasicast/internal/manifest"
-	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/internal/replica"
 	"example.com/quasicast/internal/replica/folder"
 	"example.com/quasicast/internal/replica/objects"
+	"example.com/quasicast/store"
 )
 
 // Join gives s and the stores of all other peers the union of their segments,
@@ -57,8 +56,8 @@ func join(ctx context.Context, cfg Config, b backEnd) (*Result, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err
 	}
-	plan := manifest.Options{
-		Planner: cfg.Planner, Source: cfg.Source, Reference: opaque.Unwrap(cfg.Reference), SendOnly: cfg.SendOnly, KeepGoing: cfg.KeepGoing, Mirror: cfg.Mirror,
+	plan := store.PlanOptions{
+		Planner: cfg.Planner, Source: cfg.Source, Reference: cfg.Reference, SendOnly: cfg.SendOnly, KeepGoing: cfg.KeepGoing, Mirror: cfg.Mirror,
 	}
 	var progress func(peer.Progress)
 	if cfg.Progress != nil {
@@ -80,7 +79,7 @@ func join(ctx context.Context, cfg Config, b backEnd) (*Result, error) {
 		if err != nil {
 			return nil, fmt.Errorf("exchange: %w", err)
 		}
-		result := newResult(cfg.Name, o)
+		result := newResult(cfg.Name, o, b.folders)
 		result.Transport, result.Carrier, result.Warnings = trafficOf(&onTransport), trafficOf(&onCarrier), warnings.List()
 		if s, ok := r.(*objects.Replica); ok {
 			result.Restored = s.Restored()

@@ -7,7 +7,6 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/exchange/internal/peer"
 	"example.com/quasicast/hypergraph"
-	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/store"
 )
 
@@ -101,7 +100,7 @@ type Progress struct {
 }
 
 // newResult fills in all but the traffic, the warnings and the restored copies.
-func newResult(self string, o *peer.Outcome) *Result {
+func newResult(self string, o *peer.Outcome, folders bool) *Result {
 	r := &Result{
 		Senders: o.OtherSenders, PacketBytes: o.Bytes + o.OtherBytes, Fallback: o.Fallback,
 		Skipped: o.Skipped[self], AllSkipped: o.AllSkipped, Conflicts: o.Conflicts, Problems: o.Problems,
@@ -110,9 +109,10 @@ func newResult(self string, o *peer.Outcome) *Result {
 	}
 	maps.Copy(r.Senders, o.Senders)
 	if p := o.Plan; p != nil {
-		r.Placement, r.Plan, r.UncodedBytes, r.Replacements = p.Placement, p.Code, p.UncodedBytes(), p.Replacements()
-		if r.Objects, r.Bytes = p.Size(); !p.Objects {
-			r.Removals, r.LookAlikes = p.Removals(), opaque.Wrap[store.Plan](p).LookAlikes()
+		r.Placement, r.Plan, r.UncodedBytes, r.Replacements = p.Placement(), p.Code(), p.UncodedBytes(), p.Replacements()
+		r.Objects, r.Bytes = p.Size()
+		if folders {
+			r.Removals, r.LookAlikes = p.Removals(), p.LookAlikes()
 		}
 	}
 	return r

@@ -24,7 +24,7 @@ var ErrPartial = errors.New("store: some names are missing or changed")
 //	Detail  string     // says who has what
 //	Holders [][]string // groups the users who have the name by its content; nil for
 //	                   // a conflict between a plan and one folder
-type Conflict = manifest.Conflict
+type Conflict manifest.Conflict
 
 // A ConflictsError lists all conflicts, in the order of their paths. Nothing has
 // been written.
@@ -83,7 +83,7 @@ func (e *ConflictError) Error() string {
 //	Cause string
 //	Lost  [][2]int64 // each run of bytes that no user holds, as its first offset and
 //	                 // the offset after its last
-type Problem = manifest.Problem
+type Problem manifest.Problem
 
 // A Warning is something that a run does as it was told, but that its user may not
 // have meant, or should know. It is no failure.
@@ -91,7 +91,7 @@ type Problem = manifest.Problem
 //	User string // empty if it is no one user's
 //	Path string // relative to the folders, with slashes
 //	Text string // says what happens to the name; it is for people, and its words may change
-type Warning = manifest.Warning
+type Warning manifest.Warning
 
 // A ChangedError names files that are gone, or differ from their inventory.
 type ChangedError struct {

@@ -70,7 +70,7 @@ func NewPlanWith(ctx context.Context, inventories []*Inventory, opts PlanOptions
 		Planner: opts.Planner, Source: opts.Source, Reference: opts.Reference.list(), SendOnly: opts.SendOnly, KeepGoing: opts.KeepGoing, Mirror: opts.Mirror,
 	})
 	if conflicts, ok := errors.AsType[*manifest.ConflictError](err); ok {
-		return nil, &ConflictsError{conflicts.Conflicts}
+		return nil, &ConflictsError{convert(conflicts.Conflicts, publicConflict)}
 	} else if err != nil {
 		return nil, cmp.Or(ctx.Err(), withPrefix(err))
 	}
@@ -91,12 +91,12 @@ func (p *Plan) Size() (files int, bytes int64) { return p.plan().Size() }
 func (p *Plan) UncodedBytes() int64 { return p.plan().UncodedBytes() }
 
 // Conflicts returns the names that [PlanOptions.KeepGoing] has left out.
-func (p *Plan) Conflicts() []Conflict { return cloneList(p.plan().Conflicts) }
+func (p *Plan) Conflicts() []Conflict { return convert(p.plan().Conflicts, publicConflict) }
 
 // Problems returns the other names that some user will lack, in the order of their
 // paths: those of [Inventory.Problems], files with lost pieces, and copies that must
 // not be replaced or removed, such as the last copy of a piece of such a file.
-func (p *Plan) Problems() []Problem { return cloneList(p.plan().Problems) }
+func (p *Plan) Problems() []Problem { return convert(p.plan().Problems, publicProblem) }
 
 // Replacements returns the paths of the copies that are to be replaced, by user.
 func (p *Plan) Replacements() map[string][]string { return p.plan().Replacements() }
@@ -108,10 +108,19 @@ func (p *Plan) Removals() map[string][]string { return p.plan().Removals() }
 // Warnings returns what looks like a mistake, in the order of the paths: replacements
 // of copies that seem to be the better ones, names that spread though the source or the
 // reference lacks them, and damaged copies of send-only users.
-func (p *Plan) Warnings() []Warning { return cloneList(p.plan().Warnings) }
+func (p *Plan) Warnings() []Warning { return convert(p.plan().Warnings, publicWarning) }
 
-// cloneList returns a list that the caller may change, and nil for an empty one.
-func cloneList[T Conflict | Problem | Warning](list []T) []T { return append([]T(nil), list...) }
+// convert returns a new list with the public form of each item, and nil for an empty one.
+func convert[From, To any](list []From, public func(From) To) (converted []To) {
+	for _, item := range list {
+		converted = append(converted, public(item))
+	}
+	return converted
+}
+
+func publicConflict(c manifest.Conflict) Conflict { return Conflict(c) }
+func publicProblem(p manifest.Problem) Problem    { return Problem(p) }
+func publicWarning(w manifest.Warning) Warning    { return Warning(w) }
 
 // LookAlikes returns the sets of paths that differ only in case or Unicode form,
 // and of which some user is to get one. Not every file system can hold such a set.

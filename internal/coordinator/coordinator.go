@@ -27,7 +27,9 @@ import (
 	"sync"
 
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/internal/replica"
+	"example.com/quasicast/store"
 )
 
 // maxReplans bounds the plans that are dropped before they run. Each makes a replica give up
@@ -37,7 +39,7 @@ const maxReplans = 8
 // Options describe a run.
 type Options struct {
 	// Plan shapes the first plan.
-	Plan manifest.Options
+	Plan store.PlanOptions
 	// DryRun ends the run where the first byte would move.
 	DryRun bool
 	// Warnings gets those of the plan.
@@ -63,11 +65,11 @@ func New(group Group, replicas []replica.Replica, opts Options) *Coordinator {
 }
 
 // Run returns nil once all has arrived but the conflicts and problems of the [Result]. It returns
-// a [*manifest.ConflictError], for all users alike, if conflicts keep a plan from running. Any
+// a [*store.ConflictsError], for all users alike, if conflicts keep a plan from running. Any
 // other error may be known to this coordinator alone.
 func (c *Coordinator) Run(ctx context.Context) error {
 	err := c.loop(ctx)
-	if stopped, ok := errors.AsType[*manifest.ConflictError](err); ok {
+	if stopped, ok := errors.AsType[*store.ConflictsError](err); ok {
 		c.record(func(r *Result) { r.Conflicts = slices.Concat(stopped.Conflicts, r.Conflicts) })
 	}
 	return err
@@ -84,7 +86,7 @@ func (c *Coordinator) loop(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		c.recordPlan(plan)
+		c.recordPlan(opaque.Wrap[store.Plan](plan))
 		if state == replica.Changed && len(plan.Problems) > 0 {
 			// All had arrived, so this plan only tells every user which names have changed.
 			// It is not run: on data that is in use, every look would find more.
@@ -131,7 +133,7 @@ func (c *Coordinator) open(ctx context.Context, plan *manifest.Plan) (updates []
 	var own Status
 	for _, r := range c.replicas {
 		u, err := r.Open(ctx, plan)
-		if e, ok := errors.AsType[*manifest.ConflictError](err); ok {
+		if e, ok := errors.AsType[*store.ConflictsError](err); ok {
 			own.Conflicts = append(own.Conflicts, e.Conflicts...)
 		} else if err != nil {
 			return nil, false, err
@@ -139,10 +141,10 @@ func (c *Coordinator) open(ctx context.Context, plan *manifest.Plan) (updates []
 			own.State = replica.Incomplete
 		}
 	}
-	slices.SortStableFunc(own.Conflicts, func(a, b manifest.Conflict) int { return strings.Compare(a.Path, b.Path) })
+	slices.SortStableFunc(own.Conflicts, func(a, b store.Conflict) int { return strings.Compare(a.Path, b.Path) })
 	all, err := c.group.Barrier(ctx, own)
 	if err == nil && len(all.Conflicts) > 0 {
-		err = &manifest.ConflictError{Conflicts: all.Conflicts}
+		err = &store.ConflictsError{Conflicts: all.Conflicts}
 	}
 	return updates, all.State != replica.Complete, err
 }

@@ -13,6 +13,7 @@ import (
 	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/replica"
+	"example.com/quasicast/store"
 )
 
 // A scenario is a group with the users a and b, of which a holds the one file, x. It writes down
@@ -90,7 +91,7 @@ func (r *scripted) Refused() bool        { return r.is("refuses") }
 
 func (r *scripted) Open(context.Context, *manifest.Plan) (replica.Update, error) {
 	if r.is("objects") {
-		return nil, &manifest.ConflictError{Conflicts: []manifest.Conflict{{Path: "x"}}}
+		return nil, &store.ConflictsError{Conflicts: []store.Conflict{{Path: "x"}}}
 	}
 	return r, nil
 }
@@ -170,7 +171,7 @@ func TestTheResultHasTheFirstPlanThatRan(t *testing.T) {
 }
 
 func TestTheSourcesFirstListingStaysRight(t *testing.T) {
-	p := Planner{manifest.Options{Source: "a"}}
+	p := Planner{store.PlanOptions{Source: "a"}}
 	stale := &manifest.Inventory{User: "b", Entries: []manifest.Entry{file("x", 1, 2)}}
 	_, err := p.Plan(t.Context(), []*manifest.Inventory{{User: "a", Entries: []manifest.Entry{file("x", 1, 1)}}, stale})
 	require.NoError(t, err)

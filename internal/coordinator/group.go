@@ -6,7 +6,9 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/internal/replica"
+	"example.com/quasicast/store"
 )
 
 // A Group is how the users of a run talk to each other. Its methods take what the local replicas
@@ -15,7 +17,7 @@ type Group interface {
 	// List calls List on each replica, and returns the inventories in any order.
 	List(ctx context.Context, replicas []replica.Replica) ([]*manifest.Inventory, error)
 	// Plan brings the inventories of all users to one planner, and returns its plan or its
-	// [*manifest.ConflictError] to all.
+	// [*store.ConflictsError] to all.
 	Plan(ctx context.Context, own []*manifest.Inventory, planner *Planner) (*manifest.Plan, error)
 	// Move sends the packets that the local replicas can make, and stores all that they can
 	// decode. The updates are in the order of the plan's users, as are the stats. A fault of a
@@ -30,24 +32,28 @@ type Group interface {
 type Status struct {
 	State replica.State
 	// Conflicts has the names that keep them from opening the plan, in the order of their paths.
-	Conflicts []manifest.Conflict
+	Conflicts []store.Conflict
 }
 
 // A Planner makes the plans of one run. Its options change from round to round.
-type Planner struct{ manifest.Options }
+type Planner struct{ store.PlanOptions }
 
 // Plan plans for the inventories of all users.
 func (p *Planner) Plan(ctx context.Context, inventories []*manifest.Inventory) (*manifest.Plan, error) {
-	plan, err := manifest.NewPlan(ctx, inventories, p.Options)
+	wrapped := make([]*store.Inventory, len(inventories))
+	for i, inv := range inventories {
+		wrapped[i] = opaque.Wrap[store.Inventory](inv)
+	}
+	plan, err := store.NewPlanWith(ctx, wrapped, p.PlanOptions)
 	if err != nil {
 		return nil, err
 	}
 	// From now on the source's first inventory says what is right. If the source then
 	// loses a copy, the stale ones must not pass for right in its place.
-	for _, inv := range inventories {
-		if inv.User == p.Source {
+	for _, inv := range wrapped {
+		if inv.User() == p.Source {
 			p.Source, p.Reference = "", inv
 		}
 	}
-	return plan, nil
+	return opaque.Unwrap(plan), nil
 }

@@ -5,16 +5,17 @@ import (
 
 	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/store"
 )
 
 // A Result says what a run has done so far.
 type Result struct {
 	// Plan is the first plan that ran, or else the last that was made, or else nil.
-	Plan *manifest.Plan
+	Plan *store.Plan
 	// Conflicts and Problems are what the last plan leaves out. New trouble calls for another
 	// plan, so in the end all users know of all. Conflicts starts with those that stopped the run.
-	Conflicts []manifest.Conflict
-	Problems  []manifest.Problem
+	Conflicts []store.Conflict
+	Problems  []store.Problem
 	// Rounds counts the plans that ran.
 	Rounds int
 
@@ -57,12 +58,12 @@ func (c *Coordinator) recordListing(inventories []*manifest.Inventory) {
 	c.record(func(r *Result) { r.Skipped = skipped })
 }
 
-func (c *Coordinator) recordPlan(plan *manifest.Plan) {
+func (c *Coordinator) recordPlan(plan *store.Plan) {
 	if c.result.Plan == nil { // later plans take the source for a reference, and would word them anew
-		c.options.Warnings.Add(plan.Warnings)
+		c.options.Warnings.Add(plan.Warnings())
 	}
 	c.record(func(r *Result) {
-		if r.Conflicts, r.Problems = plan.Conflicts, plan.Problems; r.Rounds == 0 {
+		if r.Conflicts, r.Problems = plan.Conflicts(), plan.Problems(); r.Rounds == 0 {
 			r.Plan = plan
 		}
 	})

@@ -15,7 +15,8 @@ import (
 // going. A problem, such as an unreadable file, never stops planning.
 
 // A Conflict is one name that means different things to different users.
-type Conflict struct {
+// It is an alias, so that functions can also take the public type that is defined from it.
+type Conflict = struct {
 	Path string
 	// Detail says in words who has what.
 	Detail string

@@ -12,9 +12,10 @@ import (
 // millions of equal items. docs/inventories.md has the format.
 
 // WriteConflicts writes a list of conflicts, which are in the order of their paths.
-func WriteConflicts(w *wire.Writer, conflicts []Conflict) {
+func WriteConflicts[C ~Conflict](w *wire.Writer, conflicts []C) {
 	w.Int(len(conflicts))
-	for _, c := range conflicts {
+	for _, each := range conflicts {
+		c := Conflict(each)
 		w.Text(c.Path)
 		w.Text(c.Detail)
 		w.Int(len(c.Holders))
@@ -25,9 +26,9 @@ func WriteConflicts(w *wire.Writer, conflicts []Conflict) {
 }
 
 // ReadConflicts reads what [WriteConflicts] wrote.
-func ReadConflicts(r *wire.Reader) []Conflict {
+func ReadConflicts[C ~Conflict](r *wire.Reader) []C {
 	last := ""
-	return readList(r, "conflicts", MaxObjects, func() Conflict {
+	return readList(r, "conflicts", MaxObjects, func() C {
 		c := Conflict{Path: r.Text("length of a path", MaxText), Detail: r.Text("length of a conflict", MaxText)}
 		if c.Path <= last {
 			r.Fail(outOfOrder(c.Path))

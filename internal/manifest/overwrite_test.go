@@ -38,14 +38,3 @@ func TestTheRuleForOverwriting(t *testing.T) {
 		}
 	}
 }
-
-func TestWarningsOfOneKindAreCutShort(t *testing.T) {
-	warnings := []Warning{{"", "first", "rare"}}
-	for i := range 23 {
-		warnings = append(warnings, Warning{"a", string(rune('a' + i)), "common"})
-	}
-	assert.Len(t, WarningLines(warnings, true), 24)
-	lines := WarningLines(warnings, false)
-	assert.Equal(t, []string{`"first": rare`, `at "a", "a": common`}, lines[:2])
-	assert.Equal(t, []string{`at "a", "t": common`, "and 3 more: common"}, lines[20:])
-}

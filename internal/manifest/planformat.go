@@ -163,7 +163,7 @@ func (r *planReader) readVersion2() {
 	for c := 0; flags&keysFlag != 0 && c < len(p.Contents); c++ {
 		p.Contents[c].Key = readKey(r.Reader)
 	}
-	p.Conflicts = ReadConflicts(r.Reader)
+	p.Conflicts = ReadConflicts[Conflict](r.Reader)
 	p.Problems = readProblems(r.Reader)
 	if flags&warningsFlag != 0 {
 		p.Warnings = readWarnings(r.Reader)

@@ -2,11 +2,8 @@ package manifest
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
-
-	"example.com/quasicast/internal/prose"
 )
 
 // A warning points out something that the plan does as it was told, but that looks like a
@@ -28,24 +25,6 @@ const SendOnlyDamaged = "it is damaged or differs, and is not healed since this 
 
 func compareWarnings(a, b Warning) int {
 	return cmp.Or(strings.Compare(a.Path, b.Path), strings.Compare(a.User, b.User), strings.Compare(a.Text, b.Text))
-}
-
-// WarningLines puts warnings into words. Unless all is set, it gives only the first
-// few with each text, and counts the rest.
-func WarningLines(warnings []Warning, all bool) []string {
-	kind := func(w Warning) Warning {
-		if all {
-			return w
-		}
-		return Warning{Text: w.Text}
-	}
-	line := func(w Warning) string {
-		if w.User == "" {
-			return fmt.Sprintf("%q: %s", w.Path, w.Text)
-		}
-		return fmt.Sprintf("at %q, %q: %s", w.User, w.Path, w.Text)
-	}
-	return prose.Lines(warnings, kind, line, func(w Warning, count int) string { return fmt.Sprintf("and %d more: %s", count, w.Text) })
 }
 
 // findWarnings notes what looks like a mistake among the things that the plan does.

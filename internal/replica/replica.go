@@ -31,6 +31,7 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/store"
 )
 
 // A Replica is one user's copy of the data, for the length of one run. Calls do not overlap.
@@ -42,7 +43,7 @@ type Replica interface {
 	// goes by what that has written and found.
 	List(ctx context.Context, progress func(done, total int64)) (*manifest.Inventory, error)
 	// Open prepares for a plan that was made from the last listing. It changes nothing that
-	// the user can see. Names that stand in the plan's way are a [*manifest.ConflictError].
+	// the user can see. Names that stand in the plan's way are a [*store.ConflictsError].
 	Open(ctx context.Context, plan *manifest.Plan) (Update, error)
 	// Causes returns the errors behind the problems that the last plan lists for this user
 	// at some paths, for callers to match with [errors.Is].
@@ -105,7 +106,7 @@ type Config struct {
 	User string
 	// Plan has the options that this user has agreed to. What a plan may do to the replica
 	// follows from them, and not from the plan, which may be another peer's work.
-	Plan manifest.Options
+	Plan store.PlanOptions
 	// Exclude has patterns, in the syntax of .gitignore, for names that take no part.
 	Exclude []string
 	// Limiter admits every call to the store. It may be nil.

@@ -24,6 +24,7 @@ import (
 	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/replica"
+	"example.com/quasicast/store"
 )
 
 // grace is how long calls to the store get to return, once the run has ended.
@@ -51,7 +52,7 @@ type Outcome struct {
 	// Failure says, all has arrived but the Conflicts and Problems.
 	Finished bool
 	// Stopped has the conflicts that kept a plan from running, if any.
-	Stopped []manifest.Conflict
+	Stopped []store.Conflict
 }
 
 // Totals are what a peer counts, beside the coordinator.
@@ -142,7 +143,7 @@ func closesWithin(c <-chan struct{}, limit time.Duration) bool {
 // end tells the session how the loop has ended. All peers come to conflicts at the same barrier,
 // so these are no failure of the protocol.
 func (p *peer) end(ctx context.Context, err error) {
-	stopped, ok := errors.AsType[*manifest.ConflictError](err)
+	stopped, ok := errors.AsType[*store.ConflictsError](err)
 	if err != nil && !ok {
 		p.abort(ctx, err)
 		return

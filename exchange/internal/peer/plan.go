@@ -8,6 +8,7 @@ package peer
 //     all inventories, and answers with the plan, or with the conflicts that keep it from making one.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,7 @@ import (
 	"example.com/quasicast/internal/coordinator"
 	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/wire"
+	"example.com/quasicast/store"
 )
 
 // Plan implements [coordinator.Group].
@@ -144,13 +146,15 @@ func writePlan(ctx context.Context, inventories []*manifest.Inventory, planner *
 	if err != nil {
 		return nil, err
 	}
-	var conflicts []manifest.Conflict
+	var conflicts []store.Conflict
 	var body []byte
 	plan, err := planner.Plan(ctx, inventories)
-	if e, ok := errors.AsType[*manifest.ConflictError](err); ok {
+	if e, ok := errors.AsType[*store.ConflictsError](err); ok {
 		conflicts, err = e.Conflicts, nil
 	} else if err == nil {
 		body, err = plan.MarshalBinary()
+	} else {
+		err = cmp.Or(errors.Unwrap(err), err) // without "store:", which a peer would take for its own store
 	}
 	var w wire.Writer
 	w.Int(min(skipped, math.MaxInt32))
@@ -162,16 +166,16 @@ func writePlan(ctx context.Context, inventories []*manifest.Inventory, planner *
 // readPlan is for the leader too, so that all members run the very same plan.
 func (p *peer) readPlan(document []byte) (*manifest.Plan, error) {
 	var skipped int
-	var conflicts []manifest.Conflict
+	var conflicts []store.Conflict
 	var body []byte
 	err := p.session.ReadDecision(document, func(r *wire.Reader) {
-		skipped, conflicts, body = r.Int("number of skipped names", math.MaxInt32), manifest.ReadConflicts(r), r.Bytes("plan", wire.MaxDocument)
+		skipped, conflicts, body = r.Int("number of skipped names", math.MaxInt32), manifest.ReadConflicts[store.Conflict](r), r.Bytes("plan", wire.MaxDocument)
 	})
 	if err != nil {
 		return nil, err
 	}
 	if p.update(func() { p.outcome.AllSkipped = skipped }); len(conflicts) > 0 {
-		return nil, &manifest.ConflictError{Conflicts: conflicts}
+		return nil, &store.ConflictsError{Conflicts: conflicts}
 	}
 	plan, err := manifest.ParsePlan(body, 0)
 	if err == nil && !slices.Equal(slices.Sorted(slices.Values(plan.Code.Users())), p.roster.Names()) {

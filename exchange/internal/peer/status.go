@@ -14,6 +14,7 @@ import (
 	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/replica"
 	"example.com/quasicast/internal/wire"
+	"example.com/quasicast/store"
 )
 
 // Barrier implements [coordinator.Group].
@@ -25,9 +26,9 @@ func (p *peer) Barrier(ctx context.Context, own coordinator.Status) (all coordin
 		sent, p.moved = t.planned, nil
 		deviation = packetCount{stats.Packets - sent[p.self].packets, stats.Bytes - sent[p.self].bytes}
 	}
-	conflicts := make([]manifest.Conflict, len(own.Conflicts))
+	conflicts := make([]store.Conflict, len(own.Conflicts))
 	for i, c := range own.Conflicts {
-		conflicts[i] = manifest.Conflict{Path: c.Path, Detail: manifest.Clip(c.Detail)}
+		conflicts[i] = store.Conflict{Path: c.Path, Detail: manifest.Clip(c.Detail)}
 	}
 	var report wire.Writer
 	report.Int(int(own.State))
@@ -40,7 +41,7 @@ func (p *peer) Barrier(ctx context.Context, own coordinator.Status) (all coordin
 	}
 	var objector int
 	err = p.session.ReadDecision(decision, func(r *wire.Reader) {
-		all.State, all.Conflicts, objector = readState(r), manifest.ReadConflicts(r), r.Int("member", len(sent)-1)
+		all.State, all.Conflicts, objector = readState(r), manifest.ReadConflicts[store.Conflict](r), r.Int("member", len(sent)-1)
 		for range r.Count("number of senders", len(sent), 3) {
 			sent[r.Int("member", len(sent)-1)].add(r.Signed(), r.Signed())
 		}
@@ -80,7 +81,7 @@ func (p *peer) mergeStatus(reports [][]byte) ([]byte, error) {
 	findings, objector, deviating := map[string]*finding{}, 0, 0
 	err := p.session.ReadReports(reports, func(member int, r *wire.Reader) {
 		state = max(state, readState(r))
-		for _, c := range manifest.ReadConflicts(r) {
+		for _, c := range manifest.ReadConflicts[store.Conflict](r) {
 			if len(findings) == 0 {
 				objector = member
 			}
@@ -97,14 +98,14 @@ func (p *peer) mergeStatus(reports [][]byte) ([]byte, error) {
 			deviations.Signed(bytes)
 		}
 	})
-	var conflicts []manifest.Conflict
+	var conflicts []store.Conflict
 	for _, path := range slices.Sorted(maps.Keys(findings)) {
 		f := findings[path]
 		where := fmt.Sprintf("at peer %q", p.roster.Members[f.member].Name)
 		if f.others > 0 {
 			where += fmt.Sprintf(" and %d more", f.others)
 		}
-		conflicts = append(conflicts, manifest.Conflict{Path: path, Detail: manifest.Clip(where + ", " + f.detail)})
+		conflicts = append(conflicts, store.Conflict{Path: path, Detail: manifest.Clip(where + ", " + f.detail)})
 	}
 	var w wire.Writer
 	w.Int(int(state))

@@ -17,7 +17,6 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -40,8 +39,10 @@ type Call struct {
 	Roster protocol.Roster
 	Self   int
 	Load
-	Tell  func(to int, note []byte)
-	Notes <-chan Note
+	Tell func(to int, note []byte)
+	// Listen has receive called with the notes of this call, also those that have come already.
+	// receive must not block.
+	Listen func(receive func(from int, note []byte))
 }
 
 // A Load is the packets of one call.
@@ -65,50 +66,39 @@ type Delivery struct {
 	MakeUp Decider
 }
 
-// A Note is a message between the carriers of two peers.
-type Note struct {
-	From int
-	Data []byte
-}
-
 const (
 	// maxReason is the most bytes of a reason that go to other peers.
 	maxReason = 16 << 10
-	// noteBacklog holds a few notes from each peer.
-	noteBacklog = 4 * protocol.MaxPeers
+	// NoteBacklog is how many notes may wait for a carrier, which expects loss. That is a few notes from each peer.
+	NoteBacklog = 4 * protocol.MaxPeers
 
 	silentLoss = "the carrier has finished, but segments are missing"
 )
 
-// noteQueues has the notes by step, since they may come before their call has begun here.
-type noteQueues struct {
-	byStep map[int]chan Note
-	first  int // the first step in which a carrier may still want notes
+// A noteInbox passes notes on to the carrier's current call, and keeps those that come before
+// their call has begun here. The session's lock guards it.
+type noteInbox struct {
+	step    int                         // the first in which a carrier may still want notes
+	receive func(from int, note []byte) // for that step, once its call listens
+	early   []protocol.Note
 }
 
-func (q *noteQueues) of(step int) chan Note {
-	if q.byStep == nil {
-		q.byStep = make(map[int]chan Note)
-	}
-	if q.byStep[step] == nil {
-		q.byStep[step] = make(chan Note, noteBacklog)
-	}
-	return q.byStep[step]
-}
-
-// add drops a note for which there is no space. Carriers expect loss.
-func (q *noteQueues) add(note protocol.Note) {
-	if note.Step >= q.first {
-		select {
-		case q.of(note.Step) <- Note{note.From, note.Data}:
-		default:
-		}
+func (in *noteInbox) add(note protocol.Note) {
+	switch {
+	case note.Step == in.step && in.receive != nil:
+		in.receive(note.From, note.Data)
+	case note.Step >= in.step && len(in.early) < NoteBacklog:
+		in.early = append(in.early, note)
 	}
 }
 
-func (q *noteQueues) dropThrough(step int) {
-	q.first = step + 1
-	maps.DeleteFunc(q.byStep, func(s int, _ chan Note) bool { return s <= step })
+// advance drops the notes before a step, and has receive called with those of that step. receive may be nil.
+func (in *noteInbox) advance(step int, receive func(from int, note []byte)) {
+	early := in.early
+	*in = noteInbox{step: step, receive: receive}
+	for _, note := range early {
+		in.add(note)
+	}
 }
 
 func (s *Session) carrierHas(c protocol.Capabilities) bool {
@@ -230,11 +220,9 @@ type runningCall struct {
 func (s *Session) startCall(ctx context.Context, method func(context.Context, *Call) error, load Load) *runningCall {
 	c := &runningCall{session: s, sent: make(chan struct{}), returned: make(chan struct{})}
 	ctx, c.cancel = context.WithCancel(ctx)
+	s.do(func() { c.step, _ = s.machine.Step() })
 	call := &Call{Roster: s.roster, Self: s.self, Load: c.observe(load), Tell: c.tell}
-	s.do(func() {
-		c.step, _ = s.machine.Step()
-		call.Notes = s.notes.of(c.step)
-	})
+	call.Listen = func(receive func(int, []byte)) { s.do(func() { s.notes.advance(c.step, receive) }) }
 	run := s.roster.RunID()
 	id := sha256.Sum256(binary.AppendUvarint(run[:], uint64(c.step)))
 	call.ID = [16]byte(id[:])
@@ -306,5 +294,5 @@ func (c *runningCall) fallBack(reason string) {
 func (c *runningCall) stop() {
 	c.cancel()
 	c.ended.Wait()
-	c.session.do(func() { c.session.notes.dropThrough(c.step) })
+	c.session.do(func() { c.session.notes.advance(c.step+1, nil) })
 }

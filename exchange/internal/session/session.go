@@ -58,7 +58,7 @@ type Session struct {
 	machine  *protocol.Machine
 	cause    error  // of the failure, if it arose on this peer
 	fallback string // why the carrier is not used, if so; only the blocking calls write it
-	notes    noteQueues
+	notes    noteInbox
 }
 
 // Open starts to look for the other peers. The context that it returns ends with ctx, with a

@@ -100,15 +100,11 @@ func (r *Replica) List(ctx context.Context, progress func(done, total int64)) (*
 		err = errors.Join(err, r.closeFiles())
 	} else if err = r.Lock(); err == nil {
 		r.inventory, err = store.ScanWith(ctx, r.cfg.Dir, r.cfg.User, store.ScanOptions{
-			Exclude: r.cfg.Exclude, Links: r.cfg.Links, Reference: r.reference(),
+			Exclude: r.cfg.Exclude, Links: r.cfg.Links, Reference: r.cfg.Plan.Reference,
 			Progress: func(done, total int64) { call.Progress(); progress(done, total) },
 		})
 	}
 	return opaque.Unwrap(r.inventory), err
-}
-
-func (r *Replica) reference() *store.Inventory {
-	return opaque.Wrap[store.Inventory](r.cfg.Plan.Reference)
 }
 
 // Open implements [replica.Replica].
@@ -122,13 +118,11 @@ func (r *Replica) Open(ctx context.Context, plan *manifest.Plan) (replica.Update
 	}
 	defer call.End()
 	r.files, err = store.OpenWith(ctx, r.cfg.Dir, r.cfg.User, opaque.Wrap[store.Plan](plan), store.OpenOptions{
-		Replace: r.cfg.Follows(), Mirror: r.cfg.Follows() && r.cfg.Plan.Mirror, Reference: r.reference(), SendOnly: r.cfg.SendsOnly(),
+		Replace: r.cfg.Follows(), Mirror: r.cfg.Follows() && r.cfg.Plan.Mirror, Reference: r.cfg.Plan.Reference, SendOnly: r.cfg.SendsOnly(),
 		Links: r.cfg.Links, Backup: r.cfg.Backup, Lock: r.lock, Resume: true, Inventory: r.inventory,
 		Progress: func(int64) { r.call.Load().Progress() },
 	})
-	if e, ok := errors.AsType[*store.ConflictsError](err); ok {
-		return nil, &manifest.ConflictError{Conflicts: e.Conflicts}
-	} else if err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return &update{r.files, r}, nil

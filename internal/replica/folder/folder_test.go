@@ -16,6 +16,7 @@ import (
 	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/replica"
 	"example.com/quasicast/internal/testkit/testdir"
+	"example.com/quasicast/store"
 )
 
 // The leader has planned for a source that the peer has not named.
@@ -43,7 +44,7 @@ func TestASlowDiskShowsSignsOfLife(t *testing.T) {
 		var inventories []*manifest.Inventory
 		var r *Replica
 		var longest time.Duration
-		options, start := manifest.Options{Source: "source"}, time.Now()
+		options, start := store.PlanOptions{Source: "source"}, time.Now()
 		for _, user := range []string{"source", "stale"} {
 			for i := range 10 {
 				trees[user][fmt.Sprint(i)] = fmt.Sprint(user, i)
@@ -63,7 +64,7 @@ func TestASlowDiskShowsSignsOfLife(t *testing.T) {
 			require.NoError(t, err)
 			inventories = append(inventories, inv)
 		}
-		plan, err := manifest.NewPlan(t.Context(), inventories, options)
+		plan, err := manifest.NewPlan(t.Context(), inventories, manifest.Options{Source: options.Source})
 		require.NoError(t, err)
 		_, err = r.Open(t.Context(), plan)
 		require.NoError(t, err)

@@ -22,6 +22,7 @@ import (
 	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/manifest"
 	"example.com/quasicast/internal/replica"
+	"example.com/quasicast/store"
 )
 
 // These tests run the loop of package coordinator on stores in memory, with no network.
@@ -81,7 +82,7 @@ type group struct {
 	rng     *rand.Rand
 	right   map[string][]byte
 	stores  []*memStore
-	options manifest.Options
+	options store.PlanOptions
 	t       testing.TB
 	budget  int64 // of the caches, if not 0
 
@@ -366,7 +367,7 @@ func TestAPlanCannotOverruleAPeer(t *testing.T) {
 		g.add(20, 1)
 		g.t = t
 		inventories, _ := g.List(t.Context(), g.start())
-		plan, err := manifest.NewPlan(t.Context(), inventories, g.options)
+		plan, err := manifest.NewPlan(t.Context(), inventories, manifest.Options{Source: "p0"})
 		require.NoError(t, err)
 		change(g.peers[1])
 		_, err = g.peers[1].Open(t.Context(), plan)

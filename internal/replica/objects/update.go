@@ -10,6 +10,7 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/store"
 )
 
 // An update presents a [Store] as the segments of one plan. It is a [replica.Update].
@@ -202,12 +203,12 @@ func (u *update) refuse(name int, refusal, fault error) {
 
 // reportUnhealed accounts for the suspect copies that the plan does not write.
 func (u *update) reportUnhealed() {
-	var warnings []manifest.Warning
+	var warnings []store.Warning
 	for _, path := range u.faults.names(suspect) {
 		if name, ok := manifest.Find(u.plan.Names, path); !ok {
 			u.faults.fail(path, fmt.Errorf("%w, and no other peer has a copy to go by", u.faults.of(path).cause))
 		} else if !u.objects[name].taken && u.plan.Held(name) {
-			warnings = append(warnings, manifest.Warning{User: u.cfg.User, Path: path, Text: manifest.SendOnlyDamaged})
+			warnings = append(warnings, store.Warning{User: u.cfg.User, Path: path, Text: manifest.SendOnlyDamaged})
 		}
 	}
 	u.cfg.Warnings.Add(warnings)

@@ -14,7 +14,6 @@ import (
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/manifest"
-	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/internal/replica"
 	"example.com/quasicast/internal/replica/folder"
 	"example.com/quasicast/store"
@@ -63,9 +62,6 @@ func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *rep
 	if err = lockAll(replicas, dirOf); err == nil {
 		err = loop.Run(ctx)
 	}
-	if stopped, ok := errors.AsType[*manifest.ConflictError](err); ok {
-		err = &store.ConflictsError{Conflicts: stopped.Conflicts}
-	}
 	for _, r := range replicas {
 		err = errors.Join(err, r.Close())
 	}
@@ -76,11 +72,9 @@ func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *rep
 }
 
 // syncPlanOptions checks the flags that name users and folders, before anything is read.
-func (j *Job) syncPlanOptions(opts SyncOptions, users []string, dirOf map[string]string) (manifest.Options, error) {
-	plan := manifest.Options{
-		Planner: opts.Plan.Planner, Source: userOf(opts.Plan.Source, dirOf), Reference: opaque.Unwrap(opts.Plan.Reference),
-		KeepGoing: opts.Plan.KeepGoing, Mirror: opts.Plan.Mirror,
-	}
+func (j *Job) syncPlanOptions(opts SyncOptions, users []string, dirOf map[string]string) (store.PlanOptions, error) {
+	plan := opts.Plan
+	plan.Source, plan.SendOnly = userOf(plan.Source, dirOf), nil
 	plan.Planner.Progress = j.planningStage(planStage)
 	for _, name := range opts.Plan.SendOnly {
 		plan.SendOnly = append(plan.SendOnly, userOf(name, dirOf))
@@ -139,7 +133,7 @@ func (*localGroup) Barrier(_ context.Context, all coordinator.Status) (coordinat
 
 func (g *localGroup) report(ctx context.Context, result coordinator.Result, run coordinator.Options, links bool, start time.Time) (*report.Folders, error) {
 	analysis := time.Now()
-	r, err := g.reportOnFolders(ctx, opaque.Wrap[store.Plan](result.Plan), result.Skipped, len(run.Plan.SendOnly) > 0)
+	r, err := g.reportOnFolders(ctx, result.Plan, result.Skipped, len(run.Plan.SendOnly) > 0)
 	if err != nil {
 		return nil, err
 	}

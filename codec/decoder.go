@@ -104,16 +104,15 @@ import (
 // No failure makes the decoder unusable. Packets that it discards appear in Need
 // again. To exclude a segment is to treat it as unwanted from then on.
 //
-//	failure               by default                   with KeepGoing
-//	--------------------  ---------------------------  ---------------------------
-//	a stored segment is   error; the block's packets   the segment is excluded;
-//	unreadable or corrupt are discarded                what still verifies is written
-//	a decoded segment is  error; packets discarded,    packets discarded; what
-//	wrong, its inputs not nothing of the block written verifies is written
-//	a write fails         error; packets discarded     the segment is excluded
-//	the spill fails       error; the packets of that block or window are discarded
-//	the context ends      its error; no further call of the store starts. The block
-//	                      keeps its packets, and a later call or Flush solves it.
+//   - A stored segment is unreadable or corrupt. That is an error, and the block's packets are
+//     discarded. With KeepGoing, the segment is excluded, and what still verifies is written.
+//   - A decoded segment is wrong though its inputs are right. That is an error, the packets are
+//     discarded, and nothing of the block is written. With KeepGoing, what verifies is written.
+//   - A write fails. That is an error, and the packets are discarded. With KeepGoing, the
+//     segment is excluded.
+//   - The spill fails. That is an error, and the packets of that block or window are discarded.
+//   - The context ends. No further call of the store starts. The block keeps its packets, and a
+//     later call or Flush solves it.
 //
 // With KeepGoing, the first three go to that callback and not to the caller. A job
 // that recovers a window uses up its repair packets, also if it fails or is cancelled.

@@ -90,7 +90,7 @@ type Config struct {
 	// they would spread, as [store.PlanOptions.Mirror] says.
 	Mirror bool
 	// DryRun plans and reports, and writes nothing. The [Result] has the plan, what it
-	// would replace and remove, and the warnings. Trouble ahead gives the errors of a real run.
+	// would replace and remove, and the warnings. What would fail gives the same errors as in a real run.
 	DryRun bool
 
 	// Exclude has patterns, in the syntax of .gitignore, for names that take no

@@ -177,7 +177,7 @@ func (f *Folder) rename(n int) bool {
 		if content < 0 {
 			continue
 		}
-		if h, ok := f.locate(int(content)); !ok || h.file >= len(f.names) {
+		if loc, ok := f.locate(int(content)); !ok || loc.file >= len(f.names) {
 			f.setLocation(int(content), location{n, piece})
 		}
 	}

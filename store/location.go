@@ -20,22 +20,22 @@ import (
 type location struct{ file, piece int }
 
 // setLocation packs a location into one word, so that 0 is left to mean none.
-func (f *Folder) setLocation(content int, h location) {
-	f.locations[content].Store(uint64(h.file+1)<<32 | uint64(h.piece))
+func (f *Folder) setLocation(content int, loc location) {
+	f.locations[content].Store(uint64(loc.file+1)<<32 | uint64(loc.piece))
 }
 
 // locate returns where a content can be read. It reports false if the content has no
 // location, or one in a file that is retired.
-func (f *Folder) locate(content int) (h location, ok bool) {
+func (f *Folder) locate(content int) (loc location, ok bool) {
 	packed := f.locations[content].Load()
-	h = location{int(packed>>32) - 1, int(uint32(packed))}
-	return h, packed != 0 && !f.file(h.file).retired.Load()
+	loc = location{int(packed>>32) - 1, int(uint32(packed))}
+	return loc, packed != 0 && !f.file(loc.file).retired.Load()
 }
 
 // offerLocation sets a content's location, unless it has a usable one.
-func (f *Folder) offerLocation(content int, h location) {
+func (f *Folder) offerLocation(content int, loc location) {
 	if _, ok := f.locate(content); !ok {
-		f.setLocation(content, h)
+		f.setLocation(content, loc)
 	}
 }
 

@@ -72,23 +72,23 @@ func (f *Folder) verifyContent(content int) {
 // number of the file that it came from.
 func (f *Folder) readContent(content int, buf []byte) (int, error) {
 	for {
-		h, ok := f.locate(content)
+		loc, ok := f.locate(content)
 		if !ok {
 			// A commit may have retired the file between the two loads in locate. It sets
 			// the new location before that, so a second look finds it.
-			if h, ok = f.locate(content); !ok {
+			if loc, ok = f.locate(content); !ok {
 				return 0, f.notHeld(content)
 			}
 		}
-		x := f.file(h.file)
-		offset, _ := manifest.PieceAt(x.size, h.piece)
+		x := f.file(loc.file)
+		offset, _ := manifest.PieceAt(x.size, loc.piece)
 		err := f.reading(x, func(from *disk.File) error {
 			_, err := from.ReadAt(buf, offset)
 			return err
 		})
 		switch {
 		case err == nil:
-			return h.file, nil
+			return loc.file, nil
 		case errors.Is(err, errRetired):
 			continue // the content has moved, or is gone
 		case errors.Is(err, io.EOF) || vanished(err) || errors.Is(err, errChanged):
@@ -97,7 +97,7 @@ func (f *Folder) readContent(content int, buf []byte) (int, error) {
 			err = unreadable(err)
 		}
 		f.locations[content].Store(0)
-		return 0, f.markCorrupt(h.file, err)
+		return 0, f.markCorrupt(loc.file, err)
 	}
 }
 

@@ -94,7 +94,7 @@ func (f *Folder) loosePieces() (pieces []manifest.Piece) {
 		}
 	}
 	for content := 0; content < len(f.locations) && len(lasting) > 0; content++ {
-		if h, ok := f.locate(content); ok && lasting[f.file(h.file)] {
+		if loc, ok := f.locate(content); ok && lasting[f.file(loc.file)] {
 			pieces = append(pieces, f.plan.Contents[content].Piece)
 		}
 	}

@@ -37,9 +37,6 @@ type ScanOptions struct {
 	Reference *Inventory
 	// Progress, if not nil, gets the bytes read so far. Calls do not overlap.
 	Progress func(done, total int64)
-
-	// strict makes the first name that cannot be read an error, as [Scan] promises.
-	strict bool
 }
 
 // Validate checks the patterns, so that a mistake can be reported early.
@@ -51,13 +48,17 @@ func (o ScanOptions) Validate() error {
 // Scan is [ScanWith] with only the option Progress, except that it fails if any name
 // cannot be read. New code should call ScanWith.
 func Scan(ctx context.Context, dir, user string, progress func(done, total int64)) (*Inventory, error) {
-	return ScanWith(ctx, dir, user, ScanOptions{Progress: progress, strict: true})
+	return (&scanner{ScanOptions: ScanOptions{Progress: progress}, strict: true}).scan(ctx, dir, user)
 }
 
 // ScanWith reads every file under dir and returns the inventory of the named user. A name
 // that cannot be read is no error, but one of [Inventory.Problems].
 func ScanWith(ctx context.Context, dir, user string, opts ScanOptions) (*Inventory, error) {
-	s := &scanner{ScanOptions: opts, causes: make(causeList)}
+	return (&scanner{ScanOptions: opts}).scan(ctx, dir, user)
+}
+
+func (s *scanner) scan(ctx context.Context, dir, user string) (*Inventory, error) {
+	s.causes = make(causeList)
 	list := &manifest.Inventory{User: user, Exclude: slices.Clone(s.Exclude)}
 	if err := list.Check(); err != nil {
 		return nil, withPrefix(err)
@@ -92,6 +93,7 @@ func ScanWith(ctx context.Context, dir, user string, opts ScanOptions) (*Invento
 // A scanner is the state of one scan.
 type scanner struct {
 	ScanOptions
+	strict    bool // the first name that cannot be read is an error, as [Scan] promises
 	tree      *tree
 	exclusion manifest.Exclusion
 	top       disk.Info

@@ -25,7 +25,8 @@ import (
 //	linking   Its stale copy is a hard link of a wanted name's. It becomes whole when
 //	          it is made a link of that name's staged file.
 //	extra     A mirror is to remove it. Finish makes it removed, or ignored if it is a
-//	          folder in which something stays.
+//	          folder in which something stays. OpenWith makes it ignored if the folder
+//	          above it cannot be removed.
 //	removed   It is gone, as the mirror wants.
 //	failed    It is given up for this run. Even a present name fails if a read finds it
 //	          changed. No status follows this one.
@@ -38,7 +39,8 @@ import (
 //	   status and pieces, and the file's path and handle.
 //	3. The lock of a file that belongs to that name: its stale copy and then that
 //	   copy's tail, its partial file, or a name among its hardLinks.
-//	4. The locks of the working files, stages, backup, tree, file cache, queues, batch,
+//	4. The lock of a working file: the spill or the scratch file.
+//	5. The locks of the stages, backup, tree, file cache, queues, batch,
 //	   warnings and progress count. Whoever holds one of these waits for no file's lock.
 //
 // The background goroutines do not take Folder.calls. Instead, drain waits for them to

@@ -36,7 +36,7 @@ func addSyncFlags(cmd *cobra.Command, opts *job.SyncOptions) *conflictFlags {
 	addScanFlags(cmd, &opts.Scan)
 	flags.BoolVar(&opts.Create, "create", false, "make a folder that is missing")
 	addBackupFlag(cmd, &opts.Backup)
-	flags.BoolVar(&opts.DryRun, "dry-run", false, "report the plan and any trouble ahead, and change nothing")
+	flags.BoolVar(&opts.DryRun, "dry-run", false, "report the plan and what would fail, and change nothing")
 	addPlannerFlags(cmd, &opts.Plan.Planner)
 	return conflicts
 }

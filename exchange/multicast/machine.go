@@ -10,8 +10,8 @@ import (
 
 // The protocol is a reliable multicast from every peer to every other. It is
 // close to NORM (RFC 5740): receivers send negative acknowledgments (NACKs), and
-// senders repair with parity. No kind of message goes from each peer to each
-// other, so control traffic grows with the peers plus the data. What all peers
+// senders repair with parity. No control message is sent once for each pair
+// of peers, so control traffic grows with the peers plus the data. What all peers
 // must know passes through one of them, the leader. What many would say alike is
 // multicast by the first, and the others then keep quiet.
 //
@@ -26,7 +26,8 @@ import (
 // and a window into at most 128 source symbols (window.go). A data datagram
 // carries one symbol. A window of n source symbols can be rebuilt from any n of
 // its source and parity symbols. Windows are grouped into epochs (epoch.go), and
-// in each epoch every stream advances by its own quota of bytes. So one number,
+// in each epoch every stream advances by its own quota of bytes, which the leader
+// sets in proportion to what that peer has to send. So one number,
 // the count of epochs that a peer has decoded, gives its progress in all streams.
 // The lowest such count in the group is the low watermark.
 //
@@ -67,7 +68,7 @@ import (
 //
 // # Cost
 //
-// A datagram costs its receiver constant time. Finishing an epoch, and writing a
+// A data datagram costs its receiver constant time. Finishing an epoch, and writing a
 // NACK, each cost one pass over the peers.
 
 const (

@@ -20,7 +20,6 @@ package coordinator
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -64,18 +63,15 @@ func New(group Group, replicas []replica.Replica, opts Options) *Coordinator {
 	return &Coordinator{group: group, replicas: slices.Clone(replicas), options: opts, planner: Planner{opts.Plan}}
 }
 
-// Run returns nil once all has arrived but the conflicts and problems of the [Result]. It returns
-// a [*store.ConflictsError], for all users alike, if conflicts keep a plan from running. Any
-// other error may be known to this coordinator alone.
-func (c *Coordinator) Run(ctx context.Context) error {
-	err := c.loop(ctx)
-	if stopped, ok := errors.AsType[*store.ConflictsError](err); ok {
-		c.record(func(r *Result) { r.Conflicts = slices.Concat(stopped.Conflicts, r.Conflicts) })
-	}
-	return err
-}
+// A StoppedError says that conflicts keep a plan from running. All users get it at the same barrier.
+// It is a type of its own because a store's error may wrap a [*store.ConflictsError] too.
+type StoppedError struct{ store.ConflictsError }
 
-func (c *Coordinator) loop(ctx context.Context) error {
+func (e *StoppedError) Unwrap() error { return &e.ConflictsError }
+
+// Run returns nil once all has arrived but the conflicts and problems of the [Result]. Any error but
+// a [*StoppedError] may be known to this coordinator alone.
+func (c *Coordinator) Run(ctx context.Context) error {
 	for state := replica.Incomplete; state != replica.Complete; {
 		inventories, err := c.group.List(ctx, c.replicas)
 		if err != nil {
@@ -83,7 +79,9 @@ func (c *Coordinator) loop(ctx context.Context) error {
 		}
 		c.recordListing(inventories)
 		plan, err := c.group.Plan(ctx, inventories, &c.planner)
-		if err != nil {
+		if conflicts := conflictsOf(err); conflicts != nil {
+			return c.stop(conflicts)
+		} else if err != nil {
 			return err
 		}
 		c.recordPlan(opaque.Wrap[store.Plan](plan))
@@ -97,6 +95,19 @@ func (c *Coordinator) loop(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// conflictsOf returns the conflicts of an error from planning or opening, if it is nothing else.
+func conflictsOf(err error) []store.Conflict {
+	if e, ok := err.(*store.ConflictsError); ok { //nolint:errorlint // a wrapped one comes from a user's store
+		return e.Conflicts
+	}
+	return nil
+}
+
+func (c *Coordinator) stop(conflicts []store.Conflict) error {
+	c.record(func(r *Result) { r.Conflicts = slices.Concat(conflicts, r.Conflicts) })
+	return &StoppedError{store.ConflictsError{Conflicts: conflicts}}
 }
 
 // round runs one plan, and returns the state of all users together.
@@ -133,8 +144,8 @@ func (c *Coordinator) open(ctx context.Context, plan *manifest.Plan) (updates []
 	var own Status
 	for _, r := range c.replicas {
 		u, err := r.Open(ctx, plan)
-		if e, ok := errors.AsType[*store.ConflictsError](err); ok {
-			own.Conflicts = append(own.Conflicts, e.Conflicts...)
+		if conflicts := conflictsOf(err); conflicts != nil {
+			own.Conflicts = append(own.Conflicts, conflicts...)
 		} else if err != nil {
 			return nil, false, err
 		} else if updates = append(updates, u); u.Refused() {
@@ -144,7 +155,7 @@ func (c *Coordinator) open(ctx context.Context, plan *manifest.Plan) (updates []
 	slices.SortStableFunc(own.Conflicts, func(a, b store.Conflict) int { return strings.Compare(a.Path, b.Path) })
 	all, err := c.group.Barrier(ctx, own)
 	if err == nil && len(all.Conflicts) > 0 {
-		err = &store.ConflictsError{Conflicts: all.Conflicts}
+		err = c.stop(all.Conflicts)
 	}
 	return updates, all.State != replica.Complete, err
 }

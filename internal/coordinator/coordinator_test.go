@@ -144,7 +144,7 @@ func TestScenarios(t *testing.T) {
 		{script: "incomplete differs", calls: "list move list move", conflicts: 1},
 		{script: "objects", calls: "list", err: `conflict at "x"`, conflicts: 1},
 		{script: "lost-packets", calls: "list move", err: `user "b" lacks 1 segments`},
-		{script: "incomplete", calls: strings.Repeat("list move ", 2+spareRounds+1) + "list", err: `stored nothing; some user still lacks "x"`},
+		{script: "incomplete", calls: strings.Repeat("list move ", 2+spareRounds+1) + "list", err: `got no further; some user still lacks "x"`},
 		{script: strings.Repeat("gains ", 20) + "ok", calls: strings.Repeat("list move ", 20) + success},
 		{script: strings.Repeat("loses ", 20) + "ok", calls: strings.Repeat("list move ", 20) + success},
 	} {

@@ -42,7 +42,7 @@ func (p *progress) check(plan *manifest.Plan) error {
 		}
 	}
 	if missing == nil {
-		return fmt.Errorf("%d rounds in a row had faults and stored nothing", p.idle)
+		return fmt.Errorf("%d rounds in a row had faults and got no further", p.idle)
 	}
-	return fmt.Errorf("%d rounds in a row had faults and stored nothing; some user still lacks %s", p.idle, prose.Names(missing))
+	return fmt.Errorf("%d rounds in a row had faults and got no further; some user still lacks %s", p.idle, prose.Names(missing))
 }

@@ -16,7 +16,7 @@ func For(ctx context.Context, n, workers int, work func(ctx context.Context, i i
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	var next atomic.Int64
-	for range min(workers, n) {
+	for range min(max(workers, 1), n) {
 		group.Go(func() error {
 			for i := next.Add(1) - 1; i < int64(n); i = next.Add(1) - 1 {
 				if err := ctx.Err(); err != nil {

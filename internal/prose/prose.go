@@ -14,7 +14,11 @@ const MaxItems = 12
 // Join puts a separator between the first items, and counts the rest: "a, b and 5 more".
 func Join(items []string, separator string) string {
 	if more := len(items) - MaxItems; more > 0 {
-		return fmt.Sprintf("%s and %d more", strings.Join(items[:MaxItems], separator), more)
+		last := " "
+		if separator == "; " { // the items are clauses, and the count must not read as a part of the last
+			last = separator
+		}
+		return fmt.Sprintf("%s%sand %d more", strings.Join(items[:MaxItems], separator), last, more)
 	}
 	return strings.Join(items, separator)
 }

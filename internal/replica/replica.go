@@ -18,10 +18,11 @@
 //   - A write is conditional. If a name is no longer what List found, it is left alone.
 //   - No crash turns a right piece into a wrong one, or loses the last copy of a piece.
 //
-// The interface deals in pieces, and says nothing of where staged pieces wait or of how
-// much of a name is read at once. A back end may stage in a working file, in memory or
-// in a stream to its store. It may also write over the wrong pieces of the copy itself:
-// Open has the whole plan, so it can tell beforehand which old bytes others still need.
+// The interface deals in segments, which the plan maps to pieces of names. It says nothing of
+// where staged pieces wait, or of how much of a name is read at once. A back end may read by
+// range, and stage in a working file, in memory or in a stream to its store. It may also write over
+// the wrong pieces of the copy itself: Open has the whole plan, so it can tell beforehand which old
+// bytes others still need. The tests of package coordinator have a small back end that does so.
 package replica
 
 import (
@@ -43,7 +44,7 @@ type Replica interface {
 	// goes by what that has written and found.
 	List(ctx context.Context, progress func(done, total int64)) (*manifest.Inventory, error)
 	// Open prepares for a plan that was made from the last listing. It changes nothing that
-	// the user can see. Names that stand in the plan's way are a [*store.ConflictsError].
+	// the user can see. Names that stand in the plan's way are a [*store.ConflictsError], unwrapped.
 	Open(ctx context.Context, plan *manifest.Plan) (Update, error)
 	// Causes returns the errors behind the problems that the last plan lists for this user
 	// at some paths, for callers to match with [errors.Is].

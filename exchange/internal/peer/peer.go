@@ -143,7 +143,7 @@ func closesWithin(c <-chan struct{}, limit time.Duration) bool {
 // end tells the session how the loop has ended. All peers come to conflicts at the same barrier,
 // so these are no failure of the protocol.
 func (p *peer) end(ctx context.Context, err error) {
-	stopped, ok := errors.AsType[*store.ConflictsError](err)
+	stopped, ok := errors.AsType[*coordinator.StoppedError](err)
 	if err != nil && !ok {
 		p.abort(ctx, err)
 		return

@@ -71,7 +71,8 @@
 //     that has not come.
 //   - The number of control messages is linear in the peers. A transport copies a
 //     message for all to every peer, so if each peer spoke to all, the cost would be
-//     quadratic. Only the leader does, or a few candidates before there is one.
+//     quadratic. Only the leader does, or a few candidates before there is one,
+//     or a peer that fails during discovery.
 //     Between two other members go only chunks, NACKs, flushes and carriers' notes.
 //   - Old messages change nothing. Each attempt of a peer has a random [ID], and a
 //     message takes effect only if it is addressed to that ID, or belongs to a roster

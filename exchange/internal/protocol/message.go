@@ -18,7 +18,7 @@ import (
 
 // Version is the version of the protocol. Later versions keep the envelope, and
 // start a hello with the version and the peer's name.
-const Version = 3
+const Version = 4
 
 // A Message is what one peer sends to another, or to [All].
 type Message struct {

@@ -28,8 +28,8 @@ var golden = []struct {
 	body body
 	hex  string
 }{
-	{hello{name: "b", heartbeat: time.Second, peers: 2, params: "t", capabilities: HasSelector, limits: Limits{1024, 2, 3}, overdue: true}, "0003016210e807020001740480080406"},
-	{hello{name: "b", lead: true, heartbeat: time.Second, candidate: true, acked: true, arrived: 2, arrivals: "r", duplicate: 5}, "0003016207e8070201720a"},
+	{hello{name: "b", heartbeat: time.Second, peers: 2, params: "t", capabilities: HasSelector, limits: Limits{1024, 2, 3}, overdue: true}, "0004016210e807020001740480080406"},
+	{hello{name: "b", lead: true, heartbeat: time.Second, candidate: true, acked: true, arrived: 2, arrivals: "r", duplicate: 5}, "0004016207e8070201720a"},
 	{Roster{[]Member{{1, "a", HasSelector}, {2, "ab", HasCarrier}}, 1, time.Second, Limits{1024, 2, 3}}, "080201000000000000000400016102000000000000000101016201e80780080406"},
 	{announce{1, 2, 3, true, []byte{4}}, "09010203010104"},
 	{status{0, 2, false, true, 1, []byte{4}}, "0a000201020104"},
@@ -121,7 +121,7 @@ func TestPeerOfVersionOne(t *testing.T) {
 		assert.True(t, bytes.HasPrefix(content[addressSize+runSize:], append([]byte{typeHello, Version, byte(len(name))}, name...)))
 		receiveHello(1)
 		require.NotNil(t, m.Failure())
-		assert.Contains(t, m.Failure().Text, `peer "b" speaks protocol version 1 and peer "a" version 3`)
+		assert.Contains(t, m.Failure().Text, `peer "b" speaks protocol version 1 and peer "a" version 4`)
 	}
 	// The old envelope is no way around the new.
 	for _, g := range golden {

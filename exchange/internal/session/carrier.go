@@ -136,7 +136,10 @@ func (s *Session) Carry(ctx context.Context, delivery Delivery) (makeUp []byte, 
 }
 
 func (s *Session) callCarrier(ctx context.Context, method func(context.Context, *Call) error, delivery Delivery) (makeUp []byte, failed bool, err error) {
-	c := s.startCall(ctx, method, delivery.Load)
+	c, err := s.startCall(ctx, method, delivery.Load)
+	if err != nil {
+		return nil, false, err
+	}
 	defer c.stop()
 	for _, condition := range []<-chan struct{}{c.sent, delivery.Arrived} {
 		select {
@@ -217,10 +220,17 @@ type runningCall struct {
 	moved          atomic.Bool // a packet has gone in or out since the last look
 }
 
-func (s *Session) startCall(ctx context.Context, method func(context.Context, *Call) error, load Load) *runningCall {
+func (s *Session) startCall(ctx context.Context, method func(context.Context, *Call) error, load Load) (*runningCall, error) {
 	c := &runningCall{session: s, sent: make(chan struct{}), returned: make(chan struct{})}
+	err := s.await(ctx, func() bool { // under the lock, so that Wait sees every call that starts
+		c.step, _ = s.machine.Step()
+		s.calling = c.returned
+		return true
+	})
+	if err != nil {
+		return nil, err
+	}
 	ctx, c.cancel = context.WithCancel(ctx)
-	s.do(func() { c.step, _ = s.machine.Step() })
 	call := &Call{Roster: s.roster, Self: s.self, Load: c.observe(load), Tell: c.tell}
 	call.Listen = func(receive func(int, []byte)) { s.do(func() { s.notes.advance(c.step, receive) }) }
 	run := s.roster.RunID()
@@ -245,7 +255,7 @@ func (s *Session) startCall(ctx context.Context, method func(context.Context, *C
 			return step > c.step || s.machine.FallbackReason() != ""
 		})
 	})
-	return c
+	return c, nil
 }
 
 // observe returns a load that sets moved and closes sent.

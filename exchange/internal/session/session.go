@@ -6,7 +6,7 @@
 // the context that [Open] returns. It ends when the run fails on any member, so no call outlasts a failure.
 //
 // One lock guards the machine. Messages, ticks and callers each take it for a moment, and it is never
-// held over a call to the transport, the carrier or the caller's functions.
+// held over a call to the transport, the carrier, the logger or the caller's functions.
 package session
 
 import (
@@ -15,6 +15,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -58,6 +59,8 @@ type Session struct {
 	machine  *protocol.Machine
 	cause    error  // of the failure, if it arose on this peer
 	fallback string // why the carrier is not used, if so; only the blocking calls write it
+	log      deferredLog
+	calling  <-chan struct{} // closed when the carrier's latest call has returned; nil before the first
 	notes    noteInbox
 }
 
@@ -67,7 +70,10 @@ func Open(ctx context.Context, cfg Config) (*Session, context.Context, error) {
 	var random [8 + protocol.NonceSize]byte
 	rand.Read(random[:])
 	cfg.ID, cfg.Capabilities = address(random[:]), cfg.capabilities()
-	s := &Session{cfg: cfg, envelope: protocol.NewEnvelope(cfg.Token, [protocol.NonceSize]byte(random[8:])), machine: protocol.New(cfg.Config)}
+	s := &Session{cfg: cfg, envelope: protocol.NewEnvelope(cfg.Token, [protocol.NonceSize]byte(random[8:]))}
+	s.log.Handler = slog.DiscardHandler
+	cfg.Logger = slog.New(&s.log)
+	s.machine = protocol.New(cfg.Config)
 	s.changed.L = &s.mu
 	s.out = &sendQueue{transport: cfg.Transport, envelope: s.envelope, sent: &cfg.Traffic.Sent, wake: make(chan struct{}, 1)}
 	ctx, s.cancel = context.WithCancel(ctx)
@@ -96,14 +102,20 @@ func (c *Config) capabilities() (caps protocol.Capabilities) {
 	return caps
 }
 
-// Wait returns when the machine has stopped, after [Session.Leave] or a failure. ctx is the one
-// that was given to [Open], and its end is a failure.
+// Wait returns when the machine has stopped, after [Session.Leave] or a failure, and no call of the
+// carrier is under way. ctx is the one that was given to [Open], and its end is a failure.
 func (s *Session) Wait(ctx context.Context) {
 	stopped := func() bool { return s.machine.Stopped() }
 	// After an interruption the peer still tells the others why it leaves, but
 	// it does not stay to repeat other news.
 	if s.await(ctx, stopped) != nil && s.Fail(protocol.Left, fmt.Errorf("interrupted: %w", ctx.Err())) {
 		_ = s.await(context.WithoutCancel(ctx), stopped) // that context never ends
+	}
+	s.cancel() // no call starts after this
+	var calling <-chan struct{}
+	s.do(func() { calling = s.calling })
+	if calling != nil {
+		<-calling
 	}
 }
 
@@ -138,9 +150,10 @@ func (s *Session) Leave() { s.do(s.machine.Leave) }
 // Fail ends the run on all members for a fault of this one, and reports whether that is now its
 // outcome. Like Warn and Status, it may be called at any time, from any goroutine.
 func (s *Session) Fail(cause protocol.Cause, err error) (first bool) {
+	text := strings.TrimPrefix(err.Error(), "exchange: ")
 	s.do(func() {
 		if s.machine.Failure() == nil {
-			s.machine.Fail(cause, strings.TrimPrefix(err.Error(), "exchange: "))
+			s.machine.Fail(cause, text)
 			if first = s.machine.Failure() != nil; first {
 				s.cause = err
 			}
@@ -229,13 +242,17 @@ func (s *Session) receive(data []byte) {
 	})
 }
 
-// do runs f under the lock, and wakes those who wait for a change.
+// do runs f under the lock, and wakes those who wait for a change. The machine logs only when it
+// gets a message, which it does here.
 func (s *Session) do(f func()) {
 	s.mu.Lock()
-	defer s.mu.Unlock()
 	f()
 	s.flush()
 	s.changed.Broadcast()
+	records := s.log.records
+	s.log.records = nil
+	s.mu.Unlock()
+	writeLog(s.cfg.Logger.Handler(), records)
 }
 
 // await runs f under the lock, at once and after each change, until it returns true.

@@ -62,7 +62,6 @@ func (r *Replica) Lock() (err error) {
 	if r.prepared {
 		return nil
 	}
-	r.prepared = true
 	if err := disk.CheckBackup(r.cfg.Backup, r.cfg.User, r.cfg.Dir); err != nil {
 		return err
 	}
@@ -78,6 +77,7 @@ func (r *Replica) Lock() (err error) {
 	default:
 		r.lock, err = store.Lock(r.cfg.Dir)
 	}
+	r.prepared = err == nil
 	return err
 }
 

@@ -7,7 +7,9 @@
 //	open    The plan is checked against the user's own listing and consent (update.go).
 //	stage   Its pieces arrive, and join the good pieces of a stale copy in memory (stage.go).
 //	put     Once whole and verified, it is written, unless the name has changed (put.go).
-//	commit  The codec's faults are traced to objects, for the next listing (commit.go).
+//	        That write commits the object.
+//	commit  The round ends. Objects that needed no packet are put, and the codec's faults are
+//	        traced to objects, for the next listing (commit.go).
 //
 // At any step it may be dropped, and is then wanted again in the next round.
 //

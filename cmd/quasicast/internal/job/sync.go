@@ -14,6 +14,7 @@ import (
 	"example.com/quasicast/internal/disk"
 	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/manifest"
+	"example.com/quasicast/internal/opaque"
 	"example.com/quasicast/internal/replica"
 	"example.com/quasicast/internal/replica/folder"
 	"example.com/quasicast/store"
@@ -50,16 +51,17 @@ func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *rep
 	if run.Plan, err = j.syncPlanOptions(opts, users, dirOf); err != nil {
 		return nil, err
 	}
-	var replicas []replica.Replica
-	for _, user := range users {
-		replicas = append(replicas, folder.New(folder.Config{
+	folders, replicas := make([]*folder.Replica, len(users)), make([]replica.Replica, len(users))
+	for i, user := range users {
+		folders[i] = folder.New(folder.Config{
 			Config: replica.Config{User: user, Plan: run.Plan, Exclude: opts.Scan.Exclude, Warnings: run.Warnings},
 			Dir:    dirOf[user], Links: opts.Scan.Links, Backup: opts.Backup, DryRun: opts.DryRun,
-		}))
+		})
+		replicas[i] = folders[i]
 	}
 	group := &localGroup{Job: j, dirOf: dirOf}
 	loop := coordinator.New(group, replicas, run)
-	if err = lockAll(replicas, dirOf); err == nil {
+	if err = lockAll(folders, dirOf); err == nil {
 		err = loop.Run(ctx)
 	}
 	for _, r := range replicas {
@@ -68,7 +70,7 @@ func (j *Job) Sync(ctx context.Context, dirs []string, opts SyncOptions) (r *rep
 	if err != nil {
 		return nil, err
 	}
-	return group.report(ctx, loop.Result(), run, opts.Scan.Links, start)
+	return group.report(loop.Result(), run, opts.Scan.Links, start)
 }
 
 // syncPlanOptions checks the flags that name users and folders, before anything is read.
@@ -95,12 +97,12 @@ func (j *Job) syncPlanOptions(opts SyncOptions, users []string, dirOf map[string
 
 // lockAll locks the folders in the order of their paths. Of two runs that start together
 // on the same folders, one then gets all locks.
-func lockAll(replicas []replica.Replica, dirOf map[string]string) error {
-	byPath := func(a, b replica.Replica) int {
+func lockAll(folders []*folder.Replica, dirOf map[string]string) error {
+	byPath := func(a, b *folder.Replica) int {
 		return strings.Compare(disk.Resolve(dirOf[a.User()]), disk.Resolve(dirOf[b.User()]))
 	}
-	for _, r := range slices.SortedFunc(slices.Values(replicas), byPath) {
-		if err := r.(*folder.Replica).Lock(); err != nil {
+	for _, r := range slices.SortedFunc(slices.Values(folders), byPath) {
+		if err := r.Lock(); err != nil {
 			return err
 		}
 	}
@@ -112,14 +114,22 @@ type localGroup struct {
 	*Job
 	dirOf map[string]string
 	times channel.Times
+	// first reports on the first plan that has run, or else on the last that was made.
+	first *report.Folders
+	moved bool
 }
 
 func (g *localGroup) Plan(ctx context.Context, all []*manifest.Inventory, planner *coordinator.Planner) (*manifest.Plan, error) {
 	defer func(start time.Time) { g.times.Plan += time.Since(start) }(time.Now())
-	return planner.Plan(ctx, all)
+	plan, err := planner.Plan(ctx, all)
+	if err == nil && !g.moved {
+		g.first, err = g.reportOnFolders(ctx, opaque.Wrap[store.Plan](plan), nil, len(planner.SendOnly) > 0)
+	}
+	return plan, err
 }
 
 func (g *localGroup) Move(ctx context.Context, plan *codec.Plan, updates []replica.Update) ([]endpoint.Stats, error) {
+	g.moved = true
 	users := make([]channel.User, len(updates))
 	for i, u := range updates {
 		users[i] = channel.User{Store: u, Spill: u.Spill()}
@@ -131,14 +141,9 @@ func (*localGroup) Barrier(_ context.Context, all coordinator.Status) (coordinat
 	return all, nil
 }
 
-func (g *localGroup) report(ctx context.Context, result coordinator.Result, run coordinator.Options, links bool, start time.Time) (*report.Folders, error) {
-	analysis := time.Now()
-	r, err := g.reportOnFolders(ctx, result.Plan, result.Skipped, len(run.Plan.SendOnly) > 0)
-	if err != nil {
-		return nil, err
-	}
-	g.times.Plan += time.Since(analysis)
-	r.Links, r.Warnings, r.Conflicts = links, run.Warnings.List(), result.Conflicts
+func (g *localGroup) report(result coordinator.Result, run coordinator.Options, links bool, start time.Time) (*report.Folders, error) {
+	r := g.first
+	r.Links, r.Skipped, r.Warnings, r.Conflicts = links, result.Skipped, run.Warnings.List(), result.Conflicts
 	r.SetProblems(result.Problems)
 	if !run.DryRun {
 		r.Bytes, r.Run = result.Bytes, recordRun(r.Plan, result.Senders, start, g.times)

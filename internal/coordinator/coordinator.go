@@ -105,6 +105,8 @@ func conflictsOf(err error) []store.Conflict {
 	return nil
 }
 
+func byPath(a, b store.Conflict) int { return strings.Compare(a.Path, b.Path) }
+
 func (c *Coordinator) stop(conflicts []store.Conflict) error {
 	c.record(func(r *Result) { r.Conflicts = slices.Concat(conflicts, r.Conflicts) })
 	return &StoppedError{store.ConflictsError{Conflicts: conflicts}}
@@ -152,7 +154,7 @@ func (c *Coordinator) open(ctx context.Context, plan *manifest.Plan) (updates []
 			own.State = replica.Incomplete
 		}
 	}
-	slices.SortStableFunc(own.Conflicts, func(a, b store.Conflict) int { return strings.Compare(a.Path, b.Path) })
+	slices.SortStableFunc(own.Conflicts, byPath)
 	all, err := c.group.Barrier(ctx, own)
 	if err == nil && len(all.Conflicts) > 0 {
 		err = c.stop(all.Conflicts)

@@ -48,6 +48,8 @@ func (s *scenario) List(context.Context, []replica.Replica) ([]*manifest.Invento
 		b.Entries = []manifest.Entry{{Path: "x", Kind: manifest.Inaccessible, Text: "changed"}}
 	case s.is("differs"):
 		b.Entries = []manifest.Entry{file("x", 1, 2)}
+	case s.is("folder"):
+		b.Entries = []manifest.Entry{{Path: "x", Kind: manifest.Folder}}
 	case s.is("equal"):
 		b.Entries = a.Entries
 	case s.is("loses"):
@@ -97,7 +99,7 @@ func (r *scripted) Open(context.Context, *manifest.Plan) (replica.Update, error)
 }
 
 func (r *scripted) Commit(context.Context, []*codec.SegmentError) (replica.State, error) {
-	if r.is("incomplete") || r.is("gains") || r.is("loses") {
+	if r.is("incomplete") || r.is("gains") || r.is("loses") || r.is("folder") && r.scenario.round == 1 {
 		return replica.Incomplete, nil
 	}
 	return replica.Complete, nil
@@ -168,6 +170,14 @@ func TestTheResultHasTheFirstPlanThatRan(t *testing.T) {
 	_, result, err := play(t, "refuses gains gains ok", Options{})
 	require.NoError(t, err)
 	assert.EqualValues(t, 28*manifest.LargestPiece, result.Plan.UncodedBytes())
+}
+
+func TestAConflictKeepsItsFirstWords(t *testing.T) {
+	_, result, err := play(t, "folder", Options{Plan: store.PlanOptions{Source: "a", KeepGoing: true}})
+	require.NoError(t, err)
+	require.Equal(t, 2, result.Rounds)
+	require.Len(t, result.Conflicts, 1)
+	assert.Equal(t, `"a" has a file and "b" has a folder`, result.Conflicts[0].Detail)
 }
 
 func TestTheSourcesFirstListingStaysRight(t *testing.T) {

@@ -2,6 +2,7 @@ package coordinator
 
 import (
 	"maps"
+	"slices"
 
 	"example.com/quasicast/internal/endpoint"
 	"example.com/quasicast/internal/manifest"
@@ -59,11 +60,19 @@ func (c *Coordinator) recordListing(inventories []*manifest.Inventory) {
 }
 
 func (c *Coordinator) recordPlan(plan *store.Plan) {
-	if c.result.Plan == nil { // later plans take the source for a reference, and would word them anew
+	// Later plans take the source for a reference, and say so. The user has given none, so warnings
+	// and conflicts keep the words that they first had.
+	if c.result.Plan == nil {
 		c.options.Warnings.Add(plan.Warnings())
 	}
+	conflicts := plan.Conflicts()
+	for i, conflict := range conflicts {
+		if k, ok := slices.BinarySearchFunc(c.result.Conflicts, conflict, byPath); ok {
+			conflicts[i] = c.result.Conflicts[k]
+		}
+	}
 	c.record(func(r *Result) {
-		if r.Conflicts, r.Problems = plan.Conflicts(), plan.Problems(); r.Rounds == 0 {
+		if r.Conflicts, r.Problems = conflicts, plan.Problems(); r.Rounds == 0 {
 			r.Plan = plan
 		}
 	})

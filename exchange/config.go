@@ -63,6 +63,7 @@ type Config struct {
 	// in a working file in the folder.
 	Spill codec.Spill
 	// Logger gets warnings, and the course of the exchange at level Debug. It may be nil.
+	// Its handler should not block, since that holds up the messages of other peers.
 	Logger *slog.Logger
 	// Progress, if not nil, is called up to ten times a second. Calls do not overlap.
 	Progress func(Progress)

@@ -78,6 +78,36 @@ func TestJoinWaitsForItsCarrier(t *testing.T) {
 	})
 }
 
+// The carrier stands for one whose Deliver is stuck in the spill, which is timed as the store is.
+func TestJoinLeavesACarrierBehindThatHangsWithTheStore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g, release, start := newGroup(1, 2).replicate(10, 100, 1), make(chan struct{}), time.Now()
+		defer close(release)
+		var listed atomic.Bool
+		for _, m := range g.peers {
+			m.cfg.StoreTimeout = 30 * time.Second
+			m.store.beforeRead = func(string) error {
+				if listed.Load() {
+					<-release
+				}
+				return nil
+			}
+			m.cfg.Carrier = carrierFunc(func(ctx context.Context, link exchange.Link) error {
+				listed.Store(true)
+				err := link.Packets(ctx, func([]byte) error { return nil })
+				select {
+				case <-release:
+				case <-time.After(time.Hour):
+				}
+				return err
+			})
+		}
+		g.run(t.Context())
+		g.failed(t, "without an answer")
+		assert.Less(t, time.Since(start), 40*time.Second)
+	})
+}
+
 // A blockedLog holds up the machine's line about a peer's arrival.
 type blockedLog struct {
 	slog.Handler
@@ -95,7 +125,8 @@ func (l blockedLog) Handle(_ context.Context, r slog.Record) error {
 	return nil
 }
 
-func TestALoggerThatBlocksDoesNotStopTheHeartbeats(t *testing.T) {
+// The hub delivers each message on a goroutine of its own, so only the lock could hold up the others.
+func TestTheLoggerRunsOutsideTheLock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g, release := newGroup(1, 2).replicate(10, 1000, 1), make(chan struct{})
 		defer close(release)

@@ -113,7 +113,13 @@ func Run(ctx context.Context, cfg Config) (*Outcome, error) {
 			cfg.Session.Logger.Warn("could not clean up", "error", err)
 		}
 	}()
-	s.Wait(ctx)
+	// The carrier belongs to the caller, so it must have returned before Run does. But it cannot
+	// while it delivers a packet to a spill that hangs.
+	for carrierDone := s.Wait(ctx); carrierDone != nil && !closesWithin(carrierDone, grace); {
+		if _, silent := cfg.Limiter.Stalled(); silent >= grace {
+			break
+		}
+	}
 	isIdle := closesWithin(idle, grace)
 	stopWatching()
 	s.Close()

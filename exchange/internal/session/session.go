@@ -102,21 +102,19 @@ func (c *Config) capabilities() (caps protocol.Capabilities) {
 	return caps
 }
 
-// Wait returns when the machine has stopped, after [Session.Leave] or a failure, and no call of the
-// carrier is under way. ctx is the one that was given to [Open], and its end is a failure.
-func (s *Session) Wait(ctx context.Context) {
+// Wait returns when the machine has stopped, after [Session.Leave] or a failure. ctx is the one that
+// was given to [Open], and its end is a failure. No call of the carrier starts afterwards. If there
+// has been one, carrierDone is closed when the last has returned; otherwise it is nil.
+func (s *Session) Wait(ctx context.Context) (carrierDone <-chan struct{}) {
 	stopped := func() bool { return s.machine.Stopped() }
 	// After an interruption the peer still tells the others why it leaves, but
 	// it does not stay to repeat other news.
 	if s.await(ctx, stopped) != nil && s.Fail(protocol.Left, fmt.Errorf("interrupted: %w", ctx.Err())) {
 		_ = s.await(context.WithoutCancel(ctx), stopped) // that context never ends
 	}
-	s.cancel() // no call starts after this
-	var calling <-chan struct{}
-	s.do(func() { calling = s.calling })
-	if calling != nil {
-		<-calling
-	}
+	s.cancel()
+	s.do(func() { carrierDone = s.calling })
+	return carrierDone
 }
 
 // Close sends the last messages, and lets go of the transport.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"example.com/quasicast/internal/ascending"
 	"example.com/quasicast/internal/wire"
 )
 
@@ -90,11 +91,7 @@ func (p *Plan) Wanters(segment int) []int {
 }
 
 func (p *Plan) wantedBy(segment, user int) bool {
-	if p.wants == nil {
-		return true
-	}
-	_, found := slices.BinarySearch(p.wants.of(segment), user)
-	return found
+	return p.wants == nil || ascending.Contains(p.wants.of(segment), user)
 }
 
 // Receivers returns the users who can use the packets of a block, in ascending

@@ -5,11 +5,11 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/coding"
 	"example.com/quasicast/dbqt/internal/search"
 	"example.com/quasicast/gf"
 	"example.com/quasicast/hypergraph"
+	"example.com/quasicast/internal/ascending"
 )
 
 // A segmentBatch is some segments that are planned together, as an exchange of their

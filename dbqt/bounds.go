@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/quasicast/dbqt/internal/ascending"
+	"example.com/quasicast/internal/ascending"
 )
 
 // lowerBound returns a number of broadcasts that no code can beat.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/hypergraph"
+	"example.com/quasicast/internal/ascending"
 )
 
 // A Job is an exchange to plan. Only the placement is required. Nothing that takes

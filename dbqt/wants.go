@@ -23,9 +23,9 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/coding"
 	"example.com/quasicast/dbqt/internal/cover"
+	"example.com/quasicast/internal/ascending"
 )
 
 // A subproblem is the segments that one set of users holds or wants.

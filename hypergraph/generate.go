@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"example.com/quasicast/internal/ascending"
 )
 
 // A Generator makes random placements of the given size, with users named u1, u2 and
@@ -50,7 +52,7 @@ func (g Generator) NonQuasiTree() (*Placement, error) {
 	}
 	// A quasi-tree has fewer edges than users, which leaves enough pairs and triples.
 	edges := min(len(table.sets)+r.between(1, g.Users/2), g.Segments)
-	for users := upTo(g.Users); len(table.sets) < edges; {
+	for users := ascending.UpTo(g.Users); len(table.sets) < edges; {
 		table.number(asSet(r.choose(nil, users, r.between(2, min(3, g.Users-1)))))
 	}
 	return g.spread(r, table.sets)
@@ -61,8 +63,8 @@ func (g Generator) NonQuasiTree() (*Placement, error) {
 func quasiTreeEdges(r random, users, most int) [][]int {
 	most = min(most, users-1)
 	count := r.between(max(2, most/2), most)
-	order := r.choose(nil, upTo(users), users)
-	ends := append(asSet(r.choose(nil, upTo(users)[2:], count-1)), users)
+	order := r.choose(nil, ascending.UpTo(users), users)
+	ends := append(asSet(r.choose(nil, ascending.UpTo(users)[2:], count-1)), users)
 	edges, start := make([][]int, count), 1
 	for i, end := range ends {
 		edges[i] = append(slices.Clone(order[start:end]), order[r.below(start)])
@@ -112,7 +114,7 @@ func (g Generator) General() (*Placement, error) {
 	if err := g.check(1, 0, g.Users); err != nil {
 		return nil, err
 	}
-	r, table, users := newRandom(g.Seed), newUserSetTable(), upTo(g.Users)
+	r, table, users := newRandom(g.Seed), newUserSetTable(), ascending.UpTo(g.Users)
 	largest := r.between(min(2, g.Users), g.Users)
 	for range min(r.between(1, 3*g.Users), g.Segments) {
 		table.number(asSet(r.choose(nil, users, r.between(1, largest))))
@@ -125,7 +127,7 @@ func (g Generator) Replicated(copies int) (*Placement, error) {
 	if err := g.checkCopies(copies, g.Users); err != nil {
 		return nil, err
 	}
-	users := upTo(g.Users)
+	users := ascending.UpTo(g.Users)
 	return g.each(func(r random, set []int) []int { return r.choose(set, users, copies) }), nil
 }
 
@@ -177,7 +179,7 @@ func (g Generator) TwoRack(copies int, across float64) (*Placement, error) {
 	if err := cmp.Or(g.check(2, 0, 0), g.checkCopies(copies, g.Users/2), checkChance(across)); err != nil {
 		return nil, err
 	}
-	all, racked := upTo(g.Users), upTo(g.Users)
+	all, racked := ascending.UpTo(g.Users), ascending.UpTo(g.Users)
 	racks := [2][]int{racked[:g.Users/2], racked[g.Users/2:]}
 	return g.each(func(r random, set []int) []int {
 		if r.chance(across) {

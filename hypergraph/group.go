@@ -4,6 +4,8 @@ import (
 	"hash/maphash"
 	"slices"
 	"sync"
+
+	"example.com/quasicast/internal/ascending"
 )
 
 // A Group is the segments that exactly one set of users holds: the paper's S_e for
@@ -62,7 +64,7 @@ func (t *userSetTable) number(set []int) int {
 // groupSegments returns the groups, in the order of their users, where segment s
 // is held by sets[setOf[s]]. It rewrites setOf to index them. Every set must be used.
 func groupSegments(sets [][]int, setOf []int32) []Group {
-	order := upTo(len(sets))
+	order := ascending.UpTo(len(sets))
 	slices.SortFunc(order, func(i, j int) int { return slices.Compare(sets[i], sets[j]) })
 	sizes := make([]int, len(sets))
 	for _, set := range setOf {

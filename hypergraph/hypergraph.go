@@ -1,6 +1,10 @@
 package hypergraph
 
-import "slices"
+import (
+	"slices"
+
+	"example.com/quasicast/internal/ascending"
+)
 
 // A Hypergraph is the paper's H = (V, E, w). Its vertices are users, under the numbers
 // that they have in the placement, and its edges are groups of two users or more,
@@ -98,7 +102,7 @@ func (h *Hypergraph) Induced(users []int) *Hypergraph {
 // Connecting returns the edges that meet every one of the given sets of users,
 // ascending: the paper's H[X1, ..., XI].
 func (h *Hypergraph) Connecting(sets ...[]int) []int {
-	edges := upTo(len(h.edges))
+	edges := ascending.UpTo(len(h.edges))
 	for _, set := range sets {
 		in := h.mark(set)
 		edges = slices.DeleteFunc(edges, func(e int) bool {

@@ -5,6 +5,8 @@ import (
 	"context"
 	"fmt"
 	"slices"
+
+	"example.com/quasicast/internal/ascending"
 )
 
 // This file finds an exact minimum cut. It keeps the lightest cut seen so far, and in
@@ -166,7 +168,7 @@ func (c *contraction) pair(degrees []int, parts *unionFind) {
 // weight on edges that reach a visited vertex. That weight bounds from below every cut
 // between a vertex and the one visited last. For the final vertex it is the whole degree.
 func (c *contraction) scan(edgesAt [][]int32, parts *unionFind) {
-	waiting := &adjacencyQueue{order: upTo(c.vertices), place: upTo(c.vertices), weight: make([]int, c.vertices)}
+	waiting := &adjacencyQueue{order: ascending.UpTo(c.vertices), place: ascending.UpTo(c.vertices), weight: make([]int, c.vertices)}
 	visitedIn := make([]int32, len(c.edges))
 	gain := make([]int, c.vertices)
 	var visited, gainers []int

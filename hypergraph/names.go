@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"example.com/quasicast/internal/ascending"
 )
 
 // compareNames is the canonical order: bytewise, except that runs of digits compare
@@ -50,7 +52,7 @@ func cutNumber(s string) (digits, rest string) {
 // sortNames returns the names in canonical order, the old place of each sorted name, and
 // the new place of each given one.
 func sortNames(names []string) (sorted []string, order, place []int) {
-	order = upTo(len(names))
+	order = ascending.UpTo(len(names))
 	slices.SortFunc(order, func(i, j int) int { return compareNames(names[i], names[j]) })
 	sorted, place = make([]string, len(names)), make([]int, len(names))
 	for to, from := range order {
@@ -69,12 +71,3 @@ func numberedNames(prefix string, n int) []string {
 }
 
 func numberedSegment(s int) string { return "s" + strconv.Itoa(s+1) }
-
-// upTo returns 0 to n-1.
-func upTo(n int) []int {
-	numbers := make([]int, n)
-	for i := range numbers {
-		numbers[i] = i
-	}
-	return numbers
-}

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"example.com/quasicast/hypergraph/internal/holdings"
+	"example.com/quasicast/internal/ascending"
 )
 
 // A Placement says which users hold which segments. It has at least one user, and
@@ -163,7 +164,7 @@ func (p *Placement) buildHypergraph() *Hypergraph {
 	if slices.ContainsFunc(edges, isNoEdge) {
 		edges = slices.Clip(slices.DeleteFunc(slices.Clone(edges), isNoEdge))
 	}
-	return newHypergraph(len(p.users), upTo(len(p.users)), edges)
+	return newHypergraph(len(p.users), ascending.UpTo(len(p.users)), edges)
 }
 
 // MinCut returns a split of the users in two with the fewest segments held on both

@@ -3,12 +3,14 @@ package hypergraph
 import (
 	"cmp"
 	"slices"
+
+	"example.com/quasicast/internal/ascending"
 )
 
 // IsConnected reports whether a walk joins every two vertices.
 func (h *Hypergraph) IsConnected() bool {
 	parts := h.singletons()
-	h.joinEdges(parts, upTo(len(h.edges)))
+	h.joinEdges(parts, ascending.UpTo(len(h.edges)))
 	return parts.count <= 1
 }
 
@@ -78,7 +80,7 @@ func (h *Hypergraph) joinEdges(parts *unionFind, edges []int) {
 
 // lightestFirst returns the edges by weight, and by number where that is equal.
 func (h *Hypergraph) lightestFirst() []int {
-	order := upTo(len(h.edges))
+	order := ascending.UpTo(len(h.edges))
 	slices.SortFunc(order, func(a, b int) int {
 		return cmp.Or(h.edges[a].Weight()-h.edges[b].Weight(), a-b)
 	})

@@ -1,6 +1,10 @@
 package hypergraph
 
-import "slices"
+import (
+	"slices"
+
+	"example.com/quasicast/internal/ascending"
+)
 
 // A unionFind keeps track of connected components. Its joins can be undone, latest
 // first, so it compresses no paths; joining by size keeps a root within log n steps.
@@ -13,7 +17,7 @@ type unionFind struct {
 // newUnionFind returns n elements, each in a component of its own. Only count of them
 // are in use, and only those may be joined.
 func newUnionFind(n, count int) *unionFind {
-	return &unionFind{parent: upTo(n), size: slices.Repeat([]int{1}, n), count: count}
+	return &unionFind{parent: ascending.UpTo(n), size: slices.Repeat([]int{1}, n), count: count}
 }
 
 func (c *unionFind) root(v int) int {

@@ -1,6 +1,10 @@
 package hypergraph
 
-import "slices"
+import (
+	"slices"
+
+	"example.com/quasicast/internal/ascending"
+)
 
 // A Walk is a sequence of users and edges in turn: Edges[i] leads from Users[i] to
 // Users[i+1]. A single user is a walk of no edges.
@@ -12,14 +16,14 @@ type Walk struct {
 // IsWalk reports whether each edge of w contains the users before and after it. It and
 // the other tests of a Walk are false for numbers out of range.
 func (h *Hypergraph) IsWalk(w Walk) bool {
-	if len(w.Users) != len(w.Edges)+1 || !contains(h.users, w.Users[0]) {
+	if len(w.Users) != len(w.Edges)+1 || !ascending.Contains(h.users, w.Users[0]) {
 		return false
 	}
 	for i, e := range w.Edges {
 		if e < 0 || e >= len(h.edges) {
 			return false
 		}
-		if users := h.edges[e].Users; !contains(users, w.Users[i]) || !contains(users, w.Users[i+1]) {
+		if users := h.edges[e].Users; !ascending.Contains(users, w.Users[i]) || !ascending.Contains(users, w.Users[i+1]) {
 			return false
 		}
 	}
@@ -60,7 +64,7 @@ func (h *Hypergraph) IsLoosePath(w Walk) bool {
 // Path returns a path with the fewest edges from one user to another, or false if there
 // is none. In a tree it is the only path, and it is loose.
 func (h *Hypergraph) Path(from, to int) (Walk, bool) {
-	if !contains(h.users, from) || !contains(h.users, to) {
+	if !ascending.Contains(h.users, from) || !ascending.Contains(h.users, to) {
 		return Walk{}, false
 	}
 	// The search runs backwards, so that its steps lead forwards.
@@ -89,11 +93,6 @@ func (h *Hypergraph) Path(from, to int) (Walk, bool) {
 		}
 	}
 	return Walk{}, false
-}
-
-func contains(set []int, v int) bool {
-	_, found := slices.BinarySearch(set, v)
-	return found
 }
 
 func distinct(numbers []int) bool { return len(asSet(slices.Clone(numbers))) == len(numbers) }

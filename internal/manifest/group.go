@@ -1,6 +1,10 @@
 package manifest
 
-import "slices"
+import (
+	"slices"
+
+	"example.com/quasicast/internal/ascending"
+)
 
 // This file works out who holds and who wants each content, and groups the contents by
 // that. A user holds a content if it is in one of its right files, its stale copies or
@@ -21,7 +25,7 @@ type group struct {
 func (g *group) wanters(users int) []int {
 	wanters := make([]int, 0, users-len(g.holders)-len(g.idle))
 	for user := range users {
-		if !has(g.holders, user) && !has(g.idle, user) {
+		if !ascending.Contains(g.holders, user) && !ascending.Contains(g.idle, user) {
 			wanters = append(wanters, user)
 		}
 	}
@@ -52,7 +56,7 @@ func (m *merger) findGroups() []group {
 			// Refusers who are holders are not idle, so several pairs of sets can mean
 			// one group.
 			g := group{holders: holderSets.members(holders)}
-			g.idle = slices.DeleteFunc(slices.Clone(p.sets.users[sets[1]]), func(user int) bool { return has(g.holders, user) })
+			g.idle = slices.DeleteFunc(slices.Clone(p.sets.users[sets[1]]), func(user int) bool { return ascending.Contains(g.holders, user) })
 			reduced := [2]int32{holders, p.sets.number(g.idle)}
 			if n, ok = numbers[reduced]; !ok {
 				n, groups = len(groups), append(groups, g)
@@ -134,7 +138,7 @@ func (p *Plan) findRefusers() []int32 {
 				setOf[content] = c.refusers
 			default:
 				both = append(both[:0], p.sets.users[setOf[content]]...)
-				both = slices.DeleteFunc(both, func(user int) bool { return !has(p.sets.users[c.refusers], user) })
+				both = slices.DeleteFunc(both, func(user int) bool { return !ascending.Contains(p.sets.users[c.refusers], user) })
 				setOf[content] = p.sets.number(both)
 			}
 		}

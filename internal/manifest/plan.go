@@ -6,6 +6,7 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/hypergraph"
+	"example.com/quasicast/internal/ascending"
 )
 
 // A plan refers to users, names, contents and segments by their indexes. Its methods
@@ -67,18 +68,20 @@ func (p *Plan) withIndexes() *Plan {
 }
 
 // Holds reports whether a user's inventory has a name with its right content.
-func (p *Plan) Holds(user, name int) bool { return has(p.sets.users[p.roles[name].holders], user) }
+func (p *Plan) Holds(user, name int) bool {
+	return ascending.Contains(p.sets.users[p.roles[name].holders], user)
+}
 
 // Takes reports whether a name is to be written at a user, anew or in place of
 // a stale copy.
 func (p *Plan) Takes(user, name int) bool {
-	return p.Names[name].Kind != Absent && !p.Holds(user, name) && !has(p.sets.users[p.roles[name].refusers], user)
+	return p.Names[name].Kind != Absent && !p.Holds(user, name) && !ascending.Contains(p.sets.users[p.roles[name].refusers], user)
 }
 
 // Removes reports whether a user's copy of a name is to be removed.
 func (p *Plan) Removes(user, name int) bool {
 	_, stale := p.Stale(user, name)
-	return stale && p.Names[name].Kind == Absent && !has(p.sets.users[p.roles[name].refusers], user)
+	return stale && p.Names[name].Kind == Absent && !ascending.Contains(p.sets.users[p.roles[name].refusers], user)
 }
 
 // Held reports whether any user's inventory has a name with its right content.

@@ -32,11 +32,6 @@ func (t *setTable) number(set []int) int32 {
 	return n
 }
 
-func has(set []int, user int) bool {
-	_, ok := slices.BinarySearch(set, user)
-	return ok
-}
-
 // A setTrie grows many sets at once, when the users come in ascending order. A
 // set is a node, which adds its largest user to its parent. Equal sets are one
 // node, and adding a user takes constant time.

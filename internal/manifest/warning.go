@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"example.com/quasicast/internal/ascending"
 )
 
 // A warning points out something that the plan does as it was told, but that looks like a
@@ -51,7 +53,7 @@ func (m *merger) findWarnings() {
 		right, t := &p.Names[c.name], versions[c.version]
 		switch {
 		case right.Kind == Absent:
-		case has(p.SendOnly, c.user):
+		case ascending.Contains(p.SendOnly, c.user):
 			warn(p.Users[c.user], c.name, SendOnlyDamaged)
 		case !p.Takes(c.user, c.name):
 		case m.authorityInventory.KnownEntry(c.Path) == nil:

@@ -10,9 +10,9 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/search"
 	"example.com/quasicast/gf"
+	"example.com/quasicast/internal/ascending"
 )
 
 // callElements is about how many products make a call of MulEach worth its overhead.

@@ -5,9 +5,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/random"
 	"example.com/quasicast/gf"
+	"example.com/quasicast/internal/ascending"
 )
 
 func TestCombiningRootsEqualsMultiplyingThem(t *testing.T) {

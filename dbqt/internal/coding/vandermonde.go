@@ -19,9 +19,9 @@ import (
 	"slices"
 
 	"example.com/quasicast/codec"
-	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/search"
 	"example.com/quasicast/gf"
+	"example.com/quasicast/internal/ascending"
 	"example.com/quasicast/internal/reuse"
 )
 

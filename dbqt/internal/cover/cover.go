@@ -17,8 +17,8 @@ import (
 	"iter"
 	"slices"
 
-	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/dbqt/internal/tick"
+	"example.com/quasicast/internal/ascending"
 )
 
 // A Segment says who holds a segment and who wants it. Both lists ascend, and neither

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"example.com/quasicast/dbqt/internal/ascending"
 	"example.com/quasicast/hypergraph"
+	"example.com/quasicast/internal/ascending"
 	"example.com/quasicast/internal/reuse"
 )
 

@@ -57,4 +57,10 @@ func AppendComplement[To int | int32 | uint16, From int | int32](dst []To, set [
 }
 
 // UpTo returns the numbers from 0 to n-1.
-func UpTo(n int) []int { return AppendComplement[int, int](nil, nil, n) }
+func UpTo(n int) []int {
+	numbers := make([]int, n)
+	for i := range numbers {
+		numbers[i] = i
+	}
+	return numbers
+}

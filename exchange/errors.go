@@ -134,5 +134,5 @@ func joinTexts(errs []error) string {
 	for i, err := range errs {
 		texts[i] = err.Error()
 	}
-	return escape.Text(prose.Join(texts, "; "))
+	return escape.Text(prose.Clauses(texts))
 }

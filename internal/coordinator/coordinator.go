@@ -21,6 +21,7 @@ package coordinator
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -60,7 +61,10 @@ type Coordinator struct {
 
 // New returns a coordinator. The caller closes the replicas after [Coordinator.Run].
 func New(group Group, replicas []replica.Replica, opts Options) *Coordinator {
-	return &Coordinator{group: group, replicas: slices.Clone(replicas), options: opts, planner: Planner{opts.Plan}}
+	return &Coordinator{
+		group: group, replicas: slices.Clone(replicas), options: opts, planner: Planner{opts.Plan},
+		progress: progress{leastBytes: math.MaxInt64}, result: Result{Senders: make(map[string]int)},
+	}
 }
 
 // A StoppedError says that conflicts keep a plan from running. All users get it at the same barrier.
@@ -197,11 +201,16 @@ func (c *Coordinator) transfer(ctx context.Context, plan *manifest.Plan, updates
 func (c *Coordinator) recheck(ctx context.Context, plan *manifest.Plan, updates []replica.Update) (replica.State, error) {
 	// Local replicas commit in turn, so all but the last have waited, unless there was nothing
 	// to write. How long remote users have taken is not known.
-	remote := len(plan.Users) > len(updates)
-	wrote := plan.Code.Broadcasts() > 0 || len(plan.Replacements()) > 0 || len(plan.Removals()) > 0
+	waited := 0 // how many replicas have, from the first on
+	switch {
+	case len(plan.Users) > len(updates):
+		waited = len(updates)
+	case plan.Code.Broadcasts() > 0 || len(plan.Replacements()) > 0 || len(plan.Removals()) > 0:
+		waited = len(updates) - 1
+	}
 	var own Status
 	for i, u := range updates {
-		state, err := u.Recheck(ctx, remote || wrote && i < len(updates)-1)
+		state, err := u.Recheck(ctx, i < waited)
 		if err != nil {
 			return 0, err
 		}

@@ -15,8 +15,7 @@ const spareRounds = 8
 // A plan shows progress if it has less to send than any before it, or leaves more names out.
 // Neither can go on for ever.
 type progress struct {
-	started      bool
-	leastBytes   int64
+	leastBytes   int64 // starts above that of any plan
 	mostProblems int
 	idle         int // plans in a row without progress
 }
@@ -24,10 +23,6 @@ type progress struct {
 // check takes the plan that is about to run.
 func (p *progress) check(plan *manifest.Plan) error {
 	bytes, problems := plan.UncodedBytes(), len(plan.Problems)
-	if !p.started {
-		*p = progress{started: true, leastBytes: bytes, mostProblems: problems}
-		return nil
-	}
 	if bytes < p.leastBytes || problems > p.mostProblems {
 		p.leastBytes, p.mostProblems, p.idle = min(p.leastBytes, bytes), max(p.mostProblems, problems), 0
 		return nil

@@ -35,8 +35,7 @@ func (c *Coordinator) Result() Result {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	r := c.result
-	r.Senders = make(map[string]int)
-	maps.Copy(r.Senders, c.result.Senders)
+	r.Senders = maps.Clone(r.Senders)
 	return r
 }
 
@@ -80,9 +79,6 @@ func (c *Coordinator) recordPlan(plan *store.Plan) {
 
 func (c *Coordinator) recordTraffic(stats []endpoint.Stats) {
 	c.record(func(r *Result) {
-		if r.Senders == nil {
-			r.Senders = make(map[string]int)
-		}
 		for i, s := range stats {
 			r.Senders[c.replicas[i].User()] += int(s.Packets)
 			r.Add(s.Counts)

@@ -8,17 +8,19 @@ import (
 	"strings"
 )
 
-// MaxItems is the most items that [Join] and [And] spell out.
+// MaxItems is the most items that [Join], [Clauses] and [And] spell out.
 const MaxItems = 12
 
 // Join puts a separator between the first items, and counts the rest: "a, b and 5 more".
-func Join(items []string, separator string) string {
+func Join(items []string, separator string) string { return join(items, separator, " ") }
+
+// Clauses is [Join] for items that are sentences, of which the count must not read as a
+// part: "a; b; and 5 more".
+func Clauses(items []string) string { return join(items, "; ", "; ") }
+
+func join(items []string, separator, beforeCount string) string {
 	if more := len(items) - MaxItems; more > 0 {
-		last := " "
-		if separator == "; " { // the items are clauses, and the count must not read as a part of the last
-			last = separator
-		}
-		return fmt.Sprintf("%s%sand %d more", strings.Join(items[:MaxItems], separator), last, more)
+		return fmt.Sprintf("%s%sand %d more", strings.Join(items[:MaxItems], separator), beforeCount, more)
 	}
 	return strings.Join(items, separator)
 }

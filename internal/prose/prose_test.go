@@ -20,7 +20,7 @@ func TestListsAreCutShort(t *testing.T) {
 		assert.Equal(t, want, And(letters[:count]))
 	}
 	assert.Equal(t, "a b c d e f g h i j k l and 2 more", Join(letters, " "))
-	assert.Equal(t, "a; b; c; d; e; f; g; h; i; j; k; l; and 2 more", Join(letters, "; "))
+	assert.Equal(t, "a; b; c; d; e; f; g; h; i; j; k; l; and 2 more", Clauses(letters))
 	assert.Equal(t, `"a", "\x1b[0m"`, Names([]string{"a", "\x1b[0m"}))
 }
 

@@ -47,16 +47,12 @@ type Config struct {
 type Outcome struct {
 	coordinator.Result
 	session.Status
-	Totals
 	// Finished says that the loop has come to its end, as it then has on all peers. Whatever
 	// Failure says, all has arrived but the Conflicts and Problems.
 	Finished bool
 	// Stopped has the conflicts that kept a plan from running, if any.
 	Stopped []store.Conflict
-}
 
-// Totals are what a peer counts, beside the coordinator.
-type Totals struct {
 	// Absent counts the peers that did not come, and AllSkipped the names that all have skipped.
 	Absent, AllSkipped int
 	// OtherSenders and OtherBytes count the packets of the other peers, in the rounds that have ended.

@@ -150,10 +150,8 @@ func (s *Session) Malformed(member int, err error) error {
 // ReadReports calls read with each report, and checks that it was read whole.
 func (s *Session) ReadReports(reports [][]byte, read func(member int, r *wire.Reader)) error {
 	for member, report := range reports {
-		r := wire.NewReader(report)
-		read(member, r)
-		if err := r.Finish(); err != nil {
-			return s.Malformed(member, err)
+		if err := s.readFrom(member, report, func(r *wire.Reader) { read(member, r) }); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -161,10 +159,14 @@ func (s *Session) ReadReports(reports [][]byte, read func(member int, r *wire.Re
 
 // ReadDecision does the same for a decision.
 func (s *Session) ReadDecision(decision []byte, read func(r *wire.Reader)) error {
-	r := wire.NewReader(decision)
+	return s.readFrom(s.roster.Leader, decision, read)
+}
+
+func (s *Session) readFrom(member int, data []byte, read func(r *wire.Reader)) error {
+	r := wire.NewReader(data)
 	read(r)
 	if err := r.Finish(); err != nil {
-		return s.Malformed(s.roster.Leader, err)
+		return s.Malformed(member, err)
 	}
 	return nil
 }

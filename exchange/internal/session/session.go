@@ -16,6 +16,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -119,8 +120,8 @@ func (s *Session) Wait(ctx context.Context) (carrierDone <-chan struct{}) {
 
 // Close sends the last messages, and lets go of the transport.
 func (s *Session) Close() {
-	for i := len(s.stop) - 1; i >= 0; i-- {
-		s.stop[i]()
+	for _, stop := range slices.Backward(s.stop) {
+		stop()
 	}
 }
 

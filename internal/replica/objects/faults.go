@@ -91,12 +91,11 @@ func (t *faultTable) markReread(name string, cause error) {
 
 // markWritten notes that the store has taken a name.
 func (t *faultTable) markWritten(name string) {
-	if t.of(name).health == suspect {
-		t.update(name, func(h *history) {
-			if h.health == suspect {
-				h.health = restored
-			}
-		})
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if h := t.byName[name]; h.health == suspect { // a healthy name gets no entry
+		h.health = restored
+		t.byName[name] = h
 	}
 }
 

@@ -13,19 +13,24 @@ import (
 // rule for payloads. Columns of zeros cost next to nothing. Its
 // working memory is pooled, and bounded whatever the size of the matrix and of
 // the payloads. It keeps one core busy.
-func (m *Matrix) Apply(out, in [][]byte) {
+func (m *Matrix) Apply(out, in [][]byte) { m.multiply(out, in, false) }
+
+// ApplyAdd is [Matrix.Apply], but adds the product to out.
+func (m *Matrix) ApplyAdd(out, in [][]byte) { m.multiply(out, in, true) }
+
+func (m *Matrix) multiply(out, in [][]byte, add bool) {
 	if len(out) != m.rows || len(in) != m.cols {
 		panic(fmt.Sprintf("gf: Apply of a %d×%d matrix to %d outputs and %d inputs", m.rows, m.cols, len(out), len(in)))
 	}
-	if !m.applySmall(out, in) {
-		m.apply(out, in, false)
+	if !m.applySmall(out, in, add) {
+		m.apply(out, in, add)
 	}
 }
 
 // applySmall is a short cut of Apply for a small matrix and payloads of one length,
 // and reports whether it applied. With short payloads, setting up the general case
 // would take much of the time.
-func (m *Matrix) applySmall(out, in [][]byte) bool {
+func (m *Matrix) applySmall(out, in [][]byte, add bool) bool {
 	if len(m.elements) == 0 || max(m.rows, m.cols) > smallSide {
 		return false
 	}
@@ -36,9 +41,9 @@ func (m *Matrix) applySmall(out, in [][]byte) bool {
 	raceAccess(out, in, size)
 	switch {
 	case m.field == GF8:
-		b.multiplyAsm(path, out, in, 0, size, false)
+		b.multiplyAsm(path, out, in, 0, size, add)
 	case size%group == 0 && !towerPays(path, m.rows, m.cols):
-		b.multiplyPairs16(path, out, in, size, false)
+		b.multiplyPairs16(path, out, in, size, add)
 	default:
 		return false
 	}

@@ -34,3 +34,8 @@ func hornerAsm(_ block, _, _, _ []Element) { panic(noAssembly) }
 func narrowAsm([]byte, []Element) { panic(noAssembly) }
 
 func widenAsm([]Element, []byte) { panic(noAssembly) }
+
+// run has no assembly of its own, and runs on the byte kernels.
+func (p *pass) run(path kernel.Path, within *conversion, memory []byte) {
+	p.runPairs(path, within, memory)
+}

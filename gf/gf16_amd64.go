@@ -57,3 +57,41 @@ func join(path kernel.Path, maps *byteMaps, p planes, payloads [][]byte, at, n i
 		joinGo(maps, p, payloads, at, n, add)
 	}
 }
+
+// run is runGo on the path's best routine, which prefetches n bytes of each of ahead from
+// the offset aheadAt. Those need not exist.
+func (c *conversion) run(path kernel.Path, coeffs []Element, out, in, ahead [][]byte, outAt, inAt, aheadAt, n int, add bool) {
+	switch for16(path) {
+	case kernel.GFNI:
+		convertAVX512(&c.maps().matrices[0], first(coeffs), out, in, ahead, outAt, inAt, aheadAt, n, add)
+	case kernel.AVX2GFNI:
+		convertAVX2GFNI(&c.maps().matrices[0], first(coeffs), out, in, ahead, outAt, inAt, aheadAt, n, add)
+	case kernel.AVX2:
+		convertAVX2(&c.maps().nibbles[0], first(coeffs), out, in, ahead, outAt, inAt, aheadAt, n, add)
+	default:
+		c.runGo(coeffs, out, in, outAt, inAt, n, add)
+	}
+}
+
+// run is runPairs on the path's best routine.
+func (p *pass) run(path kernel.Path, within *conversion, memory []byte) {
+	switch twiddles, to, from := first(p.twiddles[:]), &memory[p.to], &memory[p.from]; path {
+	case kernel.GFNI:
+		passAVX512(&within.maps().matrices[0], twiddles, to, from, p.stride, p.n, p.loop(), p.add)
+	case kernel.AVX2GFNI:
+		passAVX2GFNI(&within.maps().matrices[0], twiddles, to, from, p.stride, p.n, p.loop(), p.add)
+	case kernel.AVX2:
+		passAVX2(&within.maps().nibbles[0], twiddles, to, from, p.stride, p.n, p.loop(), p.add)
+	default:
+		p.runPairs(path, within, memory)
+	}
+}
+
+// loop returns the number by which the assembly selects the pass's loop.
+func (p *pass) loop() int {
+	number := 16*int(p.kind) + 2*p.layers
+	if p.ascending {
+		number++
+	}
+	return number
+}

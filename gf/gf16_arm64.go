@@ -25,14 +25,14 @@ func (b block) pairs16(path kernel.Path, out, in [][]byte, at, n int, add bool) 
 		b.pairs16Go(out, in, at, n, add)
 		return
 	}
-	maps := maps16().nibbles
+	maps := maps16()
 	for r, sum := range out {
 		if sum = sum[at:][:n]; !add {
 			clear(sum)
 		}
 		for i, x := range in {
-			if c := int(b.coeffs[r*b.stride+i]); c != 0 {
-				mulAdd16NEON(&maps[4*(c&0xFF)], &maps[4*(256+c>>8)], &sum[0], &x[at:][:n][0], n)
+			if c := b.coeffs[r*b.stride+i]; c != 0 {
+				maps.addImages(sum, c, x[at:])
 			}
 		}
 	}
@@ -53,4 +53,25 @@ func join(_ kernel.Path, maps *byteMaps, p planes, payloads [][]byte, at, n int,
 		}
 		joinNEON(&maps.nibbles[0], &p.memory[k*p.pitch], p.gap, &payload[0], n)
 	}
+}
+
+// run is runGo on the path's best routine.
+func (c *conversion) run(path kernel.Path, coeffs []Element, out, in, _ [][]byte, outAt, inAt, _, n int, add bool) {
+	if path == kernel.Scalar {
+		c.runGo(coeffs, out, in, outAt, inAt, n, add)
+		return
+	}
+	maps := c.maps()
+	for i, coeff := range coeffs {
+		to := out[i][outAt:][:n]
+		if !add {
+			clear(to)
+		}
+		maps.addImages(to, coeff, in[i][inAt:])
+	}
+}
+
+// addImages adds to out what a coefficient's maps, of a conversion, make of in.
+func (m *byteMaps) addImages(out []byte, c Element, in []byte) {
+	mulAdd16NEON(&m.nibbles[4*int(c&0xFF)], &m.nibbles[4*(256+int(c>>8))], &out[0], &in[:len(out)][0], len(out))
 }

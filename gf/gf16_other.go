@@ -15,3 +15,7 @@ func split(_ kernel.Path, maps *byteMaps, p planes, payloads [][]byte, at, n int
 func join(_ kernel.Path, maps *byteMaps, p planes, payloads [][]byte, at, n int, add bool) {
 	joinGo(maps, p, payloads, at, n, add)
 }
+
+func (c *conversion) run(_ kernel.Path, coeffs []Element, out, in, _ [][]byte, outAt, inAt, _, n int, add bool) {
+	c.runGo(coeffs, out, in, outAt, inAt, n, add)
+}

@@ -178,3 +178,33 @@ func narrowAVX2(payload *byte, elements *uint16, n int)
 //
 //go:noescape
 func widenAVX2(elements *uint16, payload *byte, n int)
+
+// passAVX512 is pass.runPairs on vectors. The legs have n bytes, and lie stride bytes apart.
+//
+//go:noescape
+func passAVX512(table *uint64, twiddles *uint16, to *byte, from *byte, stride int, n int, loop int, add bool)
+
+// convertAVX512 is conversion.runGo on vectors. For each output it prefetches as much of one of ahead.
+//
+//go:noescape
+func convertAVX512(table *uint64, coeffs *uint16, out [][]byte, in [][]byte, ahead [][]byte, outAt int, inAt int, aheadAt int, n int, add bool)
+
+// passAVX2GFNI is pass.runPairs on vectors. The legs have n bytes, and lie stride bytes apart.
+//
+//go:noescape
+func passAVX2GFNI(table *uint64, twiddles *uint16, to *byte, from *byte, stride int, n int, loop int, add bool)
+
+// convertAVX2GFNI is conversion.runGo on vectors. For each output it prefetches as much of one of ahead.
+//
+//go:noescape
+func convertAVX2GFNI(table *uint64, coeffs *uint16, out [][]byte, in [][]byte, ahead [][]byte, outAt int, inAt int, aheadAt int, n int, add bool)
+
+// passAVX2 is pass.runPairs on vectors. The legs have n bytes, and lie stride bytes apart.
+//
+//go:noescape
+func passAVX2(table *[32]byte, twiddles *uint16, to *byte, from *byte, stride int, n int, loop int, add bool)
+
+// convertAVX2 is conversion.runGo on vectors. For each output it prefetches as much of one of ahead.
+//
+//go:noescape
+func convertAVX2(table *[32]byte, coeffs *uint16, out [][]byte, in [][]byte, ahead [][]byte, outAt int, inAt int, aheadAt int, n int, add bool)

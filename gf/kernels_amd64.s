@@ -1644,8 +1644,8 @@ eight_sum:
 
 eight_inputs:
 	MOVBQZX         (SI), R9
-	MOVBQZX         1(SI), R10
 	SHLQ            $0x05, R9
+	MOVBQZX         1(SI), R10
 	SHLQ            $0x05, R10
 	VBROADCASTI64X4 (AX)(R9*1), Z18
 	VBROADCASTI64X4 8192(AX)(R10*1), Z19
@@ -1750,8 +1750,8 @@ two_sum:
 
 two_inputs:
 	MOVBQZX         (SI), R9
-	MOVBQZX         1(SI), R10
 	SHLQ            $0x05, R9
+	MOVBQZX         1(SI), R10
 	SHLQ            $0x05, R10
 	VBROADCASTI64X4 (AX)(R9*1), Z6
 	VBROADCASTI64X4 8192(AX)(R10*1), Z7
@@ -1805,8 +1805,8 @@ one_sum:
 
 one_inputs:
 	MOVBQZX         (SI), R9
-	MOVBQZX         1(SI), R10
 	SHLQ            $0x05, R9
+	MOVBQZX         1(SI), R10
 	SHLQ            $0x05, R10
 	VBROADCASTI64X4 (AX)(R9*1), Z4
 	VBROADCASTI64X4 8192(AX)(R10*1), Z5
@@ -1873,8 +1873,8 @@ outputs:
 	CMPW            (CX), $0x00
 	JE              next
 	MOVBQZX         (CX), R8
-	MOVBQZX         1(CX), R9
 	SHLQ            $0x05, R8
+	MOVBQZX         1(CX), R9
 	SHLQ            $0x05, R9
 	VBROADCASTI64X4 (AX)(R8*1), Z2
 	VBROADCASTI64X4 8192(AX)(R9*1), Z3
@@ -1887,10 +1887,10 @@ outputs:
 vectors:
 	VMOVDQU64      (R9)(R8*1), Z4
 	VMOVDQU64      (SI)(R8*1), Z5
-	VGF2P8AFFINEQB $0x00, Z2, Z5, Z6
-	VGF2P8AFFINEQB $0x00, Z3, Z5, Z5
-	VSHUFI64X2     $0x4e, Z6, Z6, Z6
-	VPTERNLOGQ     $0x96, Z5, Z6, Z4
+	VGF2P8AFFINEQB $0x00, Z3, Z5, Z6
+	VGF2P8AFFINEQB $0x00, Z2, Z5, Z5
+	VSHUFI64X2     $0x4e, Z5, Z5, Z5
+	VPTERNLOGQ     $0x96, Z6, Z5, Z4
 	VMOVDQU64      Z4, (R9)(R8*1)
 	ADDQ           $0x40, R8
 	CMPQ           R8, DI
@@ -8982,5 +8982,3930 @@ elements:
 	JMP       elements
 
 elements_done:
+	VZEROUPPER
+	RET
+
+// func passAVX512(table *uint64, twiddles *uint16, to *byte, from *byte, stride int, n int, loop int, add bool)
+// Requires: AVX, AVX512F, GFNI
+TEXT ·passAVX512(SB), $0-57
+	CMPQ            loop+48(FP), $0x06
+	JNE             loop6_not
+	MOVQ            table+0(FP), AX
+	VMOVDQU64       blockIndices<>+0(SB), Z0
+	VMOVDQU64       blockIndices<>+64(SB), Z1
+	MOVQ            twiddles+8(FP), CX
+	MOVBQZX         (CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         1(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z2
+	VBROADCASTI64X4 8192(AX)(BX*1), Z3
+	VPXORQ          Z2, Z3, Z2
+	VPERMQ          Z2, Z0, Z3
+	VPERMQ          Z2, Z1, Z2
+	MOVBQZX         2(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         3(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z4
+	VBROADCASTI64X4 8192(AX)(BX*1), Z5
+	VPXORQ          Z4, Z5, Z4
+	VPERMQ          Z4, Z0, Z5
+	VPERMQ          Z4, Z1, Z4
+	MOVBQZX         4(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         5(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z6
+	VBROADCASTI64X4 8192(AX)(BX*1), Z7
+	VPXORQ          Z6, Z7, Z6
+	VPERMQ          Z6, Z0, Z7
+	VPERMQ          Z6, Z1, Z6
+	MOVBQZX         6(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         7(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z8
+	VBROADCASTI64X4 8192(AX)(BX*1), Z9
+	VPXORQ          Z8, Z9, Z8
+	VPERMQ          Z8, Z0, Z9
+	VPERMQ          Z8, Z1, Z8
+	MOVBQZX         8(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         9(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z10
+	VBROADCASTI64X4 8192(AX)(BX*1), Z11
+	VPXORQ          Z10, Z11, Z10
+	VPERMQ          Z10, Z0, Z11
+	VPERMQ          Z10, Z1, Z10
+	MOVBQZX         10(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         11(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z12
+	VBROADCASTI64X4 8192(AX)(BX*1), Z13
+	VPXORQ          Z12, Z13, Z12
+	VPERMQ          Z12, Z0, Z13
+	VPERMQ          Z12, Z1, Z12
+	MOVBQZX         12(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         13(CX), CX
+	SHLQ            $0x05, CX
+	VBROADCASTI64X4 (AX)(DX*1), Z14
+	VBROADCASTI64X4 8192(AX)(CX*1), Z15
+	VPXORQ          Z14, Z15, Z14
+	VPERMQ          Z14, Z0, Z0
+	VPERMQ          Z14, Z1, Z1
+	MOVQ            stride+32(FP), AX
+	MOVQ            n+40(FP), CX
+	LEAQ            (AX)(AX*2), DX
+	MOVQ            from+24(FP), BX
+	LEAQ            (BX)(AX*4), SI
+	MOVQ            to+16(FP), DI
+	LEAQ            (DI)(AX*4), R8
+
+loop6:
+	VMOVDQU64      (BX), Z14
+	VMOVDQU64      (BX)(AX*1), Z15
+	VMOVDQU64      (BX)(AX*2), Z16
+	VMOVDQU64      (BX)(DX*1), Z17
+	VMOVDQU64      (SI), Z18
+	VMOVDQU64      (SI)(AX*1), Z19
+	VMOVDQU64      (SI)(AX*2), Z20
+	VMOVDQU64      (SI)(DX*1), Z21
+	VGF2P8AFFINEQB $0x00, Z3, Z18, Z22
+	VGF2P8AFFINEQB $0x00, Z2, Z18, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z14
+	VPXORQ         Z14, Z18, Z18
+	VGF2P8AFFINEQB $0x00, Z3, Z19, Z22
+	VGF2P8AFFINEQB $0x00, Z2, Z19, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z15
+	VPXORQ         Z15, Z19, Z19
+	VGF2P8AFFINEQB $0x00, Z3, Z20, Z22
+	VGF2P8AFFINEQB $0x00, Z2, Z20, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z16
+	VPXORQ         Z16, Z20, Z20
+	VGF2P8AFFINEQB $0x00, Z3, Z21, Z22
+	VGF2P8AFFINEQB $0x00, Z2, Z21, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z17
+	VPXORQ         Z17, Z21, Z21
+	VGF2P8AFFINEQB $0x00, Z5, Z16, Z22
+	VGF2P8AFFINEQB $0x00, Z4, Z16, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z14
+	VPXORQ         Z14, Z16, Z16
+	VGF2P8AFFINEQB $0x00, Z5, Z17, Z22
+	VGF2P8AFFINEQB $0x00, Z4, Z17, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z15
+	VPXORQ         Z15, Z17, Z17
+	VGF2P8AFFINEQB $0x00, Z7, Z20, Z22
+	VGF2P8AFFINEQB $0x00, Z6, Z20, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z18
+	VPXORQ         Z18, Z20, Z20
+	VGF2P8AFFINEQB $0x00, Z7, Z21, Z22
+	VGF2P8AFFINEQB $0x00, Z6, Z21, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z19
+	VPXORQ         Z19, Z21, Z21
+	VGF2P8AFFINEQB $0x00, Z9, Z15, Z22
+	VGF2P8AFFINEQB $0x00, Z8, Z15, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z14
+	VPXORQ         Z14, Z15, Z15
+	VGF2P8AFFINEQB $0x00, Z11, Z17, Z22
+	VGF2P8AFFINEQB $0x00, Z10, Z17, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z16
+	VPXORQ         Z16, Z17, Z17
+	VGF2P8AFFINEQB $0x00, Z13, Z19, Z22
+	VGF2P8AFFINEQB $0x00, Z12, Z19, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z18
+	VPXORQ         Z18, Z19, Z19
+	VGF2P8AFFINEQB $0x00, Z0, Z21, Z22
+	VGF2P8AFFINEQB $0x00, Z1, Z21, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z20
+	VPXORQ         Z20, Z21, Z21
+	VMOVDQU64      Z14, (DI)
+	VMOVDQU64      Z15, (DI)(AX*1)
+	VMOVDQU64      Z16, (DI)(AX*2)
+	VMOVDQU64      Z17, (DI)(DX*1)
+	VMOVDQU64      Z18, (R8)
+	VMOVDQU64      Z19, (R8)(AX*1)
+	VMOVDQU64      Z20, (R8)(AX*2)
+	VMOVDQU64      Z21, (R8)(DX*1)
+	ADDQ           $0x00000040, BX
+	ADDQ           $0x00000040, SI
+	ADDQ           $0x00000040, DI
+	ADDQ           $0x00000040, R8
+	SUBQ           $0x00000040, CX
+	JNZ            loop6
+	JMP            done
+
+loop6_not:
+	CMPQ            loop+48(FP), $0x07
+	JNE             loop7_not
+	MOVQ            table+0(FP), AX
+	VMOVDQU64       blockIndices<>+0(SB), Z0
+	VMOVDQU64       blockIndices<>+64(SB), Z1
+	MOVQ            twiddles+8(FP), CX
+	MOVBQZX         (CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         1(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z2
+	VBROADCASTI64X4 8192(AX)(BX*1), Z3
+	VPXORQ          Z2, Z3, Z2
+	VPERMQ          Z2, Z0, Z3
+	VPERMQ          Z2, Z1, Z2
+	MOVBQZX         2(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         3(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z4
+	VBROADCASTI64X4 8192(AX)(BX*1), Z5
+	VPXORQ          Z4, Z5, Z4
+	VPERMQ          Z4, Z0, Z5
+	VPERMQ          Z4, Z1, Z4
+	MOVBQZX         4(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         5(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z6
+	VBROADCASTI64X4 8192(AX)(BX*1), Z7
+	VPXORQ          Z6, Z7, Z6
+	VPERMQ          Z6, Z0, Z7
+	VPERMQ          Z6, Z1, Z6
+	MOVBQZX         6(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         7(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z8
+	VBROADCASTI64X4 8192(AX)(BX*1), Z9
+	VPXORQ          Z8, Z9, Z8
+	VPERMQ          Z8, Z0, Z9
+	VPERMQ          Z8, Z1, Z8
+	MOVBQZX         8(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         9(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z10
+	VBROADCASTI64X4 8192(AX)(BX*1), Z11
+	VPXORQ          Z10, Z11, Z10
+	VPERMQ          Z10, Z0, Z11
+	VPERMQ          Z10, Z1, Z10
+	MOVBQZX         10(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         11(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z12
+	VBROADCASTI64X4 8192(AX)(BX*1), Z13
+	VPXORQ          Z12, Z13, Z12
+	VPERMQ          Z12, Z0, Z13
+	VPERMQ          Z12, Z1, Z12
+	MOVBQZX         12(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         13(CX), CX
+	SHLQ            $0x05, CX
+	VBROADCASTI64X4 (AX)(DX*1), Z14
+	VBROADCASTI64X4 8192(AX)(CX*1), Z15
+	VPXORQ          Z14, Z15, Z14
+	VPERMQ          Z14, Z0, Z0
+	VPERMQ          Z14, Z1, Z1
+	MOVQ            stride+32(FP), AX
+	MOVQ            n+40(FP), CX
+	LEAQ            (AX)(AX*2), DX
+	MOVQ            from+24(FP), BX
+	LEAQ            (BX)(AX*4), SI
+	MOVQ            to+16(FP), DI
+	LEAQ            (DI)(AX*4), R8
+
+loop7:
+	VMOVDQU64      (BX), Z14
+	VMOVDQU64      (BX)(AX*1), Z15
+	VMOVDQU64      (BX)(AX*2), Z16
+	VMOVDQU64      (BX)(DX*1), Z17
+	VMOVDQU64      (SI), Z18
+	VMOVDQU64      (SI)(AX*1), Z19
+	VMOVDQU64      (SI)(AX*2), Z20
+	VMOVDQU64      (SI)(DX*1), Z21
+	VPXORQ         Z14, Z15, Z15
+	VGF2P8AFFINEQB $0x00, Z9, Z15, Z22
+	VGF2P8AFFINEQB $0x00, Z8, Z15, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z14
+	VPXORQ         Z16, Z17, Z17
+	VGF2P8AFFINEQB $0x00, Z11, Z17, Z22
+	VGF2P8AFFINEQB $0x00, Z10, Z17, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z16
+	VPXORQ         Z18, Z19, Z19
+	VGF2P8AFFINEQB $0x00, Z13, Z19, Z22
+	VGF2P8AFFINEQB $0x00, Z12, Z19, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z18
+	VPXORQ         Z20, Z21, Z21
+	VGF2P8AFFINEQB $0x00, Z0, Z21, Z22
+	VGF2P8AFFINEQB $0x00, Z1, Z21, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z20
+	VPXORQ         Z14, Z16, Z16
+	VGF2P8AFFINEQB $0x00, Z5, Z16, Z22
+	VGF2P8AFFINEQB $0x00, Z4, Z16, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z14
+	VPXORQ         Z15, Z17, Z17
+	VGF2P8AFFINEQB $0x00, Z5, Z17, Z22
+	VGF2P8AFFINEQB $0x00, Z4, Z17, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z15
+	VPXORQ         Z18, Z20, Z20
+	VGF2P8AFFINEQB $0x00, Z7, Z20, Z22
+	VGF2P8AFFINEQB $0x00, Z6, Z20, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z18
+	VPXORQ         Z19, Z21, Z21
+	VGF2P8AFFINEQB $0x00, Z7, Z21, Z22
+	VGF2P8AFFINEQB $0x00, Z6, Z21, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z19
+	VPXORQ         Z14, Z18, Z18
+	VGF2P8AFFINEQB $0x00, Z3, Z18, Z22
+	VGF2P8AFFINEQB $0x00, Z2, Z18, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z14
+	VPXORQ         Z15, Z19, Z19
+	VGF2P8AFFINEQB $0x00, Z3, Z19, Z22
+	VGF2P8AFFINEQB $0x00, Z2, Z19, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z15
+	VPXORQ         Z16, Z20, Z20
+	VGF2P8AFFINEQB $0x00, Z3, Z20, Z22
+	VGF2P8AFFINEQB $0x00, Z2, Z20, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z16
+	VPXORQ         Z17, Z21, Z21
+	VGF2P8AFFINEQB $0x00, Z3, Z21, Z22
+	VGF2P8AFFINEQB $0x00, Z2, Z21, Z23
+	VSHUFI64X2     $0x4e, Z23, Z23, Z23
+	VPTERNLOGQ     $0x96, Z22, Z23, Z17
+	CMPB           add+56(FP), $0x00
+	JE             loop7_store
+	VPXORQ         (DI), Z14, Z14
+	VPXORQ         (DI)(AX*1), Z15, Z15
+	VPXORQ         (DI)(AX*2), Z16, Z16
+	VPXORQ         (DI)(DX*1), Z17, Z17
+	VPXORQ         (R8), Z18, Z18
+	VPXORQ         (R8)(AX*1), Z19, Z19
+	VPXORQ         (R8)(AX*2), Z20, Z20
+	VPXORQ         (R8)(DX*1), Z21, Z21
+
+loop7_store:
+	VMOVDQU64 Z14, (DI)
+	VMOVDQU64 Z15, (DI)(AX*1)
+	VMOVDQU64 Z16, (DI)(AX*2)
+	VMOVDQU64 Z17, (DI)(DX*1)
+	VMOVDQU64 Z18, (R8)
+	VMOVDQU64 Z19, (R8)(AX*1)
+	VMOVDQU64 Z20, (R8)(AX*2)
+	VMOVDQU64 Z21, (R8)(DX*1)
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	ADDQ      $0x00000040, DI
+	ADDQ      $0x00000040, R8
+	SUBQ      $0x00000040, CX
+	JNZ       loop7
+	JMP       done
+
+loop7_not:
+	CMPQ         loop+48(FP), $0x16
+	JNE          loop22_not
+	MOVQ         table+0(FP), AX
+	VMOVDQU64    blockIndices<>+0(SB), Z0
+	VMOVDQU64    blockIndices<>+64(SB), Z0
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z0
+	MOVBQZX      2(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z1
+	MOVBQZX      4(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z2
+	MOVBQZX      6(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z3
+	MOVBQZX      8(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z4
+	MOVBQZX      10(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z5
+	MOVBQZX      12(CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Z6
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), BX
+	LEAQ         (BX)(AX*4), SI
+	MOVQ         to+16(FP), DI
+	LEAQ         (DI)(AX*4), R8
+
+loop22:
+	VMOVDQU64      (BX), Z7
+	VMOVDQU64      (BX)(AX*1), Z8
+	VMOVDQU64      (BX)(AX*2), Z9
+	VMOVDQU64      (BX)(DX*1), Z10
+	VMOVDQU64      (SI), Z11
+	VMOVDQU64      (SI)(AX*1), Z12
+	VMOVDQU64      (SI)(AX*2), Z13
+	VMOVDQU64      (SI)(DX*1), Z14
+	VGF2P8AFFINEQB $0x00, Z0, Z11, Z15
+	VPXORQ         Z15, Z7, Z7
+	VPXORQ         Z7, Z11, Z11
+	VGF2P8AFFINEQB $0x00, Z0, Z12, Z15
+	VPXORQ         Z15, Z8, Z8
+	VPXORQ         Z8, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z0, Z13, Z15
+	VPXORQ         Z15, Z9, Z9
+	VPXORQ         Z9, Z13, Z13
+	VGF2P8AFFINEQB $0x00, Z0, Z14, Z15
+	VPXORQ         Z15, Z10, Z10
+	VPXORQ         Z10, Z14, Z14
+	VGF2P8AFFINEQB $0x00, Z1, Z9, Z15
+	VPXORQ         Z15, Z7, Z7
+	VPXORQ         Z7, Z9, Z9
+	VGF2P8AFFINEQB $0x00, Z1, Z10, Z15
+	VPXORQ         Z15, Z8, Z8
+	VPXORQ         Z8, Z10, Z10
+	VGF2P8AFFINEQB $0x00, Z2, Z13, Z15
+	VPXORQ         Z15, Z11, Z11
+	VPXORQ         Z11, Z13, Z13
+	VGF2P8AFFINEQB $0x00, Z2, Z14, Z15
+	VPXORQ         Z15, Z12, Z12
+	VPXORQ         Z12, Z14, Z14
+	VGF2P8AFFINEQB $0x00, Z3, Z8, Z15
+	VPXORQ         Z15, Z7, Z7
+	VPXORQ         Z7, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z4, Z10, Z15
+	VPXORQ         Z15, Z9, Z9
+	VPXORQ         Z9, Z10, Z10
+	VGF2P8AFFINEQB $0x00, Z5, Z12, Z15
+	VPXORQ         Z15, Z11, Z11
+	VPXORQ         Z11, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z6, Z14, Z15
+	VPXORQ         Z15, Z13, Z13
+	VPXORQ         Z13, Z14, Z14
+	VMOVDQU64      Z7, (DI)
+	VMOVDQU64      Z8, (DI)(AX*1)
+	VMOVDQU64      Z9, (DI)(AX*2)
+	VMOVDQU64      Z10, (DI)(DX*1)
+	VMOVDQU64      Z11, (R8)
+	VMOVDQU64      Z12, (R8)(AX*1)
+	VMOVDQU64      Z13, (R8)(AX*2)
+	VMOVDQU64      Z14, (R8)(DX*1)
+	ADDQ           $0x00000040, BX
+	ADDQ           $0x00000040, SI
+	ADDQ           $0x00000040, DI
+	ADDQ           $0x00000040, R8
+	SUBQ           $0x00000040, CX
+	JNZ            loop22
+	JMP            done
+
+loop22_not:
+	CMPQ         loop+48(FP), $0x17
+	JNE          loop23_not
+	MOVQ         table+0(FP), AX
+	VMOVDQU64    blockIndices<>+0(SB), Z0
+	VMOVDQU64    blockIndices<>+64(SB), Z0
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z0
+	MOVBQZX      2(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z1
+	MOVBQZX      4(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z2
+	MOVBQZX      6(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z3
+	MOVBQZX      8(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z4
+	MOVBQZX      10(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z5
+	MOVBQZX      12(CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Z6
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), BX
+	LEAQ         (BX)(AX*4), SI
+	MOVQ         to+16(FP), DI
+	LEAQ         (DI)(AX*4), R8
+
+loop23:
+	VMOVDQU64      (BX), Z7
+	VMOVDQU64      (BX)(AX*1), Z8
+	VMOVDQU64      (BX)(AX*2), Z9
+	VMOVDQU64      (BX)(DX*1), Z10
+	VMOVDQU64      (SI), Z11
+	VMOVDQU64      (SI)(AX*1), Z12
+	VMOVDQU64      (SI)(AX*2), Z13
+	VMOVDQU64      (SI)(DX*1), Z14
+	VPXORQ         Z7, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z3, Z8, Z15
+	VPXORQ         Z15, Z7, Z7
+	VPXORQ         Z9, Z10, Z10
+	VGF2P8AFFINEQB $0x00, Z4, Z10, Z15
+	VPXORQ         Z15, Z9, Z9
+	VPXORQ         Z11, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z5, Z12, Z15
+	VPXORQ         Z15, Z11, Z11
+	VPXORQ         Z13, Z14, Z14
+	VGF2P8AFFINEQB $0x00, Z6, Z14, Z15
+	VPXORQ         Z15, Z13, Z13
+	VPXORQ         Z7, Z9, Z9
+	VGF2P8AFFINEQB $0x00, Z1, Z9, Z15
+	VPXORQ         Z15, Z7, Z7
+	VPXORQ         Z8, Z10, Z10
+	VGF2P8AFFINEQB $0x00, Z1, Z10, Z15
+	VPXORQ         Z15, Z8, Z8
+	VPXORQ         Z11, Z13, Z13
+	VGF2P8AFFINEQB $0x00, Z2, Z13, Z15
+	VPXORQ         Z15, Z11, Z11
+	VPXORQ         Z12, Z14, Z14
+	VGF2P8AFFINEQB $0x00, Z2, Z14, Z15
+	VPXORQ         Z15, Z12, Z12
+	VPXORQ         Z7, Z11, Z11
+	VGF2P8AFFINEQB $0x00, Z0, Z11, Z15
+	VPXORQ         Z15, Z7, Z7
+	VPXORQ         Z8, Z12, Z12
+	VGF2P8AFFINEQB $0x00, Z0, Z12, Z15
+	VPXORQ         Z15, Z8, Z8
+	VPXORQ         Z9, Z13, Z13
+	VGF2P8AFFINEQB $0x00, Z0, Z13, Z15
+	VPXORQ         Z15, Z9, Z9
+	VPXORQ         Z10, Z14, Z14
+	VGF2P8AFFINEQB $0x00, Z0, Z14, Z15
+	VPXORQ         Z15, Z10, Z10
+	CMPB           add+56(FP), $0x00
+	JE             loop23_store
+	VPXORQ         (DI), Z7, Z7
+	VPXORQ         (DI)(AX*1), Z8, Z8
+	VPXORQ         (DI)(AX*2), Z9, Z9
+	VPXORQ         (DI)(DX*1), Z10, Z10
+	VPXORQ         (R8), Z11, Z11
+	VPXORQ         (R8)(AX*1), Z12, Z12
+	VPXORQ         (R8)(AX*2), Z13, Z13
+	VPXORQ         (R8)(DX*1), Z14, Z14
+
+loop23_store:
+	VMOVDQU64 Z7, (DI)
+	VMOVDQU64 Z8, (DI)(AX*1)
+	VMOVDQU64 Z9, (DI)(AX*2)
+	VMOVDQU64 Z10, (DI)(DX*1)
+	VMOVDQU64 Z11, (R8)
+	VMOVDQU64 Z12, (R8)(AX*1)
+	VMOVDQU64 Z13, (R8)(AX*2)
+	VMOVDQU64 Z14, (R8)(DX*1)
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	ADDQ      $0x00000040, DI
+	ADDQ      $0x00000040, R8
+	SUBQ      $0x00000040, CX
+	JNZ       loop23
+	JMP       done
+
+loop23_not:
+	CMPQ            loop+48(FP), $0x04
+	JNE             loop4_not
+	MOVQ            table+0(FP), AX
+	VMOVDQU64       blockIndices<>+0(SB), Z0
+	VMOVDQU64       blockIndices<>+64(SB), Z1
+	MOVQ            twiddles+8(FP), CX
+	MOVBQZX         (CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         1(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z2
+	VBROADCASTI64X4 8192(AX)(BX*1), Z3
+	VPXORQ          Z2, Z3, Z2
+	VPERMQ          Z2, Z0, Z3
+	VPERMQ          Z2, Z1, Z2
+	MOVBQZX         2(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         3(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z4
+	VBROADCASTI64X4 8192(AX)(BX*1), Z5
+	VPXORQ          Z4, Z5, Z4
+	VPERMQ          Z4, Z0, Z5
+	VPERMQ          Z4, Z1, Z4
+	MOVBQZX         4(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         5(CX), CX
+	SHLQ            $0x05, CX
+	VBROADCASTI64X4 (AX)(DX*1), Z6
+	VBROADCASTI64X4 8192(AX)(CX*1), Z7
+	VPXORQ          Z6, Z7, Z6
+	VPERMQ          Z6, Z0, Z0
+	VPERMQ          Z6, Z1, Z1
+	MOVQ            stride+32(FP), AX
+	MOVQ            n+40(FP), CX
+	LEAQ            (AX)(AX*2), DX
+	MOVQ            from+24(FP), BX
+	MOVQ            to+16(FP), SI
+
+loop4:
+	VMOVDQU64      (BX), Z6
+	VMOVDQU64      (BX)(AX*1), Z7
+	VMOVDQU64      (BX)(AX*2), Z8
+	VMOVDQU64      (BX)(DX*1), Z9
+	VGF2P8AFFINEQB $0x00, Z3, Z8, Z10
+	VGF2P8AFFINEQB $0x00, Z2, Z8, Z11
+	VSHUFI64X2     $0x4e, Z11, Z11, Z11
+	VPTERNLOGQ     $0x96, Z10, Z11, Z6
+	VPXORQ         Z6, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z3, Z9, Z10
+	VGF2P8AFFINEQB $0x00, Z2, Z9, Z11
+	VSHUFI64X2     $0x4e, Z11, Z11, Z11
+	VPTERNLOGQ     $0x96, Z10, Z11, Z7
+	VPXORQ         Z7, Z9, Z9
+	VGF2P8AFFINEQB $0x00, Z5, Z7, Z10
+	VGF2P8AFFINEQB $0x00, Z4, Z7, Z11
+	VSHUFI64X2     $0x4e, Z11, Z11, Z11
+	VPTERNLOGQ     $0x96, Z10, Z11, Z6
+	VPXORQ         Z6, Z7, Z7
+	VGF2P8AFFINEQB $0x00, Z0, Z9, Z10
+	VGF2P8AFFINEQB $0x00, Z1, Z9, Z11
+	VSHUFI64X2     $0x4e, Z11, Z11, Z11
+	VPTERNLOGQ     $0x96, Z10, Z11, Z8
+	VPXORQ         Z8, Z9, Z9
+	VMOVDQU64      Z6, (SI)
+	VMOVDQU64      Z7, (SI)(AX*1)
+	VMOVDQU64      Z8, (SI)(AX*2)
+	VMOVDQU64      Z9, (SI)(DX*1)
+	ADDQ           $0x00000040, BX
+	ADDQ           $0x00000040, SI
+	SUBQ           $0x00000040, CX
+	JNZ            loop4
+	JMP            done
+
+loop4_not:
+	CMPQ            loop+48(FP), $0x05
+	JNE             loop5_not
+	MOVQ            table+0(FP), AX
+	VMOVDQU64       blockIndices<>+0(SB), Z0
+	VMOVDQU64       blockIndices<>+64(SB), Z1
+	MOVQ            twiddles+8(FP), CX
+	MOVBQZX         (CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         1(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z2
+	VBROADCASTI64X4 8192(AX)(BX*1), Z3
+	VPXORQ          Z2, Z3, Z2
+	VPERMQ          Z2, Z0, Z3
+	VPERMQ          Z2, Z1, Z2
+	MOVBQZX         2(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         3(CX), BX
+	SHLQ            $0x05, BX
+	VBROADCASTI64X4 (AX)(DX*1), Z4
+	VBROADCASTI64X4 8192(AX)(BX*1), Z5
+	VPXORQ          Z4, Z5, Z4
+	VPERMQ          Z4, Z0, Z5
+	VPERMQ          Z4, Z1, Z4
+	MOVBQZX         4(CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         5(CX), CX
+	SHLQ            $0x05, CX
+	VBROADCASTI64X4 (AX)(DX*1), Z6
+	VBROADCASTI64X4 8192(AX)(CX*1), Z7
+	VPXORQ          Z6, Z7, Z6
+	VPERMQ          Z6, Z0, Z0
+	VPERMQ          Z6, Z1, Z1
+	MOVQ            stride+32(FP), AX
+	MOVQ            n+40(FP), CX
+	LEAQ            (AX)(AX*2), DX
+	MOVQ            from+24(FP), BX
+	MOVQ            to+16(FP), SI
+
+loop5:
+	VMOVDQU64      (BX), Z6
+	VMOVDQU64      (BX)(AX*1), Z7
+	VMOVDQU64      (BX)(AX*2), Z8
+	VMOVDQU64      (BX)(DX*1), Z9
+	VPXORQ         Z6, Z7, Z7
+	VGF2P8AFFINEQB $0x00, Z5, Z7, Z10
+	VGF2P8AFFINEQB $0x00, Z4, Z7, Z11
+	VSHUFI64X2     $0x4e, Z11, Z11, Z11
+	VPTERNLOGQ     $0x96, Z10, Z11, Z6
+	VPXORQ         Z8, Z9, Z9
+	VGF2P8AFFINEQB $0x00, Z0, Z9, Z10
+	VGF2P8AFFINEQB $0x00, Z1, Z9, Z11
+	VSHUFI64X2     $0x4e, Z11, Z11, Z11
+	VPTERNLOGQ     $0x96, Z10, Z11, Z8
+	VPXORQ         Z6, Z8, Z8
+	VGF2P8AFFINEQB $0x00, Z3, Z8, Z10
+	VGF2P8AFFINEQB $0x00, Z2, Z8, Z11
+	VSHUFI64X2     $0x4e, Z11, Z11, Z11
+	VPTERNLOGQ     $0x96, Z10, Z11, Z6
+	VPXORQ         Z7, Z9, Z9
+	VGF2P8AFFINEQB $0x00, Z3, Z9, Z10
+	VGF2P8AFFINEQB $0x00, Z2, Z9, Z11
+	VSHUFI64X2     $0x4e, Z11, Z11, Z11
+	VPTERNLOGQ     $0x96, Z10, Z11, Z7
+	CMPB           add+56(FP), $0x00
+	JE             loop5_store
+	VPXORQ         (SI), Z6, Z6
+	VPXORQ         (SI)(AX*1), Z7, Z7
+	VPXORQ         (SI)(AX*2), Z8, Z8
+	VPXORQ         (SI)(DX*1), Z9, Z9
+
+loop5_store:
+	VMOVDQU64 Z6, (SI)
+	VMOVDQU64 Z7, (SI)(AX*1)
+	VMOVDQU64 Z8, (SI)(AX*2)
+	VMOVDQU64 Z9, (SI)(DX*1)
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	SUBQ      $0x00000040, CX
+	JNZ       loop5
+	JMP       done
+
+loop5_not:
+	CMPQ         loop+48(FP), $0x14
+	JNE          loop20_not
+	MOVQ         table+0(FP), AX
+	VMOVDQU64    blockIndices<>+0(SB), Z0
+	VMOVDQU64    blockIndices<>+64(SB), Z0
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z0
+	MOVBQZX      2(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z1
+	MOVBQZX      4(CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Z2
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), BX
+	MOVQ         to+16(FP), SI
+
+loop20:
+	VMOVDQU64      (BX), Z3
+	VMOVDQU64      (BX)(AX*1), Z4
+	VMOVDQU64      (BX)(AX*2), Z5
+	VMOVDQU64      (BX)(DX*1), Z6
+	VGF2P8AFFINEQB $0x00, Z0, Z5, Z7
+	VPXORQ         Z7, Z3, Z3
+	VPXORQ         Z3, Z5, Z5
+	VGF2P8AFFINEQB $0x00, Z0, Z6, Z7
+	VPXORQ         Z7, Z4, Z4
+	VPXORQ         Z4, Z6, Z6
+	VGF2P8AFFINEQB $0x00, Z1, Z4, Z7
+	VPXORQ         Z7, Z3, Z3
+	VPXORQ         Z3, Z4, Z4
+	VGF2P8AFFINEQB $0x00, Z2, Z6, Z7
+	VPXORQ         Z7, Z5, Z5
+	VPXORQ         Z5, Z6, Z6
+	VMOVDQU64      Z3, (SI)
+	VMOVDQU64      Z4, (SI)(AX*1)
+	VMOVDQU64      Z5, (SI)(AX*2)
+	VMOVDQU64      Z6, (SI)(DX*1)
+	ADDQ           $0x00000040, BX
+	ADDQ           $0x00000040, SI
+	SUBQ           $0x00000040, CX
+	JNZ            loop20
+	JMP            done
+
+loop20_not:
+	CMPQ         loop+48(FP), $0x15
+	JNE          loop21_not
+	MOVQ         table+0(FP), AX
+	VMOVDQU64    blockIndices<>+0(SB), Z0
+	VMOVDQU64    blockIndices<>+64(SB), Z0
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z0
+	MOVBQZX      2(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Z1
+	MOVBQZX      4(CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Z2
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), BX
+	MOVQ         to+16(FP), SI
+
+loop21:
+	VMOVDQU64      (BX), Z3
+	VMOVDQU64      (BX)(AX*1), Z4
+	VMOVDQU64      (BX)(AX*2), Z5
+	VMOVDQU64      (BX)(DX*1), Z6
+	VPXORQ         Z3, Z4, Z4
+	VGF2P8AFFINEQB $0x00, Z1, Z4, Z7
+	VPXORQ         Z7, Z3, Z3
+	VPXORQ         Z5, Z6, Z6
+	VGF2P8AFFINEQB $0x00, Z2, Z6, Z7
+	VPXORQ         Z7, Z5, Z5
+	VPXORQ         Z3, Z5, Z5
+	VGF2P8AFFINEQB $0x00, Z0, Z5, Z7
+	VPXORQ         Z7, Z3, Z3
+	VPXORQ         Z4, Z6, Z6
+	VGF2P8AFFINEQB $0x00, Z0, Z6, Z7
+	VPXORQ         Z7, Z4, Z4
+	CMPB           add+56(FP), $0x00
+	JE             loop21_store
+	VPXORQ         (SI), Z3, Z3
+	VPXORQ         (SI)(AX*1), Z4, Z4
+	VPXORQ         (SI)(AX*2), Z5, Z5
+	VPXORQ         (SI)(DX*1), Z6, Z6
+
+loop21_store:
+	VMOVDQU64 Z3, (SI)
+	VMOVDQU64 Z4, (SI)(AX*1)
+	VMOVDQU64 Z5, (SI)(AX*2)
+	VMOVDQU64 Z6, (SI)(DX*1)
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	SUBQ      $0x00000040, CX
+	JNZ       loop21
+	JMP       done
+
+loop21_not:
+	CMPQ            loop+48(FP), $0x02
+	JNE             loop2_not
+	MOVQ            table+0(FP), AX
+	VMOVDQU64       blockIndices<>+0(SB), Z0
+	VMOVDQU64       blockIndices<>+64(SB), Z1
+	MOVQ            twiddles+8(FP), CX
+	MOVBQZX         (CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         1(CX), CX
+	SHLQ            $0x05, CX
+	VBROADCASTI64X4 (AX)(DX*1), Z2
+	VBROADCASTI64X4 8192(AX)(CX*1), Z3
+	VPXORQ          Z2, Z3, Z2
+	VPERMQ          Z2, Z0, Z0
+	VPERMQ          Z2, Z1, Z1
+	MOVQ            stride+32(FP), AX
+	MOVQ            n+40(FP), CX
+	LEAQ            (AX)(AX*2), DX
+	MOVQ            from+24(FP), DX
+	MOVQ            to+16(FP), BX
+
+loop2:
+	VMOVDQU64      (DX), Z2
+	VMOVDQU64      (DX)(AX*1), Z3
+	VGF2P8AFFINEQB $0x00, Z0, Z3, Z4
+	VGF2P8AFFINEQB $0x00, Z1, Z3, Z5
+	VSHUFI64X2     $0x4e, Z5, Z5, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z2
+	VPXORQ         Z2, Z3, Z3
+	VMOVDQU64      Z2, (BX)
+	VMOVDQU64      Z3, (BX)(AX*1)
+	ADDQ           $0x00000040, DX
+	ADDQ           $0x00000040, BX
+	SUBQ           $0x00000040, CX
+	JNZ            loop2
+	JMP            done
+
+loop2_not:
+	CMPQ            loop+48(FP), $0x03
+	JNE             loop3_not
+	MOVQ            table+0(FP), AX
+	VMOVDQU64       blockIndices<>+0(SB), Z0
+	VMOVDQU64       blockIndices<>+64(SB), Z1
+	MOVQ            twiddles+8(FP), CX
+	MOVBQZX         (CX), DX
+	SHLQ            $0x05, DX
+	MOVBQZX         1(CX), CX
+	SHLQ            $0x05, CX
+	VBROADCASTI64X4 (AX)(DX*1), Z2
+	VBROADCASTI64X4 8192(AX)(CX*1), Z3
+	VPXORQ          Z2, Z3, Z2
+	VPERMQ          Z2, Z0, Z0
+	VPERMQ          Z2, Z1, Z1
+	MOVQ            stride+32(FP), AX
+	MOVQ            n+40(FP), CX
+	LEAQ            (AX)(AX*2), DX
+	MOVQ            from+24(FP), DX
+	MOVQ            to+16(FP), BX
+
+loop3:
+	VMOVDQU64      (DX), Z2
+	VMOVDQU64      (DX)(AX*1), Z3
+	VPXORQ         Z2, Z3, Z3
+	VGF2P8AFFINEQB $0x00, Z0, Z3, Z4
+	VGF2P8AFFINEQB $0x00, Z1, Z3, Z5
+	VSHUFI64X2     $0x4e, Z5, Z5, Z5
+	VPTERNLOGQ     $0x96, Z4, Z5, Z2
+	CMPB           add+56(FP), $0x00
+	JE             loop3_store
+	VPXORQ         (BX), Z2, Z2
+	VPXORQ         (BX)(AX*1), Z3, Z3
+
+loop3_store:
+	VMOVDQU64 Z2, (BX)
+	VMOVDQU64 Z3, (BX)(AX*1)
+	ADDQ      $0x00000040, DX
+	ADDQ      $0x00000040, BX
+	SUBQ      $0x00000040, CX
+	JNZ       loop3
+	JMP       done
+
+loop3_not:
+	CMPQ         loop+48(FP), $0x12
+	JNE          loop18_not
+	MOVQ         table+0(FP), AX
+	VMOVDQU64    blockIndices<>+0(SB), Z0
+	VMOVDQU64    blockIndices<>+64(SB), Z0
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Z0
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), DX
+	MOVQ         to+16(FP), BX
+
+loop18:
+	VMOVDQU64      (DX), Z1
+	VMOVDQU64      (DX)(AX*1), Z2
+	VGF2P8AFFINEQB $0x00, Z0, Z2, Z3
+	VPXORQ         Z3, Z1, Z1
+	VPXORQ         Z1, Z2, Z2
+	VMOVDQU64      Z1, (BX)
+	VMOVDQU64      Z2, (BX)(AX*1)
+	ADDQ           $0x00000040, DX
+	ADDQ           $0x00000040, BX
+	SUBQ           $0x00000040, CX
+	JNZ            loop18
+	JMP            done
+
+loop18_not:
+	CMPQ         loop+48(FP), $0x13
+	JNE          loop19_not
+	MOVQ         table+0(FP), AX
+	VMOVDQU64    blockIndices<>+0(SB), Z0
+	VMOVDQU64    blockIndices<>+64(SB), Z0
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Z0
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), DX
+	MOVQ         to+16(FP), BX
+
+loop19:
+	VMOVDQU64      (DX), Z1
+	VMOVDQU64      (DX)(AX*1), Z2
+	VPXORQ         Z1, Z2, Z2
+	VGF2P8AFFINEQB $0x00, Z0, Z2, Z3
+	VPXORQ         Z3, Z1, Z1
+	CMPB           add+56(FP), $0x00
+	JE             loop19_store
+	VPXORQ         (BX), Z1, Z1
+	VPXORQ         (BX)(AX*1), Z2, Z2
+
+loop19_store:
+	VMOVDQU64 Z1, (BX)
+	VMOVDQU64 Z2, (BX)(AX*1)
+	ADDQ      $0x00000040, DX
+	ADDQ      $0x00000040, BX
+	SUBQ      $0x00000040, CX
+	JNZ       loop19
+	JMP       done
+
+loop19_not:
+	CMPQ loop+48(FP), $0x22
+	JNE  loop34_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), DX
+
+loop34:
+	VMOVDQU64 (DX), Z0
+	VPXORQ    (DX)(AX*1), Z0, Z0
+	VMOVDQU64 Z0, (DX)(AX*1)
+	ADDQ      $0x00000040, DX
+	SUBQ      $0x00000040, CX
+	JNZ       loop34
+	JMP       done
+
+loop34_not:
+	CMPQ loop+48(FP), $0x38
+	JNE  loop56_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+	LEAQ (SI)(AX*4), DI
+	LEAQ (DI)(AX*4), R8
+
+loop56:
+	VMOVDQU64 (BX)(AX*1), Z0
+	VMOVDQU64 (BX)(AX*2), Z1
+	VMOVDQU64 (BX)(DX*1), Z2
+	VMOVDQU64 (SI), Z3
+	VMOVDQU64 (SI)(AX*1), Z4
+	VMOVDQU64 (SI)(AX*2), Z5
+	VMOVDQU64 (SI)(DX*1), Z6
+	VMOVDQU64 (DI), Z7
+	VMOVDQU64 (DI)(AX*1), Z8
+	VMOVDQU64 (DI)(AX*2), Z9
+	VMOVDQU64 (DI)(DX*1), Z10
+	VMOVDQU64 (R8), Z11
+	VMOVDQU64 (R8)(AX*1), Z12
+	VMOVDQU64 (R8)(AX*2), Z13
+	VMOVDQU64 (R8)(DX*1), Z14
+	VPXORQ    Z8, Z14, Z14
+	VPXORQ    Z7, Z13, Z13
+	VPXORQ    Z6, Z12, Z12
+	VPXORQ    Z5, Z11, Z11
+	VPXORQ    Z4, Z10, Z10
+	VPXORQ    Z3, Z9, Z9
+	VPXORQ    Z2, Z8, Z8
+	VPXORQ    Z1, Z7, Z7
+	VPXORQ    Z3, Z6, Z6
+	VPXORQ    Z2, Z5, Z5
+	VPXORQ    Z1, Z4, Z4
+	VPXORQ    Z0, Z3, Z3
+	VPXORQ    Z11, Z14, Z14
+	VPXORQ    Z10, Z13, Z13
+	VPXORQ    Z9, Z12, Z12
+	VPXORQ    Z8, Z11, Z11
+	VPXORQ    Z1, Z2, Z2
+	VPXORQ    Z0, Z1, Z1
+	VPXORQ    Z5, Z6, Z6
+	VPXORQ    Z4, Z5, Z5
+	VPXORQ    Z9, Z10, Z10
+	VPXORQ    Z8, Z9, Z9
+	VPXORQ    Z13, Z14, Z14
+	VPXORQ    Z12, Z13, Z13
+	VPXORQ    Z7, Z11, Z11
+	VPXORQ    Z3, Z7, Z7
+	VPXORQ    Z8, Z12, Z12
+	VPXORQ    Z4, Z8, Z8
+	VPXORQ    Z9, Z13, Z13
+	VPXORQ    Z5, Z9, Z9
+	VPXORQ    Z10, Z14, Z14
+	VPXORQ    Z6, Z10, Z10
+	VMOVDQU64 Z1, (BX)(AX*2)
+	VMOVDQU64 Z2, (BX)(DX*1)
+	VMOVDQU64 Z3, (SI)
+	VMOVDQU64 Z4, (SI)(AX*1)
+	VMOVDQU64 Z5, (SI)(AX*2)
+	VMOVDQU64 Z6, (SI)(DX*1)
+	VMOVDQU64 Z7, (DI)
+	VMOVDQU64 Z8, (DI)(AX*1)
+	VMOVDQU64 Z9, (DI)(AX*2)
+	VMOVDQU64 Z10, (DI)(DX*1)
+	VMOVDQU64 Z11, (R8)
+	VMOVDQU64 Z12, (R8)(AX*1)
+	VMOVDQU64 Z13, (R8)(AX*2)
+	VMOVDQU64 Z14, (R8)(DX*1)
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	ADDQ      $0x00000040, DI
+	ADDQ      $0x00000040, R8
+	SUBQ      $0x00000040, CX
+	JNZ       loop56
+	JMP       done
+
+loop56_not:
+	CMPQ loop+48(FP), $0x39
+	JNE  loop57_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+	LEAQ (SI)(AX*4), DI
+	LEAQ (DI)(AX*4), R8
+
+loop57:
+	VMOVDQU64 (BX)(AX*1), Z0
+	VMOVDQU64 (BX)(AX*2), Z1
+	VMOVDQU64 (BX)(DX*1), Z2
+	VMOVDQU64 (SI), Z3
+	VMOVDQU64 (SI)(AX*1), Z4
+	VMOVDQU64 (SI)(AX*2), Z5
+	VMOVDQU64 (SI)(DX*1), Z6
+	VMOVDQU64 (DI), Z7
+	VMOVDQU64 (DI)(AX*1), Z8
+	VMOVDQU64 (DI)(AX*2), Z9
+	VMOVDQU64 (DI)(DX*1), Z10
+	VMOVDQU64 (R8), Z11
+	VMOVDQU64 (R8)(AX*1), Z12
+	VMOVDQU64 (R8)(AX*2), Z13
+	VMOVDQU64 (R8)(DX*1), Z14
+	VPXORQ    Z6, Z10, Z10
+	VPXORQ    Z10, Z14, Z14
+	VPXORQ    Z5, Z9, Z9
+	VPXORQ    Z9, Z13, Z13
+	VPXORQ    Z4, Z8, Z8
+	VPXORQ    Z8, Z12, Z12
+	VPXORQ    Z3, Z7, Z7
+	VPXORQ    Z7, Z11, Z11
+	VPXORQ    Z12, Z13, Z13
+	VPXORQ    Z13, Z14, Z14
+	VPXORQ    Z8, Z9, Z9
+	VPXORQ    Z9, Z10, Z10
+	VPXORQ    Z4, Z5, Z5
+	VPXORQ    Z5, Z6, Z6
+	VPXORQ    Z0, Z1, Z1
+	VPXORQ    Z1, Z2, Z2
+	VPXORQ    Z8, Z11, Z11
+	VPXORQ    Z9, Z12, Z12
+	VPXORQ    Z10, Z13, Z13
+	VPXORQ    Z11, Z14, Z14
+	VPXORQ    Z0, Z3, Z3
+	VPXORQ    Z1, Z4, Z4
+	VPXORQ    Z2, Z5, Z5
+	VPXORQ    Z3, Z6, Z6
+	VPXORQ    Z1, Z7, Z7
+	VPXORQ    Z2, Z8, Z8
+	VPXORQ    Z3, Z9, Z9
+	VPXORQ    Z4, Z10, Z10
+	VPXORQ    Z5, Z11, Z11
+	VPXORQ    Z6, Z12, Z12
+	VPXORQ    Z7, Z13, Z13
+	VPXORQ    Z8, Z14, Z14
+	VMOVDQU64 Z1, (BX)(AX*2)
+	VMOVDQU64 Z2, (BX)(DX*1)
+	VMOVDQU64 Z3, (SI)
+	VMOVDQU64 Z4, (SI)(AX*1)
+	VMOVDQU64 Z5, (SI)(AX*2)
+	VMOVDQU64 Z6, (SI)(DX*1)
+	VMOVDQU64 Z7, (DI)
+	VMOVDQU64 Z8, (DI)(AX*1)
+	VMOVDQU64 Z9, (DI)(AX*2)
+	VMOVDQU64 Z10, (DI)(DX*1)
+	VMOVDQU64 Z11, (R8)
+	VMOVDQU64 Z12, (R8)(AX*1)
+	VMOVDQU64 Z13, (R8)(AX*2)
+	VMOVDQU64 Z14, (R8)(DX*1)
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	ADDQ      $0x00000040, DI
+	ADDQ      $0x00000040, R8
+	SUBQ      $0x00000040, CX
+	JNZ       loop57
+	JMP       done
+
+loop57_not:
+done:
+	VZEROUPPER
+	RET
+
+// func convertAVX512(table *uint64, coeffs *uint16, out [][]byte, in [][]byte, ahead [][]byte, outAt int, inAt int, aheadAt int, n int, add bool)
+// Requires: AVX, AVX512F, GFNI, MMX+
+TEXT ·convertAVX512(SB), NOSPLIT, $0-121
+	MOVQ      table+0(FP), AX
+	VMOVDQU64 blockIndices<>+0(SB), Z0
+	VMOVDQU64 blockIndices<>+64(SB), Z1
+	MOVQ      in_base+40(FP), CX
+	MOVQ      ahead_base+64(FP), DX
+	MOVQ      coeffs+8(FP), BX
+	MOVQ      out_base+16(FP), SI
+	MOVQ      out_len+24(FP), DI
+	TESTQ     DI, DI
+	JZ        payloads_done
+
+payloads:
+	MOVBQZX         (BX), R8
+	SHLQ            $0x05, R8
+	MOVBQZX         1(BX), R9
+	SHLQ            $0x05, R9
+	VBROADCASTI64X4 (AX)(R8*1), Z2
+	VBROADCASTI64X4 8192(AX)(R9*1), Z3
+	VPXORQ          Z2, Z3, Z2
+	VPERMQ          Z2, Z0, Z3
+	VPERMQ          Z2, Z1, Z2
+	MOVQ            n+112(FP), R8
+	MOVQ            (SI), R9
+	ADDQ            outAt+88(FP), R9
+	ADDQ            R8, R9
+	MOVQ            (CX), R10
+	ADDQ            inAt+96(FP), R10
+	ADDQ            R8, R10
+	MOVQ            (DX), R11
+	ADDQ            aheadAt+104(FP), R11
+	ADDQ            R8, R11
+	NEGQ            R8
+	CMPB            add+120(FP), $0x00
+	JNE             add
+
+set:
+	PREFETCHT0     (R11)(R8*1)
+	VMOVDQU64      (R10)(R8*1), Z4
+	VGF2P8AFFINEQB $0x00, Z3, Z4, Z5
+	VGF2P8AFFINEQB $0x00, Z2, Z4, Z4
+	VSHUFI64X2     $0x4e, Z4, Z4, Z4
+	VPXORQ         Z5, Z4, Z4
+	VMOVDQU64      Z4, (R9)(R8*1)
+	ADDQ           $0x40, R8
+	JNZ            set
+	JMP            next
+
+add:
+	PREFETCHT0     (R11)(R8*1)
+	VMOVDQU64      (R10)(R8*1), Z4
+	VGF2P8AFFINEQB $0x00, Z3, Z4, Z5
+	VGF2P8AFFINEQB $0x00, Z2, Z4, Z4
+	VSHUFI64X2     $0x4e, Z4, Z4, Z4
+	VPXORQ         Z5, Z4, Z4
+	VPXORQ         (R9)(R8*1), Z4, Z4
+	VMOVDQU64      Z4, (R9)(R8*1)
+	ADDQ           $0x40, R8
+	JNZ            add
+
+next:
+	ADDQ $0x18, CX
+	ADDQ $0x18, DX
+	ADDQ $0x18, SI
+	ADDQ $0x02, BX
+	DECQ DI
+	JNZ  payloads
+
+payloads_done:
+	VZEROUPPER
+	RET
+
+// func passAVX2GFNI(table *uint64, twiddles *uint16, to *byte, from *byte, stride int, n int, loop int, add bool)
+// Requires: AVX, AVX2, GFNI
+TEXT ·passAVX2GFNI(SB), $288-57
+	LEAQ    63(SP), AX
+	ANDQ    $-64, AX
+	CMPQ    loop+48(FP), $0x16
+	JNE     loop22_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 32(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 5(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 64(AX)
+	MOVBQZX 6(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 7(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 96(AX)
+	MOVBQZX 8(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 9(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 128(AX)
+	MOVBQZX 10(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 11(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 160(AX)
+	MOVBQZX 12(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 13(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 192(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	LEAQ    (SI)(CX*4), DI
+	MOVQ    to+16(FP), R8
+	LEAQ    (R8)(CX*4), R9
+
+loop22:
+	VMOVDQU        (SI), Y0
+	VMOVDQU        (SI)(CX*1), Y1
+	VMOVDQU        (SI)(CX*2), Y2
+	VMOVDQU        (SI)(BX*1), Y3
+	VMOVDQU        (DI), Y4
+	VMOVDQU        (DI)(CX*1), Y5
+	VMOVDQU        (DI)(CX*2), Y6
+	VMOVDQU        (DI)(BX*1), Y7
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y4, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y0, Y4, Y4
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
+	VPXOR          Y8, Y1, Y1
+	VPXOR          Y1, Y5, Y5
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y2, Y2
+	VPXOR          Y2, Y6, Y6
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y3, Y3
+	VPXOR          Y3, Y7, Y7
+	VPBROADCASTQ   32(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y2, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y0, Y2, Y2
+	VPBROADCASTQ   32(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
+	VPXOR          Y8, Y1, Y1
+	VPXOR          Y1, Y3, Y3
+	VPBROADCASTQ   64(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y4, Y4
+	VPXOR          Y4, Y6, Y6
+	VPBROADCASTQ   64(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y5, Y5
+	VPXOR          Y5, Y7, Y7
+	VPBROADCASTQ   96(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y1, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y0, Y1, Y1
+	VPBROADCASTQ   128(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
+	VPXOR          Y8, Y2, Y2
+	VPXOR          Y2, Y3, Y3
+	VPBROADCASTQ   160(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
+	VPXOR          Y8, Y4, Y4
+	VPXOR          Y4, Y5, Y5
+	VPBROADCASTQ   192(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y6, Y6
+	VPXOR          Y6, Y7, Y7
+	VMOVDQU        Y0, (R8)
+	VMOVDQU        Y1, (R8)(CX*1)
+	VMOVDQU        Y2, (R8)(CX*2)
+	VMOVDQU        Y3, (R8)(BX*1)
+	VMOVDQU        Y4, (R9)
+	VMOVDQU        Y5, (R9)(CX*1)
+	VMOVDQU        Y6, (R9)(CX*2)
+	VMOVDQU        Y7, (R9)(BX*1)
+	ADDQ           $0x00000020, SI
+	ADDQ           $0x00000020, DI
+	ADDQ           $0x00000020, R8
+	ADDQ           $0x00000020, R9
+	SUBQ           $0x00000020, DX
+	JNZ            loop22
+	JMP            done
+
+loop22_not:
+	CMPQ    loop+48(FP), $0x17
+	JNE     loop23_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 32(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 5(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 64(AX)
+	MOVBQZX 6(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 7(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 96(AX)
+	MOVBQZX 8(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 9(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 128(AX)
+	MOVBQZX 10(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 11(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 160(AX)
+	MOVBQZX 12(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 13(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 192(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	LEAQ    (SI)(CX*4), DI
+	MOVQ    to+16(FP), R8
+	LEAQ    (R8)(CX*4), R9
+
+loop23:
+	VMOVDQU        (SI), Y0
+	VMOVDQU        (SI)(CX*1), Y1
+	VMOVDQU        (SI)(CX*2), Y2
+	VMOVDQU        (SI)(BX*1), Y3
+	VMOVDQU        (DI), Y4
+	VMOVDQU        (DI)(CX*1), Y5
+	VMOVDQU        (DI)(CX*2), Y6
+	VMOVDQU        (DI)(BX*1), Y7
+	VPXOR          Y0, Y1, Y1
+	VPBROADCASTQ   96(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y1, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y2, Y3, Y3
+	VPBROADCASTQ   128(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
+	VPXOR          Y8, Y2, Y2
+	VPXOR          Y4, Y5, Y5
+	VPBROADCASTQ   160(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
+	VPXOR          Y8, Y4, Y4
+	VPXOR          Y6, Y7, Y7
+	VPBROADCASTQ   192(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y6, Y6
+	VPXOR          Y0, Y2, Y2
+	VPBROADCASTQ   32(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y2, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y1, Y3, Y3
+	VPBROADCASTQ   32(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
+	VPXOR          Y8, Y1, Y1
+	VPXOR          Y4, Y6, Y6
+	VPBROADCASTQ   64(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y4, Y4
+	VPXOR          Y5, Y7, Y7
+	VPBROADCASTQ   64(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y5, Y5
+	VPXOR          Y0, Y4, Y4
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y4, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y1, Y5, Y5
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
+	VPXOR          Y8, Y1, Y1
+	VPXOR          Y2, Y6, Y6
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y2, Y2
+	VPXOR          Y3, Y7, Y7
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y3, Y3
+	CMPB           add+56(FP), $0x00
+	JE             loop23_store
+	VPXOR          (R8), Y0, Y0
+	VPXOR          (R8)(CX*1), Y1, Y1
+	VPXOR          (R8)(CX*2), Y2, Y2
+	VPXOR          (R8)(BX*1), Y3, Y3
+	VPXOR          (R9), Y4, Y4
+	VPXOR          (R9)(CX*1), Y5, Y5
+	VPXOR          (R9)(CX*2), Y6, Y6
+	VPXOR          (R9)(BX*1), Y7, Y7
+
+loop23_store:
+	VMOVDQU Y0, (R8)
+	VMOVDQU Y1, (R8)(CX*1)
+	VMOVDQU Y2, (R8)(CX*2)
+	VMOVDQU Y3, (R8)(BX*1)
+	VMOVDQU Y4, (R9)
+	VMOVDQU Y5, (R9)(CX*1)
+	VMOVDQU Y6, (R9)(CX*2)
+	VMOVDQU Y7, (R9)(BX*1)
+	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000020, DI
+	ADDQ    $0x00000020, R8
+	ADDQ    $0x00000020, R9
+	SUBQ    $0x00000020, DX
+	JNZ     loop23
+	JMP     done
+
+loop23_not:
+	CMPQ    loop+48(FP), $0x04
+	JNE     loop4_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 32(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 5(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 64(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	MOVQ    to+16(FP), DI
+
+loop4:
+	VMOVDQU        (SI), Y0
+	VMOVDQU        32(SI), Y1
+	VMOVDQU        (SI)(CX*1), Y2
+	VMOVDQU        32(SI)(CX*1), Y3
+	VMOVDQU        (SI)(CX*2), Y4
+	VMOVDQU        32(SI)(CX*2), Y5
+	VMOVDQU        (SI)(BX*1), Y6
+	VMOVDQU        32(SI)(BX*1), Y7
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y4, Y8
+	VPXOR          Y8, Y0, Y0
+	VPBROADCASTQ   16(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y4, Y8
+	VPXOR          Y8, Y1, Y1
+	VPBROADCASTQ   8(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
+	VPXOR          Y8, Y1, Y1
+	VPBROADCASTQ   24(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y0, Y4, Y4
+	VPXOR          Y1, Y5, Y5
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y2, Y2
+	VPBROADCASTQ   16(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y3, Y3
+	VPBROADCASTQ   8(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y3, Y3
+	VPBROADCASTQ   24(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y2, Y2
+	VPXOR          Y2, Y6, Y6
+	VPXOR          Y3, Y7, Y7
+	VPBROADCASTQ   32(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y2, Y8
+	VPXOR          Y8, Y0, Y0
+	VPBROADCASTQ   48(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y2, Y8
+	VPXOR          Y8, Y1, Y1
+	VPBROADCASTQ   40(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
+	VPXOR          Y8, Y1, Y1
+	VPBROADCASTQ   56(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y0, Y2, Y2
+	VPXOR          Y1, Y3, Y3
+	VPBROADCASTQ   64(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y4, Y4
+	VPBROADCASTQ   80(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y5, Y5
+	VPBROADCASTQ   72(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y5, Y5
+	VPBROADCASTQ   88(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y4, Y4
+	VPXOR          Y4, Y6, Y6
+	VPXOR          Y5, Y7, Y7
+	VMOVDQU        Y0, (DI)
+	VMOVDQU        Y1, 32(DI)
+	VMOVDQU        Y2, (DI)(CX*1)
+	VMOVDQU        Y3, 32(DI)(CX*1)
+	VMOVDQU        Y4, (DI)(CX*2)
+	VMOVDQU        Y5, 32(DI)(CX*2)
+	VMOVDQU        Y6, (DI)(BX*1)
+	VMOVDQU        Y7, 32(DI)(BX*1)
+	ADDQ           $0x00000040, SI
+	ADDQ           $0x00000040, DI
+	SUBQ           $0x00000040, DX
+	JNZ            loop4
+	JMP            done
+
+loop4_not:
+	CMPQ    loop+48(FP), $0x05
+	JNE     loop5_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 32(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 5(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 64(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	MOVQ    to+16(FP), DI
+
+loop5:
+	VMOVDQU        (SI), Y0
+	VMOVDQU        32(SI), Y1
+	VMOVDQU        (SI)(CX*1), Y2
+	VMOVDQU        32(SI)(CX*1), Y3
+	VMOVDQU        (SI)(CX*2), Y4
+	VMOVDQU        32(SI)(CX*2), Y5
+	VMOVDQU        (SI)(BX*1), Y6
+	VMOVDQU        32(SI)(BX*1), Y7
+	VPXOR          Y0, Y2, Y2
+	VPXOR          Y1, Y3, Y3
+	VPBROADCASTQ   32(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y2, Y8
+	VPXOR          Y8, Y0, Y0
+	VPBROADCASTQ   48(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y2, Y8
+	VPXOR          Y8, Y1, Y1
+	VPBROADCASTQ   40(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
+	VPXOR          Y8, Y1, Y1
+	VPBROADCASTQ   56(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y4, Y6, Y6
+	VPXOR          Y5, Y7, Y7
+	VPBROADCASTQ   64(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y4, Y4
+	VPBROADCASTQ   80(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y5, Y5
+	VPBROADCASTQ   72(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y5, Y5
+	VPBROADCASTQ   88(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y4, Y4
+	VPXOR          Y0, Y4, Y4
+	VPXOR          Y1, Y5, Y5
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y4, Y8
+	VPXOR          Y8, Y0, Y0
+	VPBROADCASTQ   16(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y4, Y8
+	VPXOR          Y8, Y1, Y1
+	VPBROADCASTQ   8(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
+	VPXOR          Y8, Y1, Y1
+	VPBROADCASTQ   24(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
+	VPXOR          Y8, Y0, Y0
+	VPXOR          Y2, Y6, Y6
+	VPXOR          Y3, Y7, Y7
+	VPBROADCASTQ   (AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y2, Y2
+	VPBROADCASTQ   16(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
+	VPXOR          Y8, Y3, Y3
+	VPBROADCASTQ   8(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y3, Y3
+	VPBROADCASTQ   24(AX), Y8
+	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
+	VPXOR          Y8, Y2, Y2
+	CMPB           add+56(FP), $0x00
+	JE             loop5_store
+	VPXOR          (DI), Y0, Y0
+	VPXOR          32(DI), Y1, Y1
+	VPXOR          (DI)(CX*1), Y2, Y2
+	VPXOR          32(DI)(CX*1), Y3, Y3
+	VPXOR          (DI)(CX*2), Y4, Y4
+	VPXOR          32(DI)(CX*2), Y5, Y5
+	VPXOR          (DI)(BX*1), Y6, Y6
+	VPXOR          32(DI)(BX*1), Y7, Y7
+
+loop5_store:
+	VMOVDQU Y0, (DI)
+	VMOVDQU Y1, 32(DI)
+	VMOVDQU Y2, (DI)(CX*1)
+	VMOVDQU Y3, 32(DI)(CX*1)
+	VMOVDQU Y4, (DI)(CX*2)
+	VMOVDQU Y5, 32(DI)(CX*2)
+	VMOVDQU Y6, (DI)(BX*1)
+	VMOVDQU Y7, 32(DI)(BX*1)
+	ADDQ    $0x00000040, SI
+	ADDQ    $0x00000040, DI
+	SUBQ    $0x00000040, DX
+	JNZ     loop5
+	JMP     done
+
+loop5_not:
+	CMPQ    loop+48(FP), $0x14
+	JNE     loop20_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 32(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 5(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 64(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	MOVQ    to+16(FP), DI
+
+loop20:
+	VMOVDQU        (SI), Y0
+	VMOVDQU        (SI)(CX*1), Y1
+	VMOVDQU        (SI)(CX*2), Y2
+	VMOVDQU        (SI)(BX*1), Y3
+	VPBROADCASTQ   (AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y2, Y4
+	VPXOR          Y4, Y0, Y0
+	VPXOR          Y0, Y2, Y2
+	VPBROADCASTQ   (AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
+	VPXOR          Y4, Y1, Y1
+	VPXOR          Y1, Y3, Y3
+	VPBROADCASTQ   32(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y1, Y4
+	VPXOR          Y4, Y0, Y0
+	VPXOR          Y0, Y1, Y1
+	VPBROADCASTQ   64(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
+	VPXOR          Y4, Y2, Y2
+	VPXOR          Y2, Y3, Y3
+	VMOVDQU        Y0, (DI)
+	VMOVDQU        Y1, (DI)(CX*1)
+	VMOVDQU        Y2, (DI)(CX*2)
+	VMOVDQU        Y3, (DI)(BX*1)
+	ADDQ           $0x00000020, SI
+	ADDQ           $0x00000020, DI
+	SUBQ           $0x00000020, DX
+	JNZ            loop20
+	JMP            done
+
+loop20_not:
+	CMPQ    loop+48(FP), $0x15
+	JNE     loop21_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x05, SI
+	VMOVDQU 8192(CX)(SI*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 32(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 5(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, 64(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	MOVQ    to+16(FP), DI
+
+loop21:
+	VMOVDQU        (SI), Y0
+	VMOVDQU        (SI)(CX*1), Y1
+	VMOVDQU        (SI)(CX*2), Y2
+	VMOVDQU        (SI)(BX*1), Y3
+	VPXOR          Y0, Y1, Y1
+	VPBROADCASTQ   32(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y1, Y4
+	VPXOR          Y4, Y0, Y0
+	VPXOR          Y2, Y3, Y3
+	VPBROADCASTQ   64(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
+	VPXOR          Y4, Y2, Y2
+	VPXOR          Y0, Y2, Y2
+	VPBROADCASTQ   (AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y2, Y4
+	VPXOR          Y4, Y0, Y0
+	VPXOR          Y1, Y3, Y3
+	VPBROADCASTQ   (AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
+	VPXOR          Y4, Y1, Y1
+	CMPB           add+56(FP), $0x00
+	JE             loop21_store
+	VPXOR          (DI), Y0, Y0
+	VPXOR          (DI)(CX*1), Y1, Y1
+	VPXOR          (DI)(CX*2), Y2, Y2
+	VPXOR          (DI)(BX*1), Y3, Y3
+
+loop21_store:
+	VMOVDQU Y0, (DI)
+	VMOVDQU Y1, (DI)(CX*1)
+	VMOVDQU Y2, (DI)(CX*2)
+	VMOVDQU Y3, (DI)(BX*1)
+	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000020, DI
+	SUBQ    $0x00000020, DX
+	JNZ     loop21
+	JMP     done
+
+loop21_not:
+	CMPQ    loop+48(FP), $0x02
+	JNE     loop2_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), BX
+	MOVQ    to+16(FP), SI
+
+loop2:
+	VMOVDQU        (BX), Y0
+	VMOVDQU        32(BX), Y1
+	VMOVDQU        (BX)(CX*1), Y2
+	VMOVDQU        32(BX)(CX*1), Y3
+	VPBROADCASTQ   (AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y2, Y4
+	VPXOR          Y4, Y0, Y0
+	VPBROADCASTQ   16(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y2, Y4
+	VPXOR          Y4, Y1, Y1
+	VPBROADCASTQ   8(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
+	VPXOR          Y4, Y1, Y1
+	VPBROADCASTQ   24(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
+	VPXOR          Y4, Y0, Y0
+	VPXOR          Y0, Y2, Y2
+	VPXOR          Y1, Y3, Y3
+	VMOVDQU        Y0, (SI)
+	VMOVDQU        Y1, 32(SI)
+	VMOVDQU        Y2, (SI)(CX*1)
+	VMOVDQU        Y3, 32(SI)(CX*1)
+	ADDQ           $0x00000040, BX
+	ADDQ           $0x00000040, SI
+	SUBQ           $0x00000040, DX
+	JNZ            loop2
+	JMP            done
+
+loop2_not:
+	CMPQ    loop+48(FP), $0x03
+	JNE     loop3_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), BX
+	MOVQ    to+16(FP), SI
+
+loop3:
+	VMOVDQU        (BX), Y0
+	VMOVDQU        32(BX), Y1
+	VMOVDQU        (BX)(CX*1), Y2
+	VMOVDQU        32(BX)(CX*1), Y3
+	VPXOR          Y0, Y2, Y2
+	VPXOR          Y1, Y3, Y3
+	VPBROADCASTQ   (AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y2, Y4
+	VPXOR          Y4, Y0, Y0
+	VPBROADCASTQ   16(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y2, Y4
+	VPXOR          Y4, Y1, Y1
+	VPBROADCASTQ   8(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
+	VPXOR          Y4, Y1, Y1
+	VPBROADCASTQ   24(AX), Y4
+	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
+	VPXOR          Y4, Y0, Y0
+	CMPB           add+56(FP), $0x00
+	JE             loop3_store
+	VPXOR          (SI), Y0, Y0
+	VPXOR          32(SI), Y1, Y1
+	VPXOR          (SI)(CX*1), Y2, Y2
+	VPXOR          32(SI)(CX*1), Y3, Y3
+
+loop3_store:
+	VMOVDQU Y0, (SI)
+	VMOVDQU Y1, 32(SI)
+	VMOVDQU Y2, (SI)(CX*1)
+	VMOVDQU Y3, 32(SI)(CX*1)
+	ADDQ    $0x00000040, BX
+	ADDQ    $0x00000040, SI
+	SUBQ    $0x00000040, DX
+	JNZ     loop3
+	JMP     done
+
+loop3_not:
+	CMPQ    loop+48(FP), $0x12
+	JNE     loop18_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), BX
+	MOVQ    to+16(FP), SI
+
+loop18:
+	VMOVDQU        (BX), Y0
+	VMOVDQU        (BX)(CX*1), Y1
+	VPBROADCASTQ   (AX), Y2
+	VGF2P8AFFINEQB $0x00, Y2, Y1, Y2
+	VPXOR          Y2, Y0, Y0
+	VPXOR          Y0, Y1, Y1
+	VMOVDQU        Y0, (SI)
+	VMOVDQU        Y1, (SI)(CX*1)
+	ADDQ           $0x00000020, BX
+	ADDQ           $0x00000020, SI
+	SUBQ           $0x00000020, DX
+	JNZ            loop18
+	JMP            done
+
+loop18_not:
+	CMPQ    loop+48(FP), $0x13
+	JNE     loop19_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	MOVBQZX (DX), BX
+	SHLQ    $0x05, BX
+	MOVBQZX 1(DX), DX
+	SHLQ    $0x05, DX
+	VMOVDQU 8192(CX)(DX*1), Y0
+	VPXOR   (CX)(BX*1), Y0, Y0
+	VMOVDQU Y0, (AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), BX
+	MOVQ    to+16(FP), SI
+
+loop19:
+	VMOVDQU        (BX), Y0
+	VMOVDQU        (BX)(CX*1), Y1
+	VPXOR          Y0, Y1, Y1
+	VPBROADCASTQ   (AX), Y2
+	VGF2P8AFFINEQB $0x00, Y2, Y1, Y2
+	VPXOR          Y2, Y0, Y0
+	CMPB           add+56(FP), $0x00
+	JE             loop19_store
+	VPXOR          (SI), Y0, Y0
+	VPXOR          (SI)(CX*1), Y1, Y1
+
+loop19_store:
+	VMOVDQU Y0, (SI)
+	VMOVDQU Y1, (SI)(CX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	SUBQ    $0x00000020, DX
+	JNZ     loop19
+	JMP     done
+
+loop19_not:
+	CMPQ loop+48(FP), $0x22
+	JNE  loop34_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), DX
+
+loop34:
+	VMOVDQU (DX), Y0
+	VPXOR   (DX)(AX*1), Y0, Y0
+	VMOVDQU Y0, (DX)(AX*1)
+	VMOVDQU 32(DX), Y0
+	VPXOR   32(DX)(AX*1), Y0, Y0
+	VMOVDQU Y0, 32(DX)(AX*1)
+	ADDQ    $0x00000040, DX
+	SUBQ    $0x00000040, CX
+	JNZ     loop34
+	JMP     done
+
+loop34_not:
+	CMPQ loop+48(FP), $0x38
+	JNE  loop56_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+	LEAQ (SI)(AX*4), DI
+	LEAQ (DI)(AX*4), R8
+
+loop56:
+	VMOVDQU (BX)(AX*1), Y0
+	VMOVDQU (BX)(AX*2), Y1
+	VMOVDQU (BX)(DX*1), Y2
+	VMOVDQU (SI), Y3
+	VMOVDQU (SI)(AX*1), Y4
+	VMOVDQU (SI)(AX*2), Y5
+	VMOVDQU (SI)(DX*1), Y6
+	VMOVDQU (DI), Y7
+	VMOVDQU (DI)(AX*1), Y8
+	VMOVDQU (DI)(AX*2), Y9
+	VMOVDQU (DI)(DX*1), Y10
+	VMOVDQU (R8), Y11
+	VMOVDQU (R8)(AX*1), Y12
+	VMOVDQU (R8)(AX*2), Y13
+	VMOVDQU (R8)(DX*1), Y14
+	VPXOR   Y8, Y14, Y14
+	VPXOR   Y7, Y13, Y13
+	VPXOR   Y6, Y12, Y12
+	VPXOR   Y5, Y11, Y11
+	VPXOR   Y4, Y10, Y10
+	VPXOR   Y3, Y9, Y9
+	VPXOR   Y2, Y8, Y8
+	VPXOR   Y1, Y7, Y7
+	VPXOR   Y3, Y6, Y6
+	VPXOR   Y2, Y5, Y5
+	VPXOR   Y1, Y4, Y4
+	VPXOR   Y0, Y3, Y3
+	VPXOR   Y11, Y14, Y14
+	VPXOR   Y10, Y13, Y13
+	VPXOR   Y9, Y12, Y12
+	VPXOR   Y8, Y11, Y11
+	VPXOR   Y1, Y2, Y2
+	VPXOR   Y0, Y1, Y1
+	VPXOR   Y5, Y6, Y6
+	VPXOR   Y4, Y5, Y5
+	VPXOR   Y9, Y10, Y10
+	VPXOR   Y8, Y9, Y9
+	VPXOR   Y13, Y14, Y14
+	VPXOR   Y12, Y13, Y13
+	VPXOR   Y7, Y11, Y11
+	VPXOR   Y3, Y7, Y7
+	VPXOR   Y8, Y12, Y12
+	VPXOR   Y4, Y8, Y8
+	VPXOR   Y9, Y13, Y13
+	VPXOR   Y5, Y9, Y9
+	VPXOR   Y10, Y14, Y14
+	VPXOR   Y6, Y10, Y10
+	VMOVDQU Y1, (BX)(AX*2)
+	VMOVDQU Y2, (BX)(DX*1)
+	VMOVDQU Y3, (SI)
+	VMOVDQU Y4, (SI)(AX*1)
+	VMOVDQU Y5, (SI)(AX*2)
+	VMOVDQU Y6, (SI)(DX*1)
+	VMOVDQU Y7, (DI)
+	VMOVDQU Y8, (DI)(AX*1)
+	VMOVDQU Y9, (DI)(AX*2)
+	VMOVDQU Y10, (DI)(DX*1)
+	VMOVDQU Y11, (R8)
+	VMOVDQU Y12, (R8)(AX*1)
+	VMOVDQU Y13, (R8)(AX*2)
+	VMOVDQU Y14, (R8)(DX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000020, DI
+	ADDQ    $0x00000020, R8
+	SUBQ    $0x00000020, CX
+	JNZ     loop56
+	JMP     done
+
+loop56_not:
+	CMPQ loop+48(FP), $0x39
+	JNE  loop57_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+	LEAQ (SI)(AX*4), DI
+	LEAQ (DI)(AX*4), R8
+
+loop57:
+	VMOVDQU (BX)(AX*1), Y0
+	VMOVDQU (BX)(AX*2), Y1
+	VMOVDQU (BX)(DX*1), Y2
+	VMOVDQU (SI), Y3
+	VMOVDQU (SI)(AX*1), Y4
+	VMOVDQU (SI)(AX*2), Y5
+	VMOVDQU (SI)(DX*1), Y6
+	VMOVDQU (DI), Y7
+	VMOVDQU (DI)(AX*1), Y8
+	VMOVDQU (DI)(AX*2), Y9
+	VMOVDQU (DI)(DX*1), Y10
+	VMOVDQU (R8), Y11
+	VMOVDQU (R8)(AX*1), Y12
+	VMOVDQU (R8)(AX*2), Y13
+	VMOVDQU (R8)(DX*1), Y14
+	VPXOR   Y6, Y10, Y10
+	VPXOR   Y10, Y14, Y14
+	VPXOR   Y5, Y9, Y9
+	VPXOR   Y9, Y13, Y13
+	VPXOR   Y4, Y8, Y8
+	VPXOR   Y8, Y12, Y12
+	VPXOR   Y3, Y7, Y7
+	VPXOR   Y7, Y11, Y11
+	VPXOR   Y12, Y13, Y13
+	VPXOR   Y13, Y14, Y14
+	VPXOR   Y8, Y9, Y9
+	VPXOR   Y9, Y10, Y10
+	VPXOR   Y4, Y5, Y5
+	VPXOR   Y5, Y6, Y6
+	VPXOR   Y0, Y1, Y1
+	VPXOR   Y1, Y2, Y2
+	VPXOR   Y8, Y11, Y11
+	VPXOR   Y9, Y12, Y12
+	VPXOR   Y10, Y13, Y13
+	VPXOR   Y11, Y14, Y14
+	VPXOR   Y0, Y3, Y3
+	VPXOR   Y1, Y4, Y4
+	VPXOR   Y2, Y5, Y5
+	VPXOR   Y3, Y6, Y6
+	VPXOR   Y1, Y7, Y7
+	VPXOR   Y2, Y8, Y8
+	VPXOR   Y3, Y9, Y9
+	VPXOR   Y4, Y10, Y10
+	VPXOR   Y5, Y11, Y11
+	VPXOR   Y6, Y12, Y12
+	VPXOR   Y7, Y13, Y13
+	VPXOR   Y8, Y14, Y14
+	VMOVDQU Y1, (BX)(AX*2)
+	VMOVDQU Y2, (BX)(DX*1)
+	VMOVDQU Y3, (SI)
+	VMOVDQU Y4, (SI)(AX*1)
+	VMOVDQU Y5, (SI)(AX*2)
+	VMOVDQU Y6, (SI)(DX*1)
+	VMOVDQU Y7, (DI)
+	VMOVDQU Y8, (DI)(AX*1)
+	VMOVDQU Y9, (DI)(AX*2)
+	VMOVDQU Y10, (DI)(DX*1)
+	VMOVDQU Y11, (R8)
+	VMOVDQU Y12, (R8)(AX*1)
+	VMOVDQU Y13, (R8)(AX*2)
+	VMOVDQU Y14, (R8)(DX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000020, DI
+	ADDQ    $0x00000020, R8
+	SUBQ    $0x00000020, CX
+	JNZ     loop57
+	JMP     done
+
+loop57_not:
+done:
+	VZEROUPPER
+	RET
+
+// func convertAVX2GFNI(table *uint64, coeffs *uint16, out [][]byte, in [][]byte, ahead [][]byte, outAt int, inAt int, aheadAt int, n int, add bool)
+// Requires: AVX, AVX2, GFNI, MMX+
+TEXT ·convertAVX2GFNI(SB), NOSPLIT, $0-121
+	MOVQ  table+0(FP), AX
+	MOVQ  in_base+40(FP), CX
+	MOVQ  ahead_base+64(FP), DX
+	MOVQ  coeffs+8(FP), BX
+	MOVQ  out_base+16(FP), SI
+	MOVQ  out_len+24(FP), DI
+	TESTQ DI, DI
+	JZ    payloads_done
+
+payloads:
+	MOVBQZX      (BX), R8
+	SHLQ         $0x05, R8
+	MOVBQZX      1(BX), R9
+	SHLQ         $0x05, R9
+	VPBROADCASTQ (AX)(R8*1), Y0
+	VPBROADCASTQ 8192(AX)(R9*1), Y1
+	VPXOR        Y0, Y1, Y0
+	VPBROADCASTQ 8(AX)(R8*1), Y1
+	VPBROADCASTQ 8200(AX)(R9*1), Y2
+	VPXOR        Y1, Y2, Y1
+	VPBROADCASTQ 16(AX)(R8*1), Y2
+	VPBROADCASTQ 8208(AX)(R9*1), Y3
+	VPXOR        Y2, Y3, Y2
+	VPBROADCASTQ 24(AX)(R8*1), Y3
+	VPBROADCASTQ 8216(AX)(R9*1), Y4
+	VPXOR        Y3, Y4, Y3
+	MOVQ         n+112(FP), R8
+	MOVQ         (SI), R9
+	ADDQ         outAt+88(FP), R9
+	ADDQ         R8, R9
+	MOVQ         (CX), R10
+	ADDQ         inAt+96(FP), R10
+	ADDQ         R8, R10
+	MOVQ         (DX), R11
+	ADDQ         aheadAt+104(FP), R11
+	ADDQ         R8, R11
+	NEGQ         R8
+	CMPB         add+120(FP), $0x00
+	JNE          add
+
+set:
+	PREFETCHT0     (R11)(R8*1)
+	VMOVDQU        (R10)(R8*1), Y4
+	VGF2P8AFFINEQB $0x00, Y0, Y4, Y5
+	VGF2P8AFFINEQB $0x00, Y2, Y4, Y4
+	VMOVDQU        32(R10)(R8*1), Y6
+	VGF2P8AFFINEQB $0x00, Y1, Y6, Y7
+	VPXOR          Y7, Y4, Y4
+	VGF2P8AFFINEQB $0x00, Y3, Y6, Y6
+	VPXOR          Y6, Y5, Y5
+	VMOVDQU        Y5, (R9)(R8*1)
+	VMOVDQU        Y4, 32(R9)(R8*1)
+	ADDQ           $0x40, R8
+	JNZ            set
+	JMP            next
+
+add:
+	PREFETCHT0     (R11)(R8*1)
+	VMOVDQU        (R10)(R8*1), Y4
+	VGF2P8AFFINEQB $0x00, Y0, Y4, Y5
+	VPXOR          (R9)(R8*1), Y5, Y5
+	VGF2P8AFFINEQB $0x00, Y2, Y4, Y4
+	VPXOR          32(R9)(R8*1), Y4, Y4
+	VMOVDQU        32(R10)(R8*1), Y6
+	VGF2P8AFFINEQB $0x00, Y1, Y6, Y7
+	VPXOR          Y7, Y4, Y4
+	VGF2P8AFFINEQB $0x00, Y3, Y6, Y6
+	VPXOR          Y6, Y5, Y5
+	VMOVDQU        Y5, (R9)(R8*1)
+	VMOVDQU        Y4, 32(R9)(R8*1)
+	ADDQ           $0x40, R8
+	JNZ            add
+
+next:
+	ADDQ $0x18, CX
+	ADDQ $0x18, DX
+	ADDQ $0x18, SI
+	ADDQ $0x02, BX
+	DECQ DI
+	JNZ  payloads
+
+payloads_done:
+	VZEROUPPER
+	RET
+
+// func passAVX2(table *[32]byte, twiddles *uint16, to *byte, from *byte, stride int, n int, loop int, add bool)
+// Requires: AVX, AVX2
+TEXT ·passAVX2(SB), $960-57
+	LEAQ    63(SP), AX
+	ANDQ    $-64, AX
+	CMPQ    loop+48(FP), $0x16
+	JNE     loop22_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 128(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 5(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 256(AX)
+	MOVBQZX 6(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 7(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 384(AX)
+	MOVBQZX 8(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 9(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 512(AX)
+	MOVBQZX 10(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 11(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 640(AX)
+	MOVBQZX 12(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 13(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 768(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	LEAQ    (SI)(CX*4), DI
+	MOVQ    to+16(FP), R8
+	LEAQ    (R8)(CX*4), R9
+
+loop22:
+	VMOVDQU        (SI), Y1
+	VMOVDQU        (SI)(CX*1), Y2
+	VMOVDQU        (SI)(CX*2), Y3
+	VMOVDQU        (SI)(BX*1), Y4
+	VMOVDQU        (DI), Y5
+	VMOVDQU        (DI)(CX*1), Y6
+	VMOVDQU        (DI)(CX*2), Y7
+	VMOVDQU        (DI)(BX*1), Y8
+	VPAND          Y5, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y5, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y1, Y5, Y5
+	VPAND          Y6, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPANDN         Y6, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPXOR          Y2, Y6, Y6
+	VPAND          Y7, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPANDN         Y7, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPXOR          Y3, Y7, Y7
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y4, Y4
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y4, Y4
+	VPXOR          Y4, Y8, Y8
+	VPAND          Y3, Y0, Y9
+	VBROADCASTI128 128(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y3, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 144(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y1, Y3, Y3
+	VPAND          Y4, Y0, Y9
+	VBROADCASTI128 128(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPANDN         Y4, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 144(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPXOR          Y2, Y4, Y4
+	VPAND          Y7, Y0, Y9
+	VBROADCASTI128 256(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPANDN         Y7, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 272(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPXOR          Y5, Y7, Y7
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 256(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y6, Y6
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 272(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y6, Y6
+	VPXOR          Y6, Y8, Y8
+	VPAND          Y2, Y0, Y9
+	VBROADCASTI128 384(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y2, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 400(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y1, Y2, Y2
+	VPAND          Y4, Y0, Y9
+	VBROADCASTI128 512(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPANDN         Y4, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 528(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPXOR          Y3, Y4, Y4
+	VPAND          Y6, Y0, Y9
+	VBROADCASTI128 640(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPANDN         Y6, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 656(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPXOR          Y5, Y6, Y6
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 768(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y7, Y7
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 784(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y7, Y7
+	VPXOR          Y7, Y8, Y8
+	VMOVDQU        Y1, (R8)
+	VMOVDQU        Y2, (R8)(CX*1)
+	VMOVDQU        Y3, (R8)(CX*2)
+	VMOVDQU        Y4, (R8)(BX*1)
+	VMOVDQU        Y5, (R9)
+	VMOVDQU        Y6, (R9)(CX*1)
+	VMOVDQU        Y7, (R9)(CX*2)
+	VMOVDQU        Y8, (R9)(BX*1)
+	ADDQ           $0x00000020, SI
+	ADDQ           $0x00000020, DI
+	ADDQ           $0x00000020, R8
+	ADDQ           $0x00000020, R9
+	SUBQ           $0x00000020, DX
+	JNZ            loop22
+	JMP            done
+
+loop22_not:
+	CMPQ    loop+48(FP), $0x17
+	JNE     loop23_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 128(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 5(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 256(AX)
+	MOVBQZX 6(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 7(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 384(AX)
+	MOVBQZX 8(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 9(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 512(AX)
+	MOVBQZX 10(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 11(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 640(AX)
+	MOVBQZX 12(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 13(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 768(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	LEAQ    (SI)(CX*4), DI
+	MOVQ    to+16(FP), R8
+	LEAQ    (R8)(CX*4), R9
+
+loop23:
+	VMOVDQU        (SI), Y1
+	VMOVDQU        (SI)(CX*1), Y2
+	VMOVDQU        (SI)(CX*2), Y3
+	VMOVDQU        (SI)(BX*1), Y4
+	VMOVDQU        (DI), Y5
+	VMOVDQU        (DI)(CX*1), Y6
+	VMOVDQU        (DI)(CX*2), Y7
+	VMOVDQU        (DI)(BX*1), Y8
+	VPXOR          Y1, Y2, Y2
+	VPAND          Y2, Y0, Y9
+	VBROADCASTI128 384(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y2, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 400(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y3, Y4, Y4
+	VPAND          Y4, Y0, Y9
+	VBROADCASTI128 512(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPANDN         Y4, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 528(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPXOR          Y5, Y6, Y6
+	VPAND          Y6, Y0, Y9
+	VBROADCASTI128 640(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPANDN         Y6, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 656(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPXOR          Y7, Y8, Y8
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 768(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y7, Y7
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 784(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y7, Y7
+	VPXOR          Y1, Y3, Y3
+	VPAND          Y3, Y0, Y9
+	VBROADCASTI128 128(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y3, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 144(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y2, Y4, Y4
+	VPAND          Y4, Y0, Y9
+	VBROADCASTI128 128(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPANDN         Y4, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 144(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPXOR          Y5, Y7, Y7
+	VPAND          Y7, Y0, Y9
+	VBROADCASTI128 256(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPANDN         Y7, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 272(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPXOR          Y6, Y8, Y8
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 256(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y6, Y6
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 272(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y6, Y6
+	VPXOR          Y1, Y5, Y5
+	VPAND          Y5, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y5, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y2, Y6, Y6
+	VPAND          Y6, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPANDN         Y6, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPXOR          Y3, Y7, Y7
+	VPAND          Y7, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPANDN         Y7, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPXOR          Y4, Y8, Y8
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y4, Y4
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y4, Y4
+	CMPB           add+56(FP), $0x00
+	JE             loop23_store
+	VPXOR          (R8), Y1, Y1
+	VPXOR          (R8)(CX*1), Y2, Y2
+	VPXOR          (R8)(CX*2), Y3, Y3
+	VPXOR          (R8)(BX*1), Y4, Y4
+	VPXOR          (R9), Y5, Y5
+	VPXOR          (R9)(CX*1), Y6, Y6
+	VPXOR          (R9)(CX*2), Y7, Y7
+	VPXOR          (R9)(BX*1), Y8, Y8
+
+loop23_store:
+	VMOVDQU Y1, (R8)
+	VMOVDQU Y2, (R8)(CX*1)
+	VMOVDQU Y3, (R8)(CX*2)
+	VMOVDQU Y4, (R8)(BX*1)
+	VMOVDQU Y5, (R9)
+	VMOVDQU Y6, (R9)(CX*1)
+	VMOVDQU Y7, (R9)(CX*2)
+	VMOVDQU Y8, (R9)(BX*1)
+	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000020, DI
+	ADDQ    $0x00000020, R8
+	ADDQ    $0x00000020, R9
+	SUBQ    $0x00000020, DX
+	JNZ     loop23
+	JMP     done
+
+loop23_not:
+	CMPQ    loop+48(FP), $0x04
+	JNE     loop4_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	VMOVDQU 32800(CX)(SI*1), Y1
+	VPXOR   32(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 32(AX)
+	VMOVDQU 32832(CX)(SI*1), Y1
+	VPXOR   64(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 64(AX)
+	VMOVDQU 32864(CX)(SI*1), Y1
+	VPXOR   96(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 96(AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 128(AX)
+	VMOVDQU 32800(CX)(SI*1), Y1
+	VPXOR   32(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 160(AX)
+	VMOVDQU 32832(CX)(SI*1), Y1
+	VPXOR   64(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 192(AX)
+	VMOVDQU 32864(CX)(SI*1), Y1
+	VPXOR   96(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 224(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 5(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 256(AX)
+	VMOVDQU 32800(CX)(DX*1), Y1
+	VPXOR   32(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 288(AX)
+	VMOVDQU 32832(CX)(DX*1), Y1
+	VPXOR   64(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 320(AX)
+	VMOVDQU 32864(CX)(DX*1), Y1
+	VPXOR   96(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 352(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	MOVQ    to+16(FP), DI
+
+loop4:
+	VMOVDQU        (SI), Y1
+	VMOVDQU        32(SI), Y2
+	VMOVDQU        (SI)(CX*1), Y3
+	VMOVDQU        32(SI)(CX*1), Y4
+	VMOVDQU        (SI)(CX*2), Y5
+	VMOVDQU        32(SI)(CX*2), Y6
+	VMOVDQU        (SI)(BX*1), Y7
+	VMOVDQU        32(SI)(BX*1), Y8
+	VPAND          Y5, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y1, Y1
+	VBROADCASTI128 64(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPANDN         Y5, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y1, Y1
+	VBROADCASTI128 80(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPAND          Y6, Y0, Y9
+	VBROADCASTI128 32(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y2, Y2
+	VBROADCASTI128 96(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y6, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 48(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y2, Y2
+	VBROADCASTI128 112(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y1, Y5, Y5
+	VPXOR          Y2, Y6, Y6
+	VPAND          Y7, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y3, Y3
+	VBROADCASTI128 64(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y4, Y4
+	VPANDN         Y7, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y3, Y3
+	VBROADCASTI128 80(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y4, Y4
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 32(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y4, Y4
+	VBROADCASTI128 96(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 48(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y4, Y4
+	VBROADCASTI128 112(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPXOR          Y3, Y7, Y7
+	VPXOR          Y4, Y8, Y8
+	VPAND          Y3, Y0, Y9
+	VBROADCASTI128 128(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y1, Y1
+	VBROADCASTI128 192(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPANDN         Y3, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 144(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y1, Y1
+	VBROADCASTI128 208(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPAND          Y4, Y0, Y9
+	VBROADCASTI128 160(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y2, Y2
+	VBROADCASTI128 224(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y4, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 176(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y2, Y2
+	VBROADCASTI128 240(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y1, Y3, Y3
+	VPXOR          Y2, Y4, Y4
+	VPAND          Y7, Y0, Y9
+	VBROADCASTI128 256(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y5, Y5
+	VBROADCASTI128 320(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y6, Y6
+	VPANDN         Y7, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 272(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y5, Y5
+	VBROADCASTI128 336(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y6, Y6
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 288(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y6, Y6
+	VBROADCASTI128 352(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 304(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y6, Y6
+	VBROADCASTI128 368(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPXOR          Y5, Y7, Y7
+	VPXOR          Y6, Y8, Y8
+	VMOVDQU        Y1, (DI)
+	VMOVDQU        Y2, 32(DI)
+	VMOVDQU        Y3, (DI)(CX*1)
+	VMOVDQU        Y4, 32(DI)(CX*1)
+	VMOVDQU        Y5, (DI)(CX*2)
+	VMOVDQU        Y6, 32(DI)(CX*2)
+	VMOVDQU        Y7, (DI)(BX*1)
+	VMOVDQU        Y8, 32(DI)(BX*1)
+	ADDQ           $0x00000040, SI
+	ADDQ           $0x00000040, DI
+	SUBQ           $0x00000040, DX
+	JNZ            loop4
+	JMP            done
+
+loop4_not:
+	CMPQ    loop+48(FP), $0x05
+	JNE     loop5_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	VMOVDQU 32800(CX)(SI*1), Y1
+	VPXOR   32(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 32(AX)
+	VMOVDQU 32832(CX)(SI*1), Y1
+	VPXOR   64(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 64(AX)
+	VMOVDQU 32864(CX)(SI*1), Y1
+	VPXOR   96(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 96(AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 128(AX)
+	VMOVDQU 32800(CX)(SI*1), Y1
+	VPXOR   32(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 160(AX)
+	VMOVDQU 32832(CX)(SI*1), Y1
+	VPXOR   64(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 192(AX)
+	VMOVDQU 32864(CX)(SI*1), Y1
+	VPXOR   96(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 224(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 5(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 256(AX)
+	VMOVDQU 32800(CX)(DX*1), Y1
+	VPXOR   32(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 288(AX)
+	VMOVDQU 32832(CX)(DX*1), Y1
+	VPXOR   64(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 320(AX)
+	VMOVDQU 32864(CX)(DX*1), Y1
+	VPXOR   96(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 352(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	MOVQ    to+16(FP), DI
+
+loop5:
+	VMOVDQU        (SI), Y1
+	VMOVDQU        32(SI), Y2
+	VMOVDQU        (SI)(CX*1), Y3
+	VMOVDQU        32(SI)(CX*1), Y4
+	VMOVDQU        (SI)(CX*2), Y5
+	VMOVDQU        32(SI)(CX*2), Y6
+	VMOVDQU        (SI)(BX*1), Y7
+	VMOVDQU        32(SI)(BX*1), Y8
+	VPXOR          Y1, Y3, Y3
+	VPXOR          Y2, Y4, Y4
+	VPAND          Y3, Y0, Y9
+	VBROADCASTI128 128(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y1, Y1
+	VBROADCASTI128 192(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPANDN         Y3, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 144(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y1, Y1
+	VBROADCASTI128 208(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPAND          Y4, Y0, Y9
+	VBROADCASTI128 160(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y2, Y2
+	VBROADCASTI128 224(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y4, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 176(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y2, Y2
+	VBROADCASTI128 240(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y5, Y7, Y7
+	VPXOR          Y6, Y8, Y8
+	VPAND          Y7, Y0, Y9
+	VBROADCASTI128 256(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y5, Y5
+	VBROADCASTI128 320(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y6, Y6
+	VPANDN         Y7, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 272(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y5, Y5
+	VBROADCASTI128 336(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y6, Y6
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 288(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y6, Y6
+	VBROADCASTI128 352(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 304(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y6, Y6
+	VBROADCASTI128 368(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y5, Y5
+	VPXOR          Y1, Y5, Y5
+	VPXOR          Y2, Y6, Y6
+	VPAND          Y5, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y1, Y1
+	VBROADCASTI128 64(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPANDN         Y5, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y1, Y1
+	VBROADCASTI128 80(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y2, Y2
+	VPAND          Y6, Y0, Y9
+	VBROADCASTI128 32(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y2, Y2
+	VBROADCASTI128 96(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPANDN         Y6, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 48(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y2, Y2
+	VBROADCASTI128 112(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y1, Y1
+	VPXOR          Y3, Y7, Y7
+	VPXOR          Y4, Y8, Y8
+	VPAND          Y7, Y0, Y9
+	VBROADCASTI128 (AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y3, Y3
+	VBROADCASTI128 64(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y4, Y4
+	VPANDN         Y7, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 16(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y3, Y3
+	VBROADCASTI128 80(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y4, Y4
+	VPAND          Y8, Y0, Y9
+	VBROADCASTI128 32(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y4, Y4
+	VBROADCASTI128 96(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	VPANDN         Y8, Y0, Y9
+	VPSRLQ         $0x04, Y9, Y9
+	VBROADCASTI128 48(AX), Y10
+	VPSHUFB        Y9, Y10, Y10
+	VPXOR          Y10, Y4, Y4
+	VBROADCASTI128 112(AX), Y10
+	VPSHUFB        Y9, Y10, Y9
+	VPXOR          Y9, Y3, Y3
+	CMPB           add+56(FP), $0x00
+	JE             loop5_store
+	VPXOR          (DI), Y1, Y1
+	VPXOR          32(DI), Y2, Y2
+	VPXOR          (DI)(CX*1), Y3, Y3
+	VPXOR          32(DI)(CX*1), Y4, Y4
+	VPXOR          (DI)(CX*2), Y5, Y5
+	VPXOR          32(DI)(CX*2), Y6, Y6
+	VPXOR          (DI)(BX*1), Y7, Y7
+	VPXOR          32(DI)(BX*1), Y8, Y8
+
+loop5_store:
+	VMOVDQU Y1, (DI)
+	VMOVDQU Y2, 32(DI)
+	VMOVDQU Y3, (DI)(CX*1)
+	VMOVDQU Y4, 32(DI)(CX*1)
+	VMOVDQU Y5, (DI)(CX*2)
+	VMOVDQU Y6, 32(DI)(CX*2)
+	VMOVDQU Y7, (DI)(BX*1)
+	VMOVDQU Y8, 32(DI)(BX*1)
+	ADDQ    $0x00000040, SI
+	ADDQ    $0x00000040, DI
+	SUBQ    $0x00000040, DX
+	JNZ     loop5
+	JMP     done
+
+loop5_not:
+	CMPQ    loop+48(FP), $0x14
+	JNE     loop20_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 128(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 5(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 256(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	MOVQ    to+16(FP), DI
+
+loop20:
+	VMOVDQU        (SI), Y1
+	VMOVDQU        (SI)(CX*1), Y2
+	VMOVDQU        (SI)(CX*2), Y3
+	VMOVDQU        (SI)(BX*1), Y4
+	VPAND          Y3, Y0, Y5
+	VBROADCASTI128 (AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPANDN         Y3, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 16(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPXOR          Y1, Y3, Y3
+	VPAND          Y4, Y0, Y5
+	VBROADCASTI128 (AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y2, Y2
+	VPANDN         Y4, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 16(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y2, Y2
+	VPXOR          Y2, Y4, Y4
+	VPAND          Y2, Y0, Y5
+	VBROADCASTI128 128(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPANDN         Y2, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 144(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPXOR          Y1, Y2, Y2
+	VPAND          Y4, Y0, Y5
+	VBROADCASTI128 256(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y3, Y3
+	VPANDN         Y4, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 272(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y3, Y3
+	VPXOR          Y3, Y4, Y4
+	VMOVDQU        Y1, (DI)
+	VMOVDQU        Y2, (DI)(CX*1)
+	VMOVDQU        Y3, (DI)(CX*2)
+	VMOVDQU        Y4, (DI)(BX*1)
+	ADDQ           $0x00000020, SI
+	ADDQ           $0x00000020, DI
+	SUBQ           $0x00000020, DX
+	JNZ            loop20
+	JMP            done
+
+loop20_not:
+	CMPQ    loop+48(FP), $0x15
+	JNE     loop21_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	MOVBQZX 2(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 3(DX), SI
+	SHLQ    $0x07, SI
+	VMOVDQU 32768(CX)(SI*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 128(AX)
+	MOVBQZX 4(DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 5(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 256(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), SI
+	MOVQ    to+16(FP), DI
+
+loop21:
+	VMOVDQU        (SI), Y1
+	VMOVDQU        (SI)(CX*1), Y2
+	VMOVDQU        (SI)(CX*2), Y3
+	VMOVDQU        (SI)(BX*1), Y4
+	VPXOR          Y1, Y2, Y2
+	VPAND          Y2, Y0, Y5
+	VBROADCASTI128 128(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPANDN         Y2, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 144(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPXOR          Y3, Y4, Y4
+	VPAND          Y4, Y0, Y5
+	VBROADCASTI128 256(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y3, Y3
+	VPANDN         Y4, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 272(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y3, Y3
+	VPXOR          Y1, Y3, Y3
+	VPAND          Y3, Y0, Y5
+	VBROADCASTI128 (AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPANDN         Y3, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 16(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPXOR          Y2, Y4, Y4
+	VPAND          Y4, Y0, Y5
+	VBROADCASTI128 (AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y2, Y2
+	VPANDN         Y4, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 16(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y2, Y2
+	CMPB           add+56(FP), $0x00
+	JE             loop21_store
+	VPXOR          (DI), Y1, Y1
+	VPXOR          (DI)(CX*1), Y2, Y2
+	VPXOR          (DI)(CX*2), Y3, Y3
+	VPXOR          (DI)(BX*1), Y4, Y4
+
+loop21_store:
+	VMOVDQU Y1, (DI)
+	VMOVDQU Y2, (DI)(CX*1)
+	VMOVDQU Y3, (DI)(CX*2)
+	VMOVDQU Y4, (DI)(BX*1)
+	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000020, DI
+	SUBQ    $0x00000020, DX
+	JNZ     loop21
+	JMP     done
+
+loop21_not:
+	CMPQ    loop+48(FP), $0x02
+	JNE     loop2_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	VMOVDQU 32800(CX)(DX*1), Y1
+	VPXOR   32(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 32(AX)
+	VMOVDQU 32832(CX)(DX*1), Y1
+	VPXOR   64(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 64(AX)
+	VMOVDQU 32864(CX)(DX*1), Y1
+	VPXOR   96(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 96(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), BX
+	MOVQ    to+16(FP), SI
+
+loop2:
+	VMOVDQU        (BX), Y1
+	VMOVDQU        32(BX), Y2
+	VMOVDQU        (BX)(CX*1), Y3
+	VMOVDQU        32(BX)(CX*1), Y4
+	VPAND          Y3, Y0, Y5
+	VBROADCASTI128 (AX), Y6
+	VPSHUFB        Y5, Y6, Y6
+	VPXOR          Y6, Y1, Y1
+	VBROADCASTI128 64(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y2, Y2
+	VPANDN         Y3, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 16(AX), Y6
+	VPSHUFB        Y5, Y6, Y6
+	VPXOR          Y6, Y1, Y1
+	VBROADCASTI128 80(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y2, Y2
+	VPAND          Y4, Y0, Y5
+	VBROADCASTI128 32(AX), Y6
+	VPSHUFB        Y5, Y6, Y6
+	VPXOR          Y6, Y2, Y2
+	VBROADCASTI128 96(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPANDN         Y4, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 48(AX), Y6
+	VPSHUFB        Y5, Y6, Y6
+	VPXOR          Y6, Y2, Y2
+	VBROADCASTI128 112(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPXOR          Y1, Y3, Y3
+	VPXOR          Y2, Y4, Y4
+	VMOVDQU        Y1, (SI)
+	VMOVDQU        Y2, 32(SI)
+	VMOVDQU        Y3, (SI)(CX*1)
+	VMOVDQU        Y4, 32(SI)(CX*1)
+	ADDQ           $0x00000040, BX
+	ADDQ           $0x00000040, SI
+	SUBQ           $0x00000040, DX
+	JNZ            loop2
+	JMP            done
+
+loop2_not:
+	CMPQ    loop+48(FP), $0x03
+	JNE     loop3_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	VMOVDQU 32800(CX)(DX*1), Y1
+	VPXOR   32(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 32(AX)
+	VMOVDQU 32832(CX)(DX*1), Y1
+	VPXOR   64(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 64(AX)
+	VMOVDQU 32864(CX)(DX*1), Y1
+	VPXOR   96(CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, 96(AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), BX
+	MOVQ    to+16(FP), SI
+
+loop3:
+	VMOVDQU        (BX), Y1
+	VMOVDQU        32(BX), Y2
+	VMOVDQU        (BX)(CX*1), Y3
+	VMOVDQU        32(BX)(CX*1), Y4
+	VPXOR          Y1, Y3, Y3
+	VPXOR          Y2, Y4, Y4
+	VPAND          Y3, Y0, Y5
+	VBROADCASTI128 (AX), Y6
+	VPSHUFB        Y5, Y6, Y6
+	VPXOR          Y6, Y1, Y1
+	VBROADCASTI128 64(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y2, Y2
+	VPANDN         Y3, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 16(AX), Y6
+	VPSHUFB        Y5, Y6, Y6
+	VPXOR          Y6, Y1, Y1
+	VBROADCASTI128 80(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y2, Y2
+	VPAND          Y4, Y0, Y5
+	VBROADCASTI128 32(AX), Y6
+	VPSHUFB        Y5, Y6, Y6
+	VPXOR          Y6, Y2, Y2
+	VBROADCASTI128 96(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	VPANDN         Y4, Y0, Y5
+	VPSRLQ         $0x04, Y5, Y5
+	VBROADCASTI128 48(AX), Y6
+	VPSHUFB        Y5, Y6, Y6
+	VPXOR          Y6, Y2, Y2
+	VBROADCASTI128 112(AX), Y6
+	VPSHUFB        Y5, Y6, Y5
+	VPXOR          Y5, Y1, Y1
+	CMPB           add+56(FP), $0x00
+	JE             loop3_store
+	VPXOR          (SI), Y1, Y1
+	VPXOR          32(SI), Y2, Y2
+	VPXOR          (SI)(CX*1), Y3, Y3
+	VPXOR          32(SI)(CX*1), Y4, Y4
+
+loop3_store:
+	VMOVDQU Y1, (SI)
+	VMOVDQU Y2, 32(SI)
+	VMOVDQU Y3, (SI)(CX*1)
+	VMOVDQU Y4, 32(SI)(CX*1)
+	ADDQ    $0x00000040, BX
+	ADDQ    $0x00000040, SI
+	SUBQ    $0x00000040, DX
+	JNZ     loop3
+	JMP     done
+
+loop3_not:
+	CMPQ    loop+48(FP), $0x12
+	JNE     loop18_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), BX
+	MOVQ    to+16(FP), SI
+
+loop18:
+	VMOVDQU        (BX), Y1
+	VMOVDQU        (BX)(CX*1), Y2
+	VPAND          Y2, Y0, Y3
+	VBROADCASTI128 (AX), Y4
+	VPSHUFB        Y3, Y4, Y3
+	VPXOR          Y3, Y1, Y1
+	VPANDN         Y2, Y0, Y3
+	VPSRLQ         $0x04, Y3, Y3
+	VBROADCASTI128 16(AX), Y4
+	VPSHUFB        Y3, Y4, Y3
+	VPXOR          Y3, Y1, Y1
+	VPXOR          Y1, Y2, Y2
+	VMOVDQU        Y1, (SI)
+	VMOVDQU        Y2, (SI)(CX*1)
+	ADDQ           $0x00000020, BX
+	ADDQ           $0x00000020, SI
+	SUBQ           $0x00000020, DX
+	JNZ            loop18
+	JMP            done
+
+loop18_not:
+	CMPQ    loop+48(FP), $0x13
+	JNE     loop19_not
+	MOVQ    table+0(FP), CX
+	MOVQ    twiddles+8(FP), DX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVBQZX (DX), BX
+	SHLQ    $0x07, BX
+	MOVBQZX 1(DX), DX
+	SHLQ    $0x07, DX
+	VMOVDQU 32768(CX)(DX*1), Y1
+	VPXOR   (CX)(BX*1), Y1, Y1
+	VMOVDQU Y1, (AX)
+	MOVQ    stride+32(FP), CX
+	MOVQ    n+40(FP), DX
+	LEAQ    (CX)(CX*2), BX
+	MOVQ    from+24(FP), BX
+	MOVQ    to+16(FP), SI
+
+loop19:
+	VMOVDQU        (BX), Y1
+	VMOVDQU        (BX)(CX*1), Y2
+	VPXOR          Y1, Y2, Y2
+	VPAND          Y2, Y0, Y3
+	VBROADCASTI128 (AX), Y4
+	VPSHUFB        Y3, Y4, Y3
+	VPXOR          Y3, Y1, Y1
+	VPANDN         Y2, Y0, Y3
+	VPSRLQ         $0x04, Y3, Y3
+	VBROADCASTI128 16(AX), Y4
+	VPSHUFB        Y3, Y4, Y3
+	VPXOR          Y3, Y1, Y1
+	CMPB           add+56(FP), $0x00
+	JE             loop19_store
+	VPXOR          (SI), Y1, Y1
+	VPXOR          (SI)(CX*1), Y2, Y2
+
+loop19_store:
+	VMOVDQU Y1, (SI)
+	VMOVDQU Y2, (SI)(CX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	SUBQ    $0x00000020, DX
+	JNZ     loop19
+	JMP     done
+
+loop19_not:
+	CMPQ loop+48(FP), $0x22
+	JNE  loop34_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), DX
+
+loop34:
+	VMOVDQU (DX), Y0
+	VPXOR   (DX)(AX*1), Y0, Y0
+	VMOVDQU Y0, (DX)(AX*1)
+	VMOVDQU 32(DX), Y0
+	VPXOR   32(DX)(AX*1), Y0, Y0
+	VMOVDQU Y0, 32(DX)(AX*1)
+	ADDQ    $0x00000040, DX
+	SUBQ    $0x00000040, CX
+	JNZ     loop34
+	JMP     done
+
+loop34_not:
+	CMPQ loop+48(FP), $0x38
+	JNE  loop56_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+	LEAQ (SI)(AX*4), DI
+	LEAQ (DI)(AX*4), R8
+
+loop56:
+	VMOVDQU (BX)(AX*1), Y0
+	VMOVDQU (BX)(AX*2), Y1
+	VMOVDQU (BX)(DX*1), Y2
+	VMOVDQU (SI), Y3
+	VMOVDQU (SI)(AX*1), Y4
+	VMOVDQU (SI)(AX*2), Y5
+	VMOVDQU (SI)(DX*1), Y6
+	VMOVDQU (DI), Y7
+	VMOVDQU (DI)(AX*1), Y8
+	VMOVDQU (DI)(AX*2), Y9
+	VMOVDQU (DI)(DX*1), Y10
+	VMOVDQU (R8), Y11
+	VMOVDQU (R8)(AX*1), Y12
+	VMOVDQU (R8)(AX*2), Y13
+	VMOVDQU (R8)(DX*1), Y14
+	VPXOR   Y8, Y14, Y14
+	VPXOR   Y7, Y13, Y13
+	VPXOR   Y6, Y12, Y12
+	VPXOR   Y5, Y11, Y11
+	VPXOR   Y4, Y10, Y10
+	VPXOR   Y3, Y9, Y9
+	VPXOR   Y2, Y8, Y8
+	VPXOR   Y1, Y7, Y7
+	VPXOR   Y3, Y6, Y6
+	VPXOR   Y2, Y5, Y5
+	VPXOR   Y1, Y4, Y4
+	VPXOR   Y0, Y3, Y3
+	VPXOR   Y11, Y14, Y14
+	VPXOR   Y10, Y13, Y13
+	VPXOR   Y9, Y12, Y12
+	VPXOR   Y8, Y11, Y11
+	VPXOR   Y1, Y2, Y2
+	VPXOR   Y0, Y1, Y1
+	VPXOR   Y5, Y6, Y6
+	VPXOR   Y4, Y5, Y5
+	VPXOR   Y9, Y10, Y10
+	VPXOR   Y8, Y9, Y9
+	VPXOR   Y13, Y14, Y14
+	VPXOR   Y12, Y13, Y13
+	VPXOR   Y7, Y11, Y11
+	VPXOR   Y3, Y7, Y7
+	VPXOR   Y8, Y12, Y12
+	VPXOR   Y4, Y8, Y8
+	VPXOR   Y9, Y13, Y13
+	VPXOR   Y5, Y9, Y9
+	VPXOR   Y10, Y14, Y14
+	VPXOR   Y6, Y10, Y10
+	VMOVDQU Y1, (BX)(AX*2)
+	VMOVDQU Y2, (BX)(DX*1)
+	VMOVDQU Y3, (SI)
+	VMOVDQU Y4, (SI)(AX*1)
+	VMOVDQU Y5, (SI)(AX*2)
+	VMOVDQU Y6, (SI)(DX*1)
+	VMOVDQU Y7, (DI)
+	VMOVDQU Y8, (DI)(AX*1)
+	VMOVDQU Y9, (DI)(AX*2)
+	VMOVDQU Y10, (DI)(DX*1)
+	VMOVDQU Y11, (R8)
+	VMOVDQU Y12, (R8)(AX*1)
+	VMOVDQU Y13, (R8)(AX*2)
+	VMOVDQU Y14, (R8)(DX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000020, DI
+	ADDQ    $0x00000020, R8
+	SUBQ    $0x00000020, CX
+	JNZ     loop56
+	JMP     done
+
+loop56_not:
+	CMPQ loop+48(FP), $0x39
+	JNE  loop57_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+	LEAQ (SI)(AX*4), DI
+	LEAQ (DI)(AX*4), R8
+
+loop57:
+	VMOVDQU (BX)(AX*1), Y0
+	VMOVDQU (BX)(AX*2), Y1
+	VMOVDQU (BX)(DX*1), Y2
+	VMOVDQU (SI), Y3
+	VMOVDQU (SI)(AX*1), Y4
+	VMOVDQU (SI)(AX*2), Y5
+	VMOVDQU (SI)(DX*1), Y6
+	VMOVDQU (DI), Y7
+	VMOVDQU (DI)(AX*1), Y8
+	VMOVDQU (DI)(AX*2), Y9
+	VMOVDQU (DI)(DX*1), Y10
+	VMOVDQU (R8), Y11
+	VMOVDQU (R8)(AX*1), Y12
+	VMOVDQU (R8)(AX*2), Y13
+	VMOVDQU (R8)(DX*1), Y14
+	VPXOR   Y6, Y10, Y10
+	VPXOR   Y10, Y14, Y14
+	VPXOR   Y5, Y9, Y9
+	VPXOR   Y9, Y13, Y13
+	VPXOR   Y4, Y8, Y8
+	VPXOR   Y8, Y12, Y12
+	VPXOR   Y3, Y7, Y7
+	VPXOR   Y7, Y11, Y11
+	VPXOR   Y12, Y13, Y13
+	VPXOR   Y13, Y14, Y14
+	VPXOR   Y8, Y9, Y9
+	VPXOR   Y9, Y10, Y10
+	VPXOR   Y4, Y5, Y5
+	VPXOR   Y5, Y6, Y6
+	VPXOR   Y0, Y1, Y1
+	VPXOR   Y1, Y2, Y2
+	VPXOR   Y8, Y11, Y11
+	VPXOR   Y9, Y12, Y12
+	VPXOR   Y10, Y13, Y13
+	VPXOR   Y11, Y14, Y14
+	VPXOR   Y0, Y3, Y3
+	VPXOR   Y1, Y4, Y4
+	VPXOR   Y2, Y5, Y5
+	VPXOR   Y3, Y6, Y6
+	VPXOR   Y1, Y7, Y7
+	VPXOR   Y2, Y8, Y8
+	VPXOR   Y3, Y9, Y9
+	VPXOR   Y4, Y10, Y10
+	VPXOR   Y5, Y11, Y11
+	VPXOR   Y6, Y12, Y12
+	VPXOR   Y7, Y13, Y13
+	VPXOR   Y8, Y14, Y14
+	VMOVDQU Y1, (BX)(AX*2)
+	VMOVDQU Y2, (BX)(DX*1)
+	VMOVDQU Y3, (SI)
+	VMOVDQU Y4, (SI)(AX*1)
+	VMOVDQU Y5, (SI)(AX*2)
+	VMOVDQU Y6, (SI)(DX*1)
+	VMOVDQU Y7, (DI)
+	VMOVDQU Y8, (DI)(AX*1)
+	VMOVDQU Y9, (DI)(AX*2)
+	VMOVDQU Y10, (DI)(DX*1)
+	VMOVDQU Y11, (R8)
+	VMOVDQU Y12, (R8)(AX*1)
+	VMOVDQU Y13, (R8)(AX*2)
+	VMOVDQU Y14, (R8)(DX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000020, DI
+	ADDQ    $0x00000020, R8
+	SUBQ    $0x00000020, CX
+	JNZ     loop57
+	JMP     done
+
+loop57_not:
+done:
+	VZEROUPPER
+	RET
+
+// func convertAVX2(table *[32]byte, coeffs *uint16, out [][]byte, in [][]byte, ahead [][]byte, outAt int, inAt int, aheadAt int, n int, add bool)
+// Requires: AVX, AVX2, MMX+
+TEXT ·convertAVX2(SB), NOSPLIT, $0-121
+	MOVQ    table+0(FP), AX
+	VMOVDQU all0F<>+0(SB), Y0
+	MOVQ    in_base+40(FP), CX
+	MOVQ    ahead_base+64(FP), DX
+	MOVQ    coeffs+8(FP), BX
+	MOVQ    out_base+16(FP), SI
+	MOVQ    out_len+24(FP), DI
+	TESTQ   DI, DI
+	JZ      payloads_done
+
+payloads:
+	MOVBQZX        (BX), R8
+	SHLQ           $0x07, R8
+	MOVBQZX        1(BX), R9
+	SHLQ           $0x07, R9
+	VBROADCASTI128 (AX)(R8*1), Y1
+	VBROADCASTI128 32768(AX)(R9*1), Y2
+	VPXOR          Y1, Y2, Y1
+	VBROADCASTI128 16(AX)(R8*1), Y2
+	VBROADCASTI128 32784(AX)(R9*1), Y3
+	VPXOR          Y2, Y3, Y2
+	VBROADCASTI128 32(AX)(R8*1), Y3
+	VBROADCASTI128 32800(AX)(R9*1), Y4
+	VPXOR          Y3, Y4, Y3
+	VBROADCASTI128 48(AX)(R8*1), Y4
+	VBROADCASTI128 32816(AX)(R9*1), Y5
+	VPXOR          Y4, Y5, Y4
+	VBROADCASTI128 64(AX)(R8*1), Y5
+	VBROADCASTI128 32832(AX)(R9*1), Y6
+	VPXOR          Y5, Y6, Y5
+	VBROADCASTI128 80(AX)(R8*1), Y6
+	VBROADCASTI128 32848(AX)(R9*1), Y7
+	VPXOR          Y6, Y7, Y6
+	VBROADCASTI128 96(AX)(R8*1), Y7
+	VBROADCASTI128 32864(AX)(R9*1), Y8
+	VPXOR          Y7, Y8, Y7
+	VBROADCASTI128 112(AX)(R8*1), Y8
+	VBROADCASTI128 32880(AX)(R9*1), Y9
+	VPXOR          Y8, Y9, Y8
+	MOVQ           n+112(FP), R8
+	MOVQ           (SI), R9
+	ADDQ           outAt+88(FP), R9
+	ADDQ           R8, R9
+	MOVQ           (CX), R10
+	ADDQ           inAt+96(FP), R10
+	ADDQ           R8, R10
+	MOVQ           (DX), R11
+	ADDQ           aheadAt+104(FP), R11
+	ADDQ           R8, R11
+	NEGQ           R8
+	CMPB           add+120(FP), $0x00
+	JNE            add
+
+set:
+	PREFETCHT0 (R11)(R8*1)
+	VPAND      (R10)(R8*1), Y0, Y9
+	VPSHUFB    Y9, Y1, Y10
+	VPSHUFB    Y9, Y5, Y9
+	VPANDN     (R10)(R8*1), Y0, Y11
+	VPSRLQ     $0x04, Y11, Y11
+	VPSHUFB    Y11, Y2, Y12
+	VPXOR      Y12, Y10, Y10
+	VPSHUFB    Y11, Y6, Y11
+	VPXOR      Y11, Y9, Y9
+	VPAND      32(R10)(R8*1), Y0, Y11
+	VPSHUFB    Y11, Y3, Y12
+	VPXOR      Y12, Y9, Y9
+	VPSHUFB    Y11, Y7, Y11
+	VPXOR      Y11, Y10, Y10
+	VPANDN     32(R10)(R8*1), Y0, Y11
+	VPSRLQ     $0x04, Y11, Y11
+	VPSHUFB    Y11, Y4, Y12
+	VPXOR      Y12, Y9, Y9
+	VPSHUFB    Y11, Y8, Y11
+	VPXOR      Y11, Y10, Y10
+	VMOVDQU    Y10, (R9)(R8*1)
+	VMOVDQU    Y9, 32(R9)(R8*1)
+	ADDQ       $0x40, R8
+	JNZ        set
+	JMP        next
+
+add:
+	PREFETCHT0 (R11)(R8*1)
+	VPAND      (R10)(R8*1), Y0, Y9
+	VPSHUFB    Y9, Y1, Y10
+	VPXOR      (R9)(R8*1), Y10, Y10
+	VPSHUFB    Y9, Y5, Y9
+	VPXOR      32(R9)(R8*1), Y9, Y9
+	VPANDN     (R10)(R8*1), Y0, Y11
+	VPSRLQ     $0x04, Y11, Y11
+	VPSHUFB    Y11, Y2, Y12
+	VPXOR      Y12, Y10, Y10
+	VPSHUFB    Y11, Y6, Y11
+	VPXOR      Y11, Y9, Y9
+	VPAND      32(R10)(R8*1), Y0, Y11
+	VPSHUFB    Y11, Y3, Y12
+	VPXOR      Y12, Y9, Y9
+	VPSHUFB    Y11, Y7, Y11
+	VPXOR      Y11, Y10, Y10
+	VPANDN     32(R10)(R8*1), Y0, Y11
+	VPSRLQ     $0x04, Y11, Y11
+	VPSHUFB    Y11, Y4, Y12
+	VPXOR      Y12, Y9, Y9
+	VPSHUFB    Y11, Y8, Y11
+	VPXOR      Y11, Y10, Y10
+	VMOVDQU    Y10, (R9)(R8*1)
+	VMOVDQU    Y9, 32(R9)(R8*1)
+	ADDQ       $0x40, R8
+	JNZ        add
+
+next:
+	ADDQ $0x18, CX
+	ADDQ $0x18, DX
+	ADDQ $0x18, SI
+	ADDQ $0x02, BX
+	DECQ DI
+	JNZ  payloads
+
+payloads_done:
 	VZEROUPPER
 	RET

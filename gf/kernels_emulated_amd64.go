@@ -78,3 +78,15 @@ var mulEach8AVX2 = emulate.Func[func(dst, a, b *uint16, n int)](assembly, "mulEa
 var narrowAVX2 = emulate.Func[func(payload *byte, elements *uint16, n int)](assembly, "narrowAVX2")
 
 var widenAVX2 = emulate.Func[func(elements *uint16, payload *byte, n int)](assembly, "widenAVX2")
+
+var passAVX512 = emulate.Func[func(table *uint64, twiddles *uint16, to, from *byte, stride, n, loop int, add bool)](assembly, "passAVX512")
+
+var convertAVX512 = emulate.Func[func(table *uint64, coeffs *uint16, out, in, ahead [][]byte, outAt, inAt, aheadAt, n int, add bool)](assembly, "convertAVX512")
+
+var passAVX2GFNI = emulate.Func[func(table *uint64, twiddles *uint16, to, from *byte, stride, n, loop int, add bool)](assembly, "passAVX2GFNI")
+
+var convertAVX2GFNI = emulate.Func[func(table *uint64, coeffs *uint16, out, in, ahead [][]byte, outAt, inAt, aheadAt, n int, add bool)](assembly, "convertAVX2GFNI")
+
+var passAVX2 = emulate.Func[func(table *[32]byte, twiddles *uint16, to, from *byte, stride, n, loop int, add bool)](assembly, "passAVX2")
+
+var convertAVX2 = emulate.Func[func(table *[32]byte, coeffs *uint16, out, in, ahead [][]byte, outAt, inAt, aheadAt, n int, add bool)](assembly, "convertAVX2")

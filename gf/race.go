@@ -30,3 +30,13 @@ func raceAccess(out, in [][]byte, n int) {
 		raceRead(b[:n])
 	}
 }
+
+// raceAccessAll is raceAccess for buffers of any lengths.
+func raceAccessAll(out, in [][]byte) {
+	for _, b := range out {
+		raceWrite(b)
+	}
+	for _, b := range in {
+		raceRead(b)
+	}
+}

@@ -46,12 +46,19 @@ func (b block) multiplyPairs(f Field, path kernel.Path, out, in [][]byte, at, n 
 				subtle.XORBytes(sum, sum, x)
 			case f == GF16:
 				mulAdd16Go(sum, c, x)
-			case path == kernel.Scalar:
-				mulAdd8Go(sum, c, x)
 			default:
-				mulAddRS(sum, c, x)
+				mulAdd8(path, sum, c, x)
 			}
 		}
+	}
+}
+
+// mulAdd8 adds c·in to out, without our assembly.
+func mulAdd8(path kernel.Path, out []byte, c Element, in []byte) {
+	if path == kernel.Scalar {
+		mulAdd8Go(out, c, in)
+	} else {
+		mulAddRS(out, c, in)
 	}
 }
 

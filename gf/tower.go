@@ -19,21 +19,26 @@ import (
 // on any path's byte kernel. Changing the basis costs a few byte maps for each
 // input and output, against one and a half for each coefficient.
 type tower struct {
-	pairs       [2][256]Element // a + 256·b in GF(2^8), for an element's low byte and for its high byte
-	split, join byteMaps        // for splitGo and joinGo
+	// pairs takes an element to a + 256·b, with a and b in GF(2^8), and symbols takes that back.
+	pairs, symbols *basisChange
+	split, join    byteMaps // for splitGo and joinGo
+	// These multiply symbols on their way into pairs, among pairs, and out of them.
+	into, within, outOf *conversion
 }
 
 var tower16 = sync.OnceValue(func() *tower {
 	const beta = 256
 	t, mul := new(tower), logs16().mul
 	inSubfield := embedding(mul)
-	for x, e := range inSubfield {
-		t.pairs[0][e] = Element(x)
+	t.symbols = newBasisChange(func(pair Element) Element { return inSubfield[pair&0xFF] ^ mul(inSubfield[pair>>8], beta) })
+	t.pairs = new(basisChange)
+	for a, e := range t.symbols[0] {
+		t.pairs[0][e] = Element(a)
 	}
-	for b, e := range inSubfield {
-		e = mul(e, beta)
+	for b, e := range t.symbols[1] {
 		t.pairs[1][e>>8] = t.pairs[0][e&0xFF] | Element(b)<<8
 	}
+	t.into, t.within, t.outOf = newConversion(sameBasis, t.pairs), newConversion(t.symbols, t.pairs), newConversion(t.symbols, sameBasis)
 	gamma := mul(beta, beta) ^ beta
 	t.split.add(func(low Element) Element { return t.pairs[0][low] })
 	t.split.add(func(high Element) Element { return t.pairs[1][high] })
@@ -152,7 +157,7 @@ func (t *tile) splitCoeffs(tower *tower) {
 		row, at := t.row(r), r*t.cols
 		as, bs, sums := coeffs[0][at:][:len(row)], coeffs[1][at:][:len(row)], coeffs[2][at:][:len(row)]
 		for c, e := range row {
-			pair := tower.pairs[0][e&0xFF] ^ tower.pairs[1][e>>8]
+			pair := tower.pairs.of(e)
 			a, b := pair&0xFF, pair>>8
 			as[c], bs[c], sums[c] = a, b, a^b
 		}

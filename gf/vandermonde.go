@@ -11,13 +11,22 @@ func Vandermonde(f Field, points []Element, rows int) *Matrix {
 		panic(fmt.Sprintf("gf: Vandermonde matrix of %d rows", rows))
 	}
 	m := zeroMatrix(f, rows, len(points))
-	for j := 0; rows > 0 && j < len(points); j++ {
+	m.setPowers(points, nil)
+	return m
+}
+
+// setPowers makes entry (t, j) of a matrix that is still being made scales[j]·points[j]^t.
+// scales may be nil if all are 1.
+func (m *Matrix) setPowers(points, scales []Element) {
+	if m.rows == 0 {
+		return
+	}
+	for j := copy(m.Row(0), scales); j < m.cols; j++ {
 		m.elements[j] = 1
 	}
-	for t := 1; t < rows; t++ {
-		f.MulEach(m.Row(t), m.Row(t-1), points)
+	for t := 1; t < m.rows; t++ {
+		m.field.MulEach(m.Row(t), m.Row(t-1), points)
 	}
-	return m
 }
 
 // VandermondeInverse returns the inverse of the square Vandermonde matrix on

@@ -34,6 +34,9 @@ func main() {
 	write(avx2, scale, stream, split, join, packed, spreadGroups, pairs16)
 	write(avx2GFNI, horner)
 	write(avx2, streamOnes, mulEachByBits, narrow, widen)
+	for _, s := range []isa{avx512, avx2GFNI, avx2} {
+		write(s, pass, convert)
+	}
 	Generate()
 	writeEmulated("../../kernels_emulated_amd64.go")
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"example.com/quasicast/gf"
+	"example.com/quasicast/internal/ascending"
 )
 
 // A Block is a list of segments and some coefficient rows over them. Each row
@@ -38,36 +39,15 @@ type Burst struct {
 // until the next row.
 func (b *Block) Rows() iter.Seq2[int, []gf.Element] {
 	return func(yield func(int, []gf.Element) bool) {
-		row := make([]gf.Element, len(b.Segments))
+		var whole submatrix
+		whole.reset(b, ascending.UpTo(len(b.Segments)))
 		for i, burst := range b.Bursts {
 			for t := range burst.Count {
-				b.row(row, rowID{i, t}, rowID{i, t - 1}, row)
-				if !yield(burst.Sender, row) {
+				if !yield(burst.Sender, whole.row(rowID{i, t})) {
 					return
 				}
 			}
 		}
-	}
-}
-
-// A rowID names row t of a burst within its block.
-type rowID struct{ burst, t int }
-
-// row sets dst to the coefficients of the row id. lastRow has those of the row last.
-// If that is the row before, one multiplication by the points takes the place of
-// computing powers. dst may be lastRow.
-func (b *Block) row(dst []gf.Element, id, last rowID, lastRow []gf.Element) {
-	first := b.Bursts[id.burst].First
-	switch {
-	case id.t == 0:
-		copy(dst, first)
-	case last == rowID{id.burst, id.t - 1}:
-		b.Field.MulEach(dst, lastRow, b.Points)
-	default:
-		for j, point := range b.Points {
-			dst[j] = b.Field.Pow(point, id.t)
-		}
-		b.Field.MulEach(dst, dst, first)
 	}
 }
 
@@ -77,48 +57,6 @@ func (b *Block) numRows() int {
 		rows += burst.Count
 	}
 	return rows
-}
-
-// matrix returns the given rows, cut down to some columns.
-func (b *Block) matrix(rows []rowID, cols []int) *gf.Matrix {
-	n := len(cols)
-	elements := make([]gf.Element, (len(rows)+1)*n)
-	elements, points := elements[:len(rows)*n], elements[len(rows)*n:]
-	if len(b.Points) > 0 {
-		gather(points, b.Points, cols)
-	}
-	for r, id := range rows {
-		row := elements[r*n : (r+1)*n]
-		if r > 0 && rows[r-1] == (rowID{id.burst, id.t - 1}) {
-			b.Field.MulEach(row, elements[(r-1)*n:r*n], points)
-			continue
-		}
-		gather(row, b.Bursts[id.burst].First, cols)
-		for j := 0; id.t > 0 && j < n; j++ {
-			row[j] = b.Field.Mul(row[j], b.Field.Pow(points[j], id.t))
-		}
-	}
-	return gf.NewMatrix(b.Field, len(rows), n, elements)
-}
-
-// gather copies the given columns of row to dst, and returns that part of dst.
-func gather(dst, row []gf.Element, cols []int) []gf.Element {
-	dst = dst[:len(cols)]
-	for i, j := range cols {
-		dst[i] = row[j]
-	}
-	return dst
-}
-
-// nonZero returns the columns of a row that are not zero, in the memory of cols.
-func nonZero(cols []int, row []gf.Element) []int {
-	cols = cols[:0]
-	for j, c := range row {
-		if c != 0 {
-			cols = append(cols, j)
-		}
-	}
-	return cols
 }
 
 func (b *Block) validate(users, segments int) error {

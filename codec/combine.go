@@ -25,6 +25,7 @@ type combiner struct {
 	terms   []int       // for each run in turn, the indexes of its inputs
 	cols    []int
 	rows    []rowID
+	part    submatrix
 	in, out [][]byte
 }
 
@@ -49,7 +50,7 @@ const (
 
 func (l *batchLoad) add(inputs, packets int, size int32) {
 	l.inputs, l.packets = l.inputs+inputs, l.packets+packets
-	l.bytes += int64(readAtOnce(inputs, int(size))+packets) * int64(size)
+	l.bytes += int64(readAtOnce(inputs, packets, int(size))+packets) * int64(size)
 }
 
 // full reports whether the batch should take no further block.
@@ -93,10 +94,10 @@ func (c *combiner) combine(ctx context.Context, s *storeIO, slots []packetSlot) 
 	}
 }
 
-// wide reports whether a run's block has too many segments to read at once.
+// wide reports whether a run's block may have too many segments to read at once.
 func (p *Plan) wide(r burstRun) bool {
 	n := len(p.blocks[r.block].Segments)
-	return readAtOnce(n, int(r.payload)) < n
+	return readAtOnce(n, 0, int(r.payload)) < n
 }
 
 // combineWide appends the payloads of some packets of one run in a wide block.
@@ -104,10 +105,14 @@ func (c *combiner) combineWide(ctx context.Context, s *storeIO, slots []packetSl
 	block, start := &s.plan.blocks[slots[0].block], len(c.payloads)
 	c.cols = nonZero(c.cols, block.Bursts[slots[0].burst].First)
 	c.addPayloads(slots)
-	for _, payload := range c.out {
-		clear(payload)
+	for i := 0; len(c.cols) == 0 && i < len(c.out); i++ {
+		clear(c.out[i]) // rows of zeros have no part
 	}
-	bad := s.accumulate(ctx, &c.hashQueue, block, c.rows, c.cols, c.out)
+	limit := readAtOnce(len(block.Segments), len(slots), int(slots[0].payload))
+	bad := s.readParts(ctx, &c.hashQueue, block, c.cols, limit, func(cols []int, in [][]byte, later bool) {
+		c.part.reset(block, cols)
+		c.part.multiply(c.out, in, c.rows, later)
+	})
 	clear(c.out)
 	c.noteFaults(bad)
 	for i := start; len(bad) > 0 && i < len(c.payloads); i++ {
@@ -208,7 +213,8 @@ func (c *combiner) combineRun(block *Block, slots []packetSlot, terms []int) {
 		// Copies and XORs come by the million, and need no matrix.
 		block.Field.Combine(c.out[0], first, c.in)
 	} else {
-		block.matrix(c.rows, c.cols).Apply(c.out, c.in)
+		c.part.reset(block, c.cols)
+		c.part.multiply(c.out, c.in, c.rows, false)
 	}
 	clear(c.in)
 	clear(c.out)

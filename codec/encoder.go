@@ -6,9 +6,9 @@ import (
 	"slices"
 )
 
-// rowsAtOnce bounds the packets that an encoder holds. It is large enough that
-// reading the inputs again for the next rows costs little.
-const rowsAtOnce = 256
+// rowsAtOnce returns the most packets of this size that an encoder makes together. It reads
+// a block's segments again for the next, and an FFT saves most on many rows.
+func rowsAtOnce(size int32) int { return max(512, 32<<20>>sizeClass(int(size))) }
 
 // An Encoder makes the packets that one user sends. It keeps no state between
 // calls and is safe for concurrent use.
@@ -74,7 +74,7 @@ func (e *Encoder) EncodeBlocks(ctx context.Context, from, to int, emit func(bloc
 		p := newEncodeBatch()
 		for _, r := range runs {
 			for t := range e.plan.count(r) {
-				for len(p.slots) == rowsAtOnce || !p.load.tryAdd(e.storeIO, p.slots, packetSlot{r, t}) {
+				for len(p.slots) >= rowsAtOnce(r.payload) || !p.load.tryAdd(e.storeIO, p.slots, packetSlot{r, t}) {
 					if !yield(p) {
 						return
 					}

@@ -1,7 +1,6 @@
 package codec
 
 import (
-	"fmt"
 	"slices"
 
 	"example.com/quasicast/gf"
@@ -19,13 +18,23 @@ type equations struct {
 	rows           []rowID
 	unknown, known []int // columns of the block
 	wanted         []int // indexes into unknown
-	// coeffs is working memory, with an element for each of the block's segments after prepare.
+	// phase is whether A and B are plain Vandermonde matrices, as in a DBQT phase.
+	phase bool
+	// If degree is not 0, the known segments are folded into stand-ins at the unknown and
+	// the extra columns, which are that many; see polynomial.go.
+	degree int
+	extra  []int
+
+	// Scratch space.
 	coeffs []gf.Element
+	part   submatrix
+	out    [][]byte
 }
 
 // prepare cuts the rows down to as many as there are unknowns, and moves the pins
-// of those that stay to the front. It lists the known columns that they use.
-func (e *equations) prepare(block *Block, pins []pin) {
+// of those that stay to the front. It lists the known columns that they use, and chooses
+// how to solve them for payloads of this size.
+func (e *equations) prepare(block *Block, pins []pin, size int) {
 	if len(e.rows) > len(e.unknown) {
 		e.dropDependent(block, pins)
 	}
@@ -42,18 +51,21 @@ func (e *equations) prepare(block *Block, pins []pin) {
 		used[j] = 0
 	}
 	e.known = nonZero(e.known, used)
+	if e.phase, e.degree = e.isPhase(block), 0; !e.phase {
+		e.degree = e.foldDegree(block, size)
+		e.extra = append(e.extra[:0], e.known[:max(0, e.degree-len(e.rows))]...)
+	}
 }
 
 // dropDependent keeps the first rows that are independent on the unknown columns, and
 // moves their pins to the front. The other pins stay in the list, to be released.
 func (e *equations) dropDependent(block *Block, pins []pin) {
 	tracker := gf.NewTracker(block.Field, len(e.unknown))
-	coeffs, part := make([]gf.Element, len(block.Segments)), make([]gf.Element, len(e.unknown))
-	last, n := rowID{burst: -1}, 0
+	e.part.reset(block, e.unknown)
+	n := 0
 	for i := 0; n < len(e.unknown); i++ {
-		block.row(coeffs, e.rows[i], last, coeffs)
-		if last = e.rows[i]; tracker.Add(gather(part, coeffs, e.unknown)) {
-			e.rows[n], pins[n], pins[i] = last, pins[i], pins[n]
+		if tracker.Add(e.part.row(e.rows[i])) {
+			e.rows[n], pins[n], pins[i] = e.rows[i], pins[i], pins[n]
 			n++
 		}
 	}
@@ -74,11 +86,12 @@ func (e *equations) isXOR(block *Block) bool {
 	return row != nil && row[e.unknown[0]] == 1 && (len(e.known) == 0 || len(e.known) == 1 && row[e.known[0]] == 1)
 }
 
-// solve sets out to the wanted segments. The inputs are the payloads of the
-// rows, and then the known segments.
-func (e *equations) solve(block *Block, out, in [][]byte, scratch *[]gf.Element) error {
-	f := block.Field
-	if row := e.firstRow(block); row != nil {
+// solve sets out to the wanted segments. The inputs are the payloads of the rows, of up to
+// size bytes, and then the known segments. Scratch payloads come from buffers.
+func (e *equations) solve(block *Block, out, in [][]byte, size int, buffers *arena) error {
+	defer func() { e.out = emptied(e.out) }()
+	switch f, row := block.Field, e.firstRow(block); {
+	case row != nil:
 		// Single rows come by the million, and need no matrix.
 		scale := f.Inv(row[e.unknown[0]])
 		e.coeffs = append(e.coeffs[:0], scale)
@@ -87,53 +100,50 @@ func (e *equations) solve(block *Block, out, in [][]byte, scratch *[]gf.Element)
 		}
 		f.Combine(out[0], e.coeffs, in)
 		return nil
+	case e.phase:
+		e.coeffs = appendColumns(appendColumns(e.coeffs[:0], block.Points, e.unknown), block.Points, e.known)
+		return gf.SolvePowerSums(f, e.byUnknown(out), in, e.coeffs[:len(e.unknown)], e.coeffs[len(e.unknown):])
+	case e.degree > 0:
+		return e.solveFolded(block, out, in, size, buffers)
 	}
-	solver, err := e.solver(block, scratch)
-	if err != nil {
-		return fmt.Errorf("codec: %w", err)
+	solver, err := e.solver(block, e.known)
+	if err == nil {
+		solver.Apply(out, in)
 	}
-	solver.Apply(out, in)
-	return nil
+	return err
 }
 
-// solver returns the wanted rows of [A⁻¹ | A⁻¹B], perhaps in scratch. In a DBQT
-// phase A and B are plain Vandermonde matrices, and that takes n² steps in place of n³.
-func (e *equations) solver(block *Block, scratch *[]gf.Element) (*gf.Matrix, error) {
-	f, n := block.Field, len(e.unknown)
-	if e.isPhase(block) {
-		width := n + len(e.known)
-		*scratch = slices.Grow((*scratch)[:0], n*width)[:n*width]
-		unknown, known := gather(e.coeffs, block.Points, e.unknown), gather(e.coeffs[n:], block.Points, e.known)
-		if err := gf.SolveVandermonde(f, *scratch, unknown, known); err != nil {
-			return nil, err
-		}
-		rows := *scratch
-		for to, from := range e.wanted {
-			if to != from {
-				copy(rows[to*width:], rows[from*width:][:width])
-			}
-		}
-		return gf.NewMatrix(f, len(e.wanted), width, rows[:len(e.wanted)*width]), nil
+// byUnknown returns, for each unknown column, its buffer among the wanted ones, or nil.
+func (e *equations) byUnknown(wanted [][]byte) [][]byte {
+	e.out = reuse.Zeroed(e.out, len(e.unknown))
+	for i, k := range e.wanted {
+		e.out[k] = wanted[i]
 	}
-	inverse, err := block.matrix(e.rows, e.unknown).Inverse()
+	return e.out
+}
+
+// solver returns the wanted rows of [A⁻¹ | A⁻¹B], where B has the given columns.
+func (e *equations) solver(block *Block, known []int) (*gf.Matrix, error) {
+	e.part.reset(block, e.unknown)
+	inverse, err := e.part.matrix(e.rows).Inverse()
 	if err != nil {
 		return nil, err
 	}
-	if len(e.wanted) < n {
-		*scratch = (*scratch)[:0]
+	if n := len(e.unknown); len(e.wanted) < n {
+		elements := make([]gf.Element, 0, len(e.wanted)*n)
 		for _, i := range e.wanted {
-			*scratch = append(*scratch, inverse.Row(i)...)
+			elements = append(elements, inverse.Row(i)...)
 		}
-		inverse = gf.NewMatrix(f, len(e.wanted), n, *scratch)
+		inverse = gf.NewMatrix(block.Field, len(e.wanted), n, elements)
 	}
-	return parity.Solver(f, inverse, block.matrix(e.rows, e.known)), nil
+	e.part.reset(block, known)
+	return parity.Solver(block.Field, inverse, e.part.matrix(e.rows)), nil
 }
 
-// isPhase reports whether the rows are the first n of one burst, and that burst's
-// first row is 1 in all the columns in use. They are then a plain Vandermonde matrix.
+// isPhase reports whether the rows are the first two or more of one burst, and that burst's
+// first row is 1 in all the columns in use.
 func (e *equations) isPhase(block *Block) bool {
-	burst, n := e.rows[0].burst, len(e.unknown)
-	scaled := func(j int) bool { return block.Bursts[burst].First[j] != 1 }
-	return len(block.Points) > 0 && e.rows[n-1] == (rowID{burst, n - 1}) &&
+	scaled := func(j int) bool { return block.Bursts[e.rows[0].burst].First[j] != 1 }
+	return len(e.rows) > 1 && e.rows[0].t == 0 && consecutive(e.rows) &&
 		!slices.ContainsFunc(e.unknown, scaled) && !slices.ContainsFunc(e.known, scaled)
 }

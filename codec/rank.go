@@ -1,6 +1,8 @@
 package codec
 
 import (
+	"slices"
+
 	"example.com/quasicast/gf"
 	"example.com/quasicast/internal/reuse"
 )
@@ -9,36 +11,37 @@ import (
 // columns whose segment's state is least or a later one, which for a waiting block are
 // the unknown segments.
 //
-// Gaussian elimination costs the square of the block's size for each row, which is as
-// much as decoding a small packet. Most blocks need none. The first k rows of a burst
-// with distinct points are a Vandermonde matrix with scaled columns, so their rank is
-// k, or the number of columns that they touch if that is less. That covers copies,
-// XORs, and phases that arrive in order. Only a row that does not extend such a prefix
-// starts the elimination.
+// Gaussian elimination costs the square of the block's size for each row, which is more
+// than decoding its packet by FFT. Most blocks need none. If a burst has distinct points, its
+// first k rows are a Vandermonde matrix with scaled columns. Their rank is k, or the number
+// of columns that they touch if that is less. So rows of one burst are simply counted if
+// they are its first ones, or if all are among as many of its first as it touches columns.
+// That covers copies, XORs, phases that arrive in order, and in any order those that have no
+// row to spare. Only other rows start the elimination.
 type rowRank struct {
 	block  *Block
 	states []segmentState
 	least  segmentState
 
-	// Until elimination starts, the rows are a prefix: the first length rows of a burst,
-	// which are not zero in touched of the columns that count.
-	burst, length, touched int
+	// Until elimination starts, the rows are those in counted of one burst. All are before its
+	// row end, and it is not zero in touched of the columns that count.
+	burst, end, touched int
+	counted             []int
 
 	eliminating bool
 	// cols are the columns that counted when elimination began. The tracker cannot lose
 	// a column, so one whose segment is stored later gets a unit row instead. units
 	// counts those, and is subtracted from the tracker's rank.
 	cols    []int
+	part    submatrix
 	tracker gf.Tracker
 	units   int
-	last    rowID        // the row that came last
-	lastRow []gf.Element // its coefficients
-	scratch []gf.Element
+	unit    []gf.Element
 }
 
 func (r *rowRank) reset(block *Block, states []segmentState, least segmentState) {
-	r.block, r.states, r.least = block, states, least
-	r.length, r.touched, r.eliminating = 0, 0, false
+	r.block, r.states, r.least, r.part.block = block, states, least, nil
+	r.counted, r.end, r.touched, r.eliminating = r.counted[:0], 0, 0, false
 }
 
 func (r *rowRank) counts(j int) bool { return r.states[r.block.Segments[j]] >= r.least }
@@ -47,41 +50,42 @@ func (r *rowRank) rank() int {
 	if r.eliminating {
 		return r.tracker.Rank() - r.units
 	}
-	return min(r.length, r.touched)
+	return min(len(r.counted), r.touched)
 }
 
 // add takes a row, and reports whether it raised the rank.
 func (r *rowRank) add(id rowID) bool {
 	if !r.eliminating {
-		if r.extendPrefix(id) {
-			return r.length <= r.touched
+		if r.count(id) {
+			return len(r.counted) <= r.touched
 		}
 		r.startEliminating()
 	}
-	r.block.row(r.lastRow, id, r.last, r.lastRow)
-	r.last = id
-	return r.tracker.Add(gather(r.scratch, r.lastRow, r.cols))
+	return r.tracker.Add(r.part.row(id))
 }
 
-// extendPrefix counts a row if it is the next of the prefix, and reports whether it
-// was.
-func (r *rowRank) extendPrefix(id rowID) bool {
-	switch {
-	case r.length == 0 && id.t == 0:
+// countable reports whether the rank of so many of the burst's rows before end needs no elimination.
+func (r *rowRank) countable(rows, end int) bool { return rows == end || end <= r.touched }
+
+// count counts a row if that gives the rank, and reports whether it did.
+func (r *rowRank) count(id rowID) bool {
+	if len(r.counted) == 0 {
 		r.burst = id.burst
 		for j, c := range r.block.Bursts[id.burst].First {
 			if c != 0 && r.counts(j) {
 				r.touched++
 			}
 		}
-	case id != rowID{r.burst, r.length}, r.length == 1 && !distinct(r.block.Field, r.block.Points):
+	}
+	end := max(r.end, id.t+1)
+	if id.burst != r.burst || !r.countable(len(r.counted)+1, end) || r.end <= 1 && end > 1 && !distinct(r.block.Field, r.block.Points) {
 		return false
 	}
-	r.length++
+	r.counted, r.end = append(r.counted, id.t), end
 	return true
 }
 
-// startEliminating sets up the tracker, and adds the rows of the prefix to it.
+// startEliminating sets up the tracker, and adds the counted rows to it.
 func (r *rowRank) startEliminating() {
 	r.cols = r.cols[:0]
 	for j := range r.block.Segments {
@@ -89,32 +93,28 @@ func (r *rowRank) startEliminating() {
 			r.cols = append(r.cols, j)
 		}
 	}
-	r.eliminating, r.units, r.last = true, 0, rowID{burst: -1}
-	r.lastRow, r.scratch = reuse.Zeroed(r.lastRow, len(r.block.Segments)), reuse.Zeroed(r.scratch, len(r.cols))
+	r.eliminating, r.units = true, 0
+	r.part.reset(r.block, r.cols)
 	r.tracker.Reset(r.block.Field, len(r.cols))
-	for t := range r.length {
+	slices.Sort(r.counted)
+	for _, t := range r.counted {
 		r.add(rowID{r.burst, t})
 	}
 }
 
 // drop takes out the column of a segment that counted, and no longer does.
 func (r *rowRank) drop(segment int) {
-	if !r.eliminating {
-		for j, s := range r.block.Segments {
-			if s == segment && r.length > 0 && r.block.Bursts[r.burst].First[j] != 0 {
-				r.touched--
-			}
-		}
-		return
-	}
-	for i, j := range r.cols {
-		r.scratch[i] = 0
-		if r.block.Segments[j] == segment {
-			r.scratch[i] = 1
+	j := slices.Index(r.block.Segments, segment)
+	if r.eliminating {
+		r.unit = reuse.Zeroed(r.unit, len(r.cols))
+		r.unit[slices.Index(r.cols, j)] = 1
+		r.tracker.Add(r.unit)
+		r.units++
+	} else if len(r.counted) > 0 && r.block.Bursts[r.burst].First[j] != 0 {
+		if r.touched--; !r.countable(len(r.counted), r.end) {
+			r.startEliminating()
 		}
 	}
-	r.tracker.Add(r.scratch)
-	r.units++
 }
 
 // distinct reports whether no point occurs twice.

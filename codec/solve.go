@@ -4,8 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-
-	"example.com/quasicast/gf"
 )
 
 // A job is a decoder's work on bytes: solving a few blocks, or recovering the lost
@@ -38,7 +36,6 @@ type job struct {
 	xors    xorList
 	buffers arena
 	in, out [][]byte
-	matrix  []gf.Element
 }
 
 // empty reports whether the job has nothing to do.
@@ -110,9 +107,9 @@ func (j *job) run(ctx context.Context, d *Decoder) {
 	for i := range j.blocks {
 		s := &j.blocks[i]
 		block := &d.plan.blocks[s.block]
-		s.prepare(block, j.pins[s.pins.from:s.pins.to])
+		s.prepare(block, j.pins[s.pins.from:s.pins.to], s.size)
 		s.wideKnown = s.wideKnown[:0]
-		if readAtOnce(len(s.known), s.size) < len(s.known) {
+		if readAtOnce(len(s.known), len(s.rows), s.size) < len(s.known) {
 			s.wideKnown, s.known = s.known, s.wideKnown
 		}
 		s.reads.from = len(j.reads)
@@ -171,7 +168,7 @@ func (j *job) compute(ctx context.Context, d *Decoder, s *blockSolve) bool {
 	}
 	block, writes := &d.plan.blocks[s.block], j.writesOf(s)
 	if len(s.wideKnown) > 0 {
-		j.subtractKnown(ctx, d, s)
+		j.readWide(ctx, d, s)
 	} else {
 		for _, t := range j.readsOf(s) {
 			j.in = append(j.in, t.data)
@@ -200,24 +197,37 @@ func (j *job) compute(ctx context.Context, d *Decoder, s *blockSolve) bool {
 		j.xors.add(d.plan, s.writes.from, &writes[0], j.in)
 		return true
 	}
-	if err := s.solve(block, j.out, j.in, &j.matrix); err != nil {
-		j.errs.add(err)
+	if err := s.solve(block, j.out, j.in, s.size, &j.buffers); err != nil {
+		j.errs.add(fmt.Errorf("codec: %w", err))
 		s.discard = true
 		return false
 	}
 	return true
 }
 
-// subtractKnown replaces the payloads in j.in by copies from which the known segments
-// of a wide block have been subtracted.
-func (j *job) subtractKnown(ctx context.Context, d *Decoder, s *blockSolve) {
-	for i, payload := range j.in {
-		j.in[i] = j.buffers.get(len(payload)).payload()
-		copy(j.in[i], payload)
+// readWide reads the known segments of a wide block in parts, and leaves in j.in what the
+// equations need of them. If they are to be folded, their syndromes follow the payloads.
+// Otherwise it replaces the payloads by copies from which they have been subtracted, which
+// in these fields is also adding.
+func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve) {
+	block, rows := &d.plan.blocks[s.block], len(s.rows)
+	for range s.degree {
+		j.in = append(j.in, j.buffers.get(s.size).payload())
 	}
-	s.reads.from = len(j.reads)
-	j.reads = append(j.reads, d.accumulate(ctx, &j.hashes, &d.plan.blocks[s.block], s.rows, s.wideKnown, j.in)...)
-	s.reads.to = len(j.reads)
+	for i := 0; s.degree == 0 && i < rows; i++ {
+		sum := j.buffers.get(len(j.in[i])).payload()
+		copy(sum, j.in[i])
+		j.in[i] = sum
+	}
+	bad := d.readParts(ctx, &j.hashes, block, s.wideKnown, readAtOnce(len(s.wideKnown), rows, s.size), func(cols []int, in [][]byte, later bool) {
+		if s.part.reset(block, cols); s.degree > 0 {
+			powerSums(block.Field, j.in[rows:], in, s.part.points, nil, later)
+		} else {
+			s.part.multiply(j.in, in, s.rows, true)
+		}
+	})
+	s.reads = span{len(j.reads), len(j.reads) + len(bad)}
+	j.reads = append(j.reads, bad...)
 }
 
 const wrongPacket = "%w after decoding: a packet was wrong despite its checksum"

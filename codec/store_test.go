@@ -220,5 +220,5 @@ func TestWideBlocks(t *testing.T) {
 	e, err := codec.NewEncoder(f.plan, "sender", store)
 	require.NoError(t, err)
 	require.Equal(t, &codec.SegmentError{Segment: 200, Err: codec.ErrMismatch}, e.Encode(t.Context(), nil))
-	require.EqualValues(t, 256, store.reads.Load()-before, "the two parts up to the fault")
+	require.EqualValues(t, 255, store.reads.Load()-before, "the two parts up to the fault")
 }

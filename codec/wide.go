@@ -1,51 +1,70 @@
 package codec
 
 import (
+	"cmp"
 	"context"
-	"crypto/subtle"
+	"math/bits"
 	"slices"
 )
 
 // A wide block has far more segments than rows, as when many users each lack little.
 // Reading all its segments at once would take memory in proportion to its width. A row
 // is a sum, so encoders and decoders read the segments in parts instead, and add each
-// part's product to the rows' payloads. Memory is then one part and twice the rows, at
-// the cost of one more XOR of the rows for each part.
+// part's product to the sums so far. Memory is then those sums and one part.
 
 const (
 	// Up to narrowBlock segments are always read at once.
 	narrowBlock = 256
-	// A part has about partBytes, and at least smallestPart segments, so that
-	// adding up the parts costs little beside multiplying them.
+	// Each part goes over all the sums. So that this costs little beside the part itself, it
+	// has a segment for each sum, and further ones of about partBytes, or smallestPart if
+	// those are more.
 	partBytes    = 8 << 20
 	smallestPart = 64
 )
 
-// readAtOnce returns how many of a block's segments, of up to size bytes, to hold at once.
-func readAtOnce(segments, size int) int {
+// readAtOnce returns how many of a block's segments, of up to size bytes, to hold at once
+// while making so many rows of them.
+func readAtOnce(segments, rows, size int) int {
 	if segments <= narrowBlock {
 		return segments
 	}
-	return min(segments, max(smallestPart, partBytes/max(size, 1)))
+	return min(segments, rows+max(smallestPart, partBytes/max(size, 1)))
 }
 
-// accumulate adds to sums[i] what some columns contribute to rows[i] of a block. In
-// these fields, adding is also subtracting. The sums are as long as the rows'
-// payloads.
+// cutIntoParts reorders some columns of a block, and returns them in parts of at most limit.
+//
+// An FFT works on runs of points that start at a multiple of a power of two, and a run that
+// is in two parts is worked on twice. So parts go by points, and end at round ones. Each has
+// its columns in ascending order, in which a disk delivers them best.
+func cutIntoParts(block *Block, cols []int, limit int) (parts [][]int) {
+	if len(block.Points) == 0 {
+		return slices.Collect(slices.Chunk(cols, limit))
+	}
+	slices.SortFunc(cols, func(i, j int) int { return cmp.Compare(block.Points[i], block.Points[j]) })
+	roundness := func(n int) int { return bits.Len16(uint16(block.Points[cols[n-1]] ^ block.Points[cols[n]])) }
+	for len(cols) > 0 {
+		end := min(limit, len(cols))
+		for n := end - 1; len(cols) > limit && n > limit/2; n-- {
+			if roundness(n) > roundness(end) {
+				end = n
+			}
+		}
+		slices.Sort(cols[:end])
+		parts, cols = append(parts, cols[:end]), cols[end:]
+	}
+	return parts
+}
+
+// readParts reads some columns of a block, at most limit at a time, and calls use with each
+// part's columns and segments, and with whether an earlier part has gone before. It reorders cols.
 //
 // It verifies what it reads, and returns the transfers that failed or were skipped,
 // which count as zeros. Unless keepGoing is set, it stops after the first part that
 // has one.
-func (s *storeIO) accumulate(ctx context.Context, h *hashQueue, block *Block, rows []rowID, cols []int, sums [][]byte) (bad []transfer) {
-	var buffers arena
-	defer buffers.free()
-	size, products := 0, make([][]byte, len(sums))
-	for i, sum := range sums {
-		size, products[i] = max(size, len(sum)), buffers.get(len(sum)).payload()
-	}
+func (s *storeIO) readParts(ctx context.Context, h *hashQueue, block *Block, cols []int, limit int, use func(cols []int, in [][]byte, later bool)) (bad []transfer) {
 	var reads []transfer
 	var in [][]byte
-	for part := range slices.Chunk(cols, max(1, readAtOnce(len(cols), size))) {
+	for i, part := range cutIntoParts(block, cols, limit) {
 		for _, j := range part {
 			reads = append(reads, transfer{segment: block.Segments[j]})
 		}
@@ -59,10 +78,7 @@ func (s *storeIO) accumulate(ctx context.Context, h *hashQueue, block *Block, ro
 			}
 			in = append(in, t.data)
 		}
-		block.matrix(rows, part).Apply(products, in)
-		for i, sum := range sums {
-			subtle.XORBytes(sum, sum, products[i])
-		}
+		use(part, in, i > 0)
 		if reads = freeTransfers(reads); len(bad) > 0 && (s.keepGoing == nil || ctx.Err() != nil) {
 			break
 		}

@@ -68,7 +68,7 @@ func TestGoldenPlans(t *testing.T) {
 		{"replicated", 20, 5000, dbqt.Options{}, "49efc269924f2c73"},
 		{"skewed", 20, 1000, dbqt.Options{}, "a36d14bbcb7b91b1"},
 		{"lossy", 40, 1000, dbqt.Options{Generation: 24}, "947e34bdee3f3d09"},
-		{"general", 20, 1000, dbqt.Options{Field: gf.GF16}, "812ea592b8d41013"},
+		{"general", 20, 1000, dbqt.Options{Field: gf.GF16}, "e8778fd08b94126a"},
 		{"ring", 60, 1000, dbqt.Options{Exact: true}, "cde55d0485b87fdd"},
 	} {
 		plan := plan(t, generate(t, c.kind, c.users, c.segments, 1), c.opts)

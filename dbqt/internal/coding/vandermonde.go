@@ -29,6 +29,9 @@ const (
 	// draws is far more than it takes: most generations have full rank at the first
 	// draw.
 	draws = 256
+	// compactDraws is how often the points are drawn from the shortest range before it
+	// is widened.
+	compactDraws = 4
 	// vectorSteps is how many products in a vector take as long as one step of a
 	// tick.Counter.
 	vectorSteps = 16
@@ -69,7 +72,8 @@ func (s *Schedule) block(g search.Generation) error {
 	if err := s.chooseCode(&b, rows, senders); err != nil {
 		return err
 	}
-	if len(b.Bursts) == rows {
+	// Bursts of one row need no points, but a decoder's FFT does.
+	if len(b.Bursts) == rows && !hasCompactPoints(&b, senders) {
 		b.Points = nil
 	}
 	s.add(b)
@@ -78,11 +82,22 @@ func (s *Schedule) block(g search.Generation) error {
 
 // chooseCode sets the points and coefficients of b such that all receivers decode.
 // GF(2^16) always has such points, by the GM-MDS theorem, so it takes over from
-// GF(2^8) where the options allow.
+// GF(2^8) where the options allow. Nothing promises them among the first few elements,
+// so the range of compact points doubles until it is the field, and only draws from
+// the whole field count towards giving up.
 func (s *Schedule) chooseCode(b *codec.Block, rows int, senders search.Assignment) error {
 	for {
-		for range s.draws {
-			s.drawPoints(b)
+		span := b.Field.Order()
+		if hasCompactPoints(b, senders) {
+			span = len(b.Segments)
+		}
+		for draw, left := 1, s.draws; left > 0; draw++ {
+			s.drawPoints(b, span)
+			if span == b.Field.Order() {
+				left--
+			} else if draw >= min(compactDraws, s.draws) {
+				span = min(2*span, b.Field.Order())
+			}
 			var ok bool
 			if senders.Narrow {
 				setRoots(b, senders.Support)
@@ -103,11 +118,17 @@ func (s *Schedule) chooseCode(b *codec.Block, rows int, senders search.Assignmen
 	}
 }
 
-// drawPoints gives the segments distinct random points. Zero is a point like any
-// other: without it, 255 points would always sum to zero in GF(2^8).
-func (s *Schedule) drawPoints(b *codec.Block) {
+// hasCompactPoints reports whether the points of b should be a permutation of 0 to n−1.
+// An FFT serves the polynomial code in GF(2^16), at a cost that follows the largest.
+func hasCompactPoints(b *codec.Block, senders search.Assignment) bool {
+	return b.Field == gf.GF16 && senders.Narrow
+}
+
+// drawPoints gives the segments distinct random points below span. Zero is a point like
+// any other: without it, 255 points would always sum to zero in GF(2^8).
+func (s *Schedule) drawPoints(b *codec.Block, span int) {
 	b.Points = reuse.Zeroed(b.Points, len(b.Segments))
-	used := make([]bool, b.Field.Order())
+	used := make([]bool, span)
 	for j := range b.Points {
 		point := s.random.Below(len(used))
 		for used[point] {

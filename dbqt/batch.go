@@ -132,10 +132,17 @@ func (p *planning) code(segments, sent []int, opts Options) ([]codec.Block, erro
 	if opts.Planner == Paper {
 		err = s.Paper(names, opts.limit())
 	} else {
-		err = p.optimal(s, search.Settings{
+		set := search.Settings{
 			Limit: opts.limit(), WideRows: p.wideRows(segments, opts), Exact: opts.Exact,
 			Workers: opts.Workers, Sent: before, Placed: p.progress.add, Tick: p.progress.repeat,
-		})
+		}
+		if opts.Generation == 0 && !opts.Exact {
+			set.TurnSlack = turnSlack
+			if !b.unwanted { // a fused tree is a large block itself
+				set.TreeSlack = treeSlack
+			}
+		}
+		err = p.optimal(s, set)
 	}
 	for _, block := range s.Blocks {
 		for i := range block.Bursts {

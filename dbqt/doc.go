@@ -7,10 +7,10 @@
 // that has only a placement.
 //
 // There are two planners. [Optimal], the default, reaches the fewest broadcasts that
-// any code can, or comes close where that would take large blocks. [Paper] is the DBQT
-// algorithm of Cao, Shao, Yang and Dobre, "A Hypergraph Approach to Distributed
-// Broadcast" (arXiv 2404.16376), which is optimal on quasi-trees. Both return a plan
-// for package codec, and every returned plan decodes.
+// any code can, or comes close where that would take large blocks or much arithmetic.
+// [Paper] is the DBQT algorithm of Cao, Shao, Yang and Dobre, "A Hypergraph Approach to
+// Distributed Broadcast" (arXiv 2404.16376), which is optimal on quasi-trees. Both
+// return a plan for package codec, and every returned plan decodes.
 //
 // [AnalyzeJob] bounds the broadcasts of any job without building a code. If everyone
 // wants everything, it finds the optimum with a certificate: a partition of the users

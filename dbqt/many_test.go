@@ -105,6 +105,56 @@ func TestBlocksHaveFewSenders(t *testing.T) {
 	}
 }
 
+func TestCostlyBlocksGiveWayToTrees(t *testing.T) {
+	for _, c := range []struct {
+		kind            string
+		users, segments int
+	}{{"replicated", 150, 8000}, {"replicated", 50, 8000}, {"mirrored", 64, 3000}, {"two-rack", 100, 8000}} {
+		p := generate(t, c.kind, c.users, c.segments, 1)
+		plan := plan(t, p, dbqt.Options{})
+		assert.LessOrEqual(t, 1000*plan.Broadcasts(), 1001*analyze(t, p).Optimum, c)
+		assert.Equal(t, 2, largestBlock(plan), c)
+	}
+}
+
+// Trees alone would add 0.13% here, so blocks take over where the slack ends.
+func TestTreesStopAtTheSlack(t *testing.T) {
+	p := generate(t, "replicated", 40, 2300, 1)
+	plan := plan(t, p, dbqt.Options{})
+	assert.Equal(t, analyze(t, p).Optimum+2, plan.Broadcasts())
+	assert.Greater(t, largestBlock(plan), 2)
+	assert.Less(t, meanBlock(plan), 15.0)
+	plancheck.Rank(t, p, plan)
+}
+
+func TestSlackIsNotSpent(t *testing.T) {
+	costly := generate(t, "replicated", 100, 3000, 1)
+	for name, c := range map[string]struct {
+		p    *hypergraph.Placement
+		opts dbqt.Options
+	}{
+		"exact":                  {costly, dbqt.Options{Exact: true}},
+		"a generation":           {costly, dbqt.Options{Generation: dbqt.DefaultGeneration}},
+		"below 1,000 broadcasts": {generate(t, "replicated", 100, 1000, 1), dbqt.Options{}},
+		"a small saving":         {generate(t, "replicated", 30, 3000, 1), dbqt.Options{}},
+		"halving finds trees":    {generate(t, "two-rack", 100, 1300, 2), dbqt.Options{}},
+		"few users take turns":   {lossy(t, 50, 30000, 0.1), dbqt.Options{}},
+		"ample capacity":         {lossy(t, 100, 10000, 0.1), dbqt.Options{}},
+	} {
+		assert.Equal(t, analyze(t, c.p).Optimum, plan(t, c.p, c.opts).Broadcasts(), name)
+	}
+}
+
+func TestSlackLetsSendersTakeTurns(t *testing.T) {
+	if testing.Short() {
+		t.Skip("capacity is short only on a large placement")
+	}
+	p := lossy(t, 70, 100_000, 0.1)
+	plan := plan(t, p, dbqt.Options{})
+	assert.LessOrEqual(t, 1000*plan.Broadcasts(), 1005*analyze(t, p).Optimum)
+	assert.Less(t, timesRead(plan), 6.0)
+}
+
 func TestWorkersChangeNothing(t *testing.T) {
 	p := generate(t, "half-lost", 9, 34000, 1) // whose halves are laid out apart, and so are theirs
 	want := plan(t, p, dbqt.Options{}).ID()

@@ -27,6 +27,10 @@ const (
 	safeWideRows = 2 * DefaultGeneration / 3
 	maxWideRows  = 512
 	wideBytes    = 32 << 20
+
+	// The thousandths of its fewest broadcasts that a batch may add by default: for XOR
+	// trees in place of costly blocks, or so that senders can take turns.
+	treeSlack, turnSlack = 1, 5
 )
 
 var (
@@ -47,7 +51,9 @@ type Planner int
 const (
 	// Optimal sends the fewest broadcasts on every quasi-tree, and on every
 	// placement that fits one generation. It cuts larger ones into balanced
-	// generations, which may cost a few more. It never sends more than Paper.
+	// generations, which may cost a few more. From 1,000 broadcasts on it may also add
+	// 0.1% for much less arithmetic, or 0.5% so that senders read much less, unless
+	// Options.Exact or Options.Generation is set. It never sends more than Paper.
 	Optimal Planner = iota
 	// Paper is the paper's DBQT with its literal Vandermonde rows.
 	Paper
@@ -99,6 +105,7 @@ type Options struct {
 	// takes 4,096 or what fits the field. The optimal planner takes
 	// [DefaultGeneration], and more for a block that could not be halved without
 	// loss, if it has at most 512 rows; down to 170 where [Job.Sizes] are above 64 KiB.
+	// Only with zero does it trade broadcasts for speed; see [Optimal].
 	Generation int
 	// Workers is the most goroutines that plan at once. With 0 or 1 there is only
 	// the caller's. The plan is the same however many there are.

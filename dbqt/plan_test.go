@@ -66,6 +66,7 @@ func TestGoldenPlans(t *testing.T) {
 		{"cyclic", 12, 900, dbqt.Options{Planner: dbqt.Paper, Field: gf.GF8}, "9bdbd1ed9722f117"},
 		{"quasi-tree", 12, 900, dbqt.Options{}, "94300c8d3df1597a"},
 		{"replicated", 20, 5000, dbqt.Options{}, "49efc269924f2c73"},
+		{"replicated", 40, 2300, dbqt.Options{}, "71ee9cd45276fa9e"},
 		{"skewed", 20, 1000, dbqt.Options{}, "a36d14bbcb7b91b1"},
 		{"lossy", 40, 1000, dbqt.Options{Generation: 24}, "947e34bdee3f3d09"},
 		{"general", 20, 1000, dbqt.Options{Field: gf.GF16}, "e8778fd08b94126a"},

@@ -20,7 +20,8 @@
 //	quotas.go     steering the halves so that few users can send each
 //	layout.go     halving again and again, on several cores
 //	trees.go      generations that need only XORs
-//	pack.go       finding them greedily, where the users are many
+//	cost.go       the arithmetic that a block takes
+//	pack.go       finding trees greedily, where blocks would be too large or too costly
 //
 // Results depend on the input alone. Once the context is done, they are meaningless,
 // and the caller must check for that.

@@ -42,6 +42,10 @@ type Settings struct {
 	WideRows int
 	// Exact rules out the short cuts that leave the optimum unknown.
 	Exact bool
+	// TreeSlack and TurnSlack are the thousandths of the fewest broadcasts that may be
+	// added: to replace costly blocks with trees, and to let senders take turns. At
+	// most one of them is spent.
+	TreeSlack, TurnSlack int
 	// Workers is the most goroutines at work, the caller's included.
 	Workers int
 	// Sent has each user's broadcasts so far.
@@ -57,6 +61,8 @@ const (
 	passes = 8
 	// forkSize is the size above which the halves of a pool are laid out apart.
 	forkSize = 1 << 14
+	// perMille is the denominator of the slacks.
+	perMille = 1000
 )
 
 // A poolPart is a pool that is still to be cut into generations.
@@ -97,11 +103,13 @@ func Arrange(ctx context.Context, g Graph, set Settings) (generations []Generati
 	c := &layoutShared{Settings: set, busy: make(chan struct{}, max(0, set.Workers-1)), changed: make(chan struct{}, 1)}
 	l := c.newCutter(ctx, g, true)
 	whole := g.Whole()
-	if l.packTrees(whole) {
+	if l.pack(whole, l.packingForLimit(whole)) {
 		return l.generations, 0
 	}
 	optimum, proof := l.Optimum(whole)
-	l.repeat(whole, optimum, proof)
+	if !l.pack(whole, l.packingForSpeed(whole, optimum, proof)) {
+		l.repeat(whole, l.gainForTurns(whole, optimum), proof)
+	}
 	if l.gained < optimum {
 		if dbqt := l.Bottleneck(whole); l.gained < dbqt {
 			l.generations, l.gained = nil, 0
@@ -121,9 +129,9 @@ func (c *layoutShared) newCutter(ctx context.Context, g Graph, onCaller bool) *p
 	return l
 }
 
-// repeat lays out a pool for the given gain, and then what that leaves spare.
+// repeat lays out a pool to add the given gain, and then what that leaves spare.
 func (l *poolCutter) repeat(p Pool, gain int, proof Partition) {
-	goal := gain
+	goal := l.gained + gain
 	for pass := 0; pass < passes && gain > 0 && l.ctx.Err() == nil; pass++ {
 		next := poolPart{pool: p, gain: gain, watched: []Partition{l.singletons}}
 		if proof.Parts < l.Users {

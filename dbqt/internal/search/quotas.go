@@ -12,6 +12,10 @@ package search
 // the end a user's rows fall in one block or two, where it lacks little. Shares only
 // steer: the gain is checked as ever, and the senders are chosen from the capacity
 // that results, each up to a quota.
+//
+// Where users lack segments at random, a larger pool has less capacity for its rows,
+// since they all lack nearly as many as the worst. But each unit of gain that is given
+// up adds a row to every user's capacity, so a few more broadcasts make up for that.
 
 import (
 	"cmp"
@@ -29,7 +33,55 @@ const (
 	// those are more. Smaller ones would even out the load of a small exchange, but
 	// multiply its reading.
 	quotaRows, quotaSegments = 8, 64
+	// ampleCapacity is the percentage of the rows beyond which more capacity hardly makes
+	// blocks smaller or senders fewer.
+	ampleCapacity = 225
+	// No gain is given up with fewer than turnUsers users, since each unit adds too little
+	// capacity. Nor if fewer than turnLacking of them lack a segment on average, since
+	// blocks then come out small without it.
+	turnUsers, turnLacking = 64, 6
 )
+
+// capacities returns each user's capacity at a gain, and their sum.
+func (s *Solver) capacities(p Pool, gain int) (capacity []int, total int64) {
+	capacity = s.holdings(nil, p)
+	for v, held := range capacity {
+		if capacity[v] = held - gain; s.IsSendOnly(v) {
+			capacity[v] = 0
+		}
+		total += int64(capacity[v])
+	}
+	return capacity, total
+}
+
+// canShare reports whether a total capacity is enough to share out the rows. The
+// balancer keeps half of each user's capacity if it can, and a quarter at least.
+func canShare(capacity int64, rows int) bool { return 3*capacity >= 4*int64(rows) }
+
+// gainForTurns returns the gain to lay out a pool for: the optimum, or as much less as
+// makes the capacity ample, within TurnSlack.
+func (l *poolCutter) gainForTurns(p Pool, optimum int) int {
+	size, users := p.Size(), len(l.receivers)
+	rows := size - optimum
+	// Blocks that cannot be wide enough lose gain in halving, which would come on top.
+	if l.TurnSlack == 0 || rows < perMille || users < turnUsers || 2*users > l.WideRows ||
+		scale(users, rows, size) < turnLacking {
+		return optimum
+	}
+	// Without turns a block has about a row from each user, who reads as much of it as the
+	// gain. With turns it may be twice as large, and that must cost less than the reading.
+	block := min(size, scale(size, users, rows))
+	if blockCost(2*block, 2*users)-blockCost(block, users) >= scale(baseCost, optimum, size) {
+		return optimum
+	}
+	_, total := l.capacities(p, optimum)
+	short := max(0, int64(rows)*ampleCapacity/100-total)
+	loss := min(int(short/int64(users)), scale(rows, l.TurnSlack, perMille))
+	if !canShare(total+int64(loss)*int64(users), rows+loss) || l.Spans(p, optimum) {
+		return optimum
+	}
+	return optimum - loss
+}
 
 // shareOut returns the users' shares of a pool's rows, and the quota: the most rows
 // that a user should send. It returns neither if blocks of limit segments would have
@@ -41,15 +93,8 @@ func (s *Solver) shareOut(p Pool, gain, limit int, sent []int) (shares []share, 
 	if s.Users <= fewUsers || scale(senders, gain, size) < crowdedReads {
 		return nil, 0
 	}
-	capacity, total := s.holdings(nil, p), int64(0)
-	for v, held := range capacity {
-		if capacity[v] = held - gain; s.IsSendOnly(v) {
-			capacity[v] = 0
-		}
-		total += int64(capacity[v])
-	}
-	// The balancer keeps half of each user's capacity if it can, and a quarter at least.
-	if 3*total < 4*int64(rows) {
+	capacity, total := s.capacities(p, gain)
+	if !canShare(total, rows) {
 		return nil, 0
 	}
 	for v, n := range capacity {

@@ -5,7 +5,7 @@ import "slices"
 // headlines are the tables of BENCHMARKS.md, in its order.
 var headlines = []table{
 	{
-		name: "exchange", folder: channel, benchmark: "Exchange", benchtime: "200ms", oneCore: true,
+		name: "exchange", folder: workload, benchmark: "Exchange", benchtime: "1s", oneCore: true,
 		columns: []column{
 			metric("bytes saved", "%", ours, "saved-%"),
 			rate("exchange GB/s", ours),

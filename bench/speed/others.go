@@ -13,11 +13,11 @@ var others = []table{
 		},
 	},
 	{
-		name: "loss", folder: channel, benchmark: "Loss",
+		name: "loss", folder: command + "/internal/channel", benchmark: "Loss",
 		columns: []column{metric("`optimal`", "×", "optimal", "sent/planned"), metric("`dbqt`", "×", "dbqt", "sent/planned")},
 	},
 	{
-		name: "decode", folder: channel, benchmark: "Decode", benchtime: "300ms", oneCore: true,
+		name: "decode", folder: workload, benchmark: "Decode", benchtime: "3x", oneCore: true,
 		columns: []column{
 			rate("`AddBatch` GB/s", ours),
 			rate("`copy` GB/s", plainCopy),
@@ -26,7 +26,7 @@ var others = []table{
 		},
 	},
 	{
-		name: "streams", folder: "codec", benchmark: "Streams", oneCore: true,
+		name: "streams", folder: workload, benchmark: "Streams", oneCore: true,
 		columns: []column{metric("GB/s", "", sole, "GB/s")},
 	},
 	{
@@ -37,10 +37,8 @@ var others = []table{
 		},
 	},
 	{
-		name: "generations", folder: channel, benchmark: "Generation", benchtime: "300ms", oneCore: true,
-		columns: []column{
-			metric("segments a block", "", "decode", "segments/block"), rate("encode GB/s", "encode"), rate("decode GB/s", "decode"),
-		},
+		name: "wide", folder: workload, benchmark: "Wide", benchtime: "1s", oneCore: true,
+		columns: []column{rate("GB/s", sole), metric("above the optimum", "%", sole, "%above-optimum")},
 	},
 	{
 		name: "shapes", folder: "gf", benchmark: "Matrix", benchtime: "100ms", oneCore: true,

@@ -34,7 +34,7 @@ type drawing interface {
 const sole, ours, reedsolomon, plainCopy = "", "quasicast", "reedsolomon", "copy"
 
 // The folders that have several benchmarks.
-const command, channel = "cmd/quasicast", "cmd/quasicast/internal/channel"
+const command, workload = "cmd/quasicast", "internal/workload"
 
 var tables = slices.Concat(headlines, others)
 

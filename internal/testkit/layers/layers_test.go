@@ -27,7 +27,7 @@ var layers = [][]string{
 	{"internal", "gf"}, // gf and the leaves use one another, and nothing else
 	{"codec", "hypergraph"},
 	{"dbqt"},
-	{"internal/manifest", "internal/endpoint"},
+	{"internal/manifest", "internal/endpoint", "internal/workload"},
 	{"store", "internal/disk"},
 	{"internal/replica"},
 	{"internal/coordinator"},

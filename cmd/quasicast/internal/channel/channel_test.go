@@ -9,70 +9,60 @@ import (
 	"example.com/quasicast/codec"
 	"example.com/quasicast/dbqt"
 	"example.com/quasicast/hypergraph"
+	"example.com/quasicast/internal/workload"
 )
 
-// placement generates a placement of the named kind.
-func placement(tb testing.TB, kind string, segments int) *hypergraph.Placement {
-	g := hypergraph.Generator{Users: 12, Segments: segments, Seed: 1}
-	var p *hypergraph.Placement
-	var err error
-	switch kind {
-	case "quasitree":
-		p, err = g.QuasiTree()
-	case "paper":
-		p = hypergraph.PaperQuasiTree(segments / 4)
-	case "replicated12":
-		p, err = g.Replicated(3)
-	case "replicated4":
-		g.Users = 4
-		p, err = g.Replicated(3)
-	case "replicated150":
-		g.Users = 150
-		p, err = g.Replicated(3)
-	case "lossy100":
-		g.Users = 100
-		p, err = g.Lossy(0.1)
-	case "lossy20":
-		g.Users = 20
-		p, err = g.Lossy(0.1)
-	}
+func planned(tb testing.TB, kind workload.Placement, segments int, planner dbqt.Planner) (*hypergraph.Placement, *codec.Plan) {
+	p, plan, err := kind.Plan(tb.Context(), segments, dbqt.Options{Planner: planner})
 	require.NoError(tb, err)
-	return p
+	return p, plan
 }
 
-func makePlan(tb testing.TB, p *hypergraph.Placement, planner dbqt.Planner) *codec.Plan {
-	plan, err := dbqt.Plan(tb.Context(), p, dbqt.Options{Planner: planner})
-	require.NoError(tb, err)
-	return plan
+// lossCases yields the name of each case of loss, and a function that counts its packets over
+// those of the plan, repair included. It has 4,000 segments, and a seeded loss of 10%.
+func lossCases(yield func(name string, cost func(testing.TB) float64) bool) {
+	for _, kind := range []workload.Placement{workload.QuasiTree, workload.Replicated(12)} {
+		for _, planner := range []dbqt.Planner{dbqt.Optimal, dbqt.Paper} {
+			if !yield(fmt.Sprintf("placement=%s/impl=%v", kind.Name, planner), func(tb testing.TB) (ratio float64) {
+				p, plan := planned(tb, kind, 4000, planner)
+				senders, _, err := Simulate(tb.Context(), p, plan, 16, Options{Loss: 0.1, Seed: 7})
+				require.NoError(tb, err)
+				for _, packets := range senders {
+					ratio += float64(packets) / float64(plan.Broadcasts())
+				}
+				return ratio
+			}) {
+				return
+			}
+		}
+	}
 }
 
 func TestTenPercentLossCostsAQuarterAtMost(t *testing.T) {
 	if testing.Short() {
 		t.Skip("needs 4,000 segments")
 	}
-	for _, kind := range []string{"quasitree", "replicated12"} {
-		for _, planner := range []dbqt.Planner{dbqt.Optimal, dbqt.Paper} {
-			t.Run(fmt.Sprint(kind, "/", planner), func(t *testing.T) {
-				p := placement(t, kind, 4000)
-				plan := makePlan(t, p, planner)
-				senders, _, err := Simulate(t.Context(), p, plan, 16, Options{Loss: 0.1, Seed: 7})
-				require.NoError(t, err)
-				sent := 0
-				for _, n := range senders {
-					sent += n
-				}
-				ratio := float64(sent) / float64(plan.Broadcasts())
-				t.Logf("%d packets, %.3f times the plan", sent, ratio)
-				require.Greater(t, ratio, 1.1)
-				require.LessOrEqual(t, ratio, 1.25)
-			})
-		}
+	for name, cost := range lossCases {
+		t.Run(name, func(t *testing.T) {
+			ratio := cost(t)
+			require.Greater(t, ratio, 1.1)
+			require.LessOrEqual(t, ratio, 1.25)
+		})
+	}
+}
+
+func BenchmarkLoss(b *testing.B) {
+	for name, cost := range lossCases {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				b.ReportMetric(cost(b), "sent/planned")
+			}
+		})
 	}
 }
 
 func TestLosslessRunSendsThePlan(t *testing.T) {
-	p := placement(t, "replicated4", 300)
-	plan := makePlan(t, p, dbqt.Optimal)
+	p, plan := planned(t, workload.Replicated(4), 300, dbqt.Optimal)
 	var done int64
 	senders, size, err := Simulate(t.Context(), p, plan, 100, Options{Progress: func(n, _ int64) { done = n }})
 	require.NoError(t, err)
@@ -85,14 +75,15 @@ func TestLosslessRunSendsThePlan(t *testing.T) {
 }
 
 func TestWrongPlansFail(t *testing.T) {
-	p := placement(t, "replicated4", 30)
-	blocks := makePlan(t, p, dbqt.Optimal).Blocks()
-	short, err := codec.NewPlan(p.Users(), 30, blocks[1:])
+	p, plan := planned(t, workload.Replicated(4), 30, dbqt.Optimal)
+	short, err := codec.NewPlan(p.Users(), 30, plan.Blocks()[1:])
 	require.NoError(t, err)
 	_, _, err = Simulate(t.Context(), p, short, 8, Options{Loss: 0.1})
 	require.ErrorContains(t, err, "segments after the last packet")
 
-	_, _, err = Simulate(t.Context(), placement(t, "replicated4", 30), makePlan(t, complement(t, p), dbqt.Optimal), 8, Options{})
+	foreign, err := dbqt.Plan(t.Context(), complement(t, p), dbqt.Options{})
+	require.NoError(t, err)
+	_, _, err = Simulate(t.Context(), p, foreign, 8, Options{})
 	require.ErrorContains(t, err, "does not hold it")
 }
 

@@ -1,0 +1,29 @@
+package workload
+
+import (
+	"fmt"
+
+	"example.com/quasicast/dbqt"
+)
+
+// A Case is an exchange or, if its placement has no name, the kernels' product in Options.Field.
+type Case struct {
+	Placement Placement
+	Options   dbqt.Options
+}
+
+// IsKernel reports whether the case is the kernels' product.
+func (c Case) IsKernel() bool { return c.Placement.Name == "" }
+
+func (c Case) String() string {
+	if c.IsKernel() {
+		return fmt.Sprint("the kernels in ", c.Options.Field)
+	}
+	return fmt.Sprintf("%s, by %v in %v", c.Placement.Description, c.Options.Planner, c.Options.Field)
+}
+
+// The paper's algorithm on its own example: as published, and in small blocks that send as few packets.
+var (
+	paperByDBQT  = Case{Paper, dbqt.Options{Planner: dbqt.Paper}}
+	paperByDBQT8 = Case{Paper, dbqt.Options{Planner: dbqt.Paper, Generation: 8}}
+)

@@ -2,6 +2,7 @@ package codec_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/klauspost/reedsolomon"
@@ -9,7 +10,7 @@ import (
 
 	"example.com/quasicast/codec"
 	"example.com/quasicast/gf"
-	"example.com/quasicast/internal/testkit/teststore"
+	"example.com/quasicast/internal/workload"
 )
 
 // encodeWork returns a whole encode of a phase: digests, rows, product, checksums.
@@ -21,13 +22,10 @@ func (f *fixture) encodeWork() func() {
 // decodeWork returns a whole decode of a phase: checksums, rank, inverse,
 // product and digests, into memory that the store lends.
 func (f *fixture) decodeWork() func() {
-	packets, store := f.packets(), teststore.New(len(f.segments), len(f.segments[0]))
-	for _, s := range f.holdings[1] {
-		copy(store.Segment(s), f.segments[s])
-	}
+	packets, store := f.packets(), workload.NewData(slices.Concat(f.segments...)).Store(len(f.segments), len(f.segments[0]))
 	return func() {
 		store.Keep(f.holdings[1])
-		d := f.decoder(store, codec.DecoderOptions{})
+		d := f.decoder(store.Lending(), codec.DecoderOptions{})
 		if err := d.AddBatch(f.Context(), packets); err != nil {
 			f.Fatal(err)
 		}

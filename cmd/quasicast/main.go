@@ -106,7 +106,7 @@ status is 0 when done, 1 when failed or incomplete, and 2 for wrong usage.`,
 	}
 	root.PersistentFlags().Bool("json", false, "print the report as JSON")
 	root.AddCommand(demoCommand(), planCommand(), simulateCommand(), syncCommand(),
-		inventoryCommand(), encodeCommand(), decodeCommand(), joinCommand())
+		inventoryCommand(), encodeCommand(), decodeCommand(), joinCommand(), benchCommand())
 	return root
 }
 

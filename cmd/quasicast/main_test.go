@@ -94,6 +94,7 @@ func TestWrongUsage(t *testing.T) {
 		"simulate x --loss NaN":            "--loss",
 		"simulate x --segment-size 0":      "from 1 byte",
 		"simulate x --segment-size 9000GB": "limit",
+		"bench one two":                    "wrong number of arguments",
 		"sync one":                         "wrong number of arguments",
 		"inventory dir":                    "-o FILE",
 		"encode plan dir":                  "-o FILE",

@@ -16,6 +16,7 @@ import (
 // packet magic from the next byte on, so no intact packet is lost.
 type packetScanner struct {
 	decoder *Decoder
+	stream  int // its index among those of ReadPackets
 	source  pushback
 	in      *bufio.Reader
 	// memory has the rest of a stream that lies in memory, whose packets are then taken

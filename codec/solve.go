@@ -129,7 +129,7 @@ func (j *job) run(ctx context.Context, d *Decoder) {
 	j.xors.run(d.plan, j.writes)
 	j.hashes.verify(d.plan, j.writes)
 	for i := range j.blocks {
-		j.diagnose(d, &j.blocks[i])
+		j.diagnose(ctx, d, &j.blocks[i])
 	}
 
 	// Write those that are right.
@@ -205,45 +205,23 @@ func (j *job) compute(ctx context.Context, d *Decoder, s *blockSolve) bool {
 	return true
 }
 
-// readWide reads the known segments of a wide block in parts, and leaves in j.in what the
-// equations need of them. If they are to be folded, their syndromes follow the payloads.
-// Otherwise it replaces the payloads by copies from which they have been subtracted, which
-// in these fields is also adding.
-func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve) {
-	block, rows := &d.plan.blocks[s.block], len(s.rows)
-	for range s.degree {
-		j.in = append(j.in, j.buffers.get(s.size).payload())
-	}
-	for i := 0; s.degree == 0 && i < rows; i++ {
-		sum := j.buffers.get(len(j.in[i])).payload()
-		copy(sum, j.in[i])
-		j.in[i] = sum
-	}
-	bad := d.readParts(ctx, &j.hashes, block, s.wideKnown, readAtOnce(len(s.wideKnown), rows, s.size), func(cols []int, in [][]byte, later bool) {
-		if s.part.reset(block, cols); s.degree > 0 {
-			powerSums(block.Field, j.in[rows:], in, s.part.points, nil, later)
-		} else {
-			s.part.multiply(j.in, in, s.rows, true)
-		}
-	})
-	s.reads = span{len(j.reads), len(j.reads) + len(bad)}
-	j.reads = append(j.reads, bad...)
-}
-
 const wrongPacket = "%w after decoding: a packet was wrong despite its checksum"
 
 // diagnose reports a block's failed reads, and finds the cause if a decoded segment
 // differs from its digest: a corrupt stored segment or, failing that, a wrong packet.
 // It keeps such a segment from being written and, unless the decoder keeps going, the
 // block's others too.
-func (j *job) diagnose(d *Decoder, s *blockSolve) {
-	reads, writes := j.readsOf(s), j.writesOf(s)
+func (j *job) diagnose(ctx context.Context, d *Decoder, s *blockSolve) {
+	writes := j.writesOf(s)
 	mismatch := slices.ContainsFunc(writes, failed)
-	if mismatch {
-		// Stored segments are hashed only now: a right result needs no check of its inputs.
-		j.hashes.verify(d.plan, reads)
+	// Stored segments are hashed only now: a right result needs no check of its inputs.
+	if mismatch && len(s.wideKnown) > 0 {
+		j.verifyWide(ctx, d, s)
+	} else if mismatch {
+		j.hashes.verify(d.plan, j.readsOf(s))
 	}
-	badInput := j.noteFaults(d, s, reads)
+	// If the context has ended before all were read again, the cause is left to the next attempt.
+	badInput := j.noteFaults(d, s, j.readsOf(s)) || slices.ContainsFunc(j.readsOf(s), func(t transfer) bool { return t.skipped })
 	for i := 0; mismatch && i < len(writes); i++ {
 		t := &writes[i]
 		if t.fault != nil && !badInput {

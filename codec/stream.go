@@ -29,8 +29,9 @@ func (d *Decoder) ReadPackets(ctx context.Context, streams ...io.Reader) error {
 	r := &streamReader{decoder: d, ctx: ctx, readToken: make(chan struct{}, 1)}
 	r.active, r.stop = context.WithCancel(ctx)
 	defer r.stop()
-	for _, stream := range streams {
-		r.scanners = append(r.scanners, newScanner(r.active, d, stream))
+	for i, stream := range streams {
+		r.moved = append(r.moved, newScanner(r.active, d, stream))
+		r.moved[i].stream = i
 	}
 	var workers sync.WaitGroup
 	for range d.options.Workers {
@@ -73,7 +74,9 @@ type streamReader struct {
 	// The worker that has put a token in readToken may use the scanners. It is a
 	// channel, not a mutex, so that the others stop waiting for it when active ends.
 	readToken chan struct{}
-	scanners  []*packetScanner
+	// waiting has the scanners that stand at a header, the earliest last. moved has those
+	// that must seek first.
+	waiting, moved []*packetScanner
 
 	mu       sync.Mutex
 	decoding sync.WaitGroup // the workers that decode; grows only under mu, while active lasts
@@ -158,18 +161,27 @@ func (r *streamReader) next(batch []incoming) ([]incoming, error) {
 	return batch, nil
 }
 
-// earliest returns the scanner whose next packet has the first block, and drops those that have ended.
-func (r *streamReader) earliest() (first *packetScanner, _ error) {
-	for _, s := range r.scanners {
+// earliest returns the scanner whose next packet has the first block, or nil if all have
+// ended. The caller may move that one on, and no other.
+func (r *streamReader) earliest() (*packetScanner, error) {
+	for ; len(r.moved) > 0; r.moved = r.moved[1:] {
+		s := r.moved[0]
 		if err := s.seek(); err != nil {
 			return nil, err
 		}
-		if s.atHeader && (first == nil || s.block < first.block) {
-			first = s
+		if s.atHeader {
+			i, _ := slices.BinarySearchFunc(r.waiting, s, func(a, b *packetScanner) int {
+				return cmp.Or(cmp.Compare(b.block, a.block), cmp.Compare(b.stream, a.stream))
+			})
+			r.waiting = slices.Insert(r.waiting, i, s)
 		}
 	}
-	r.scanners = slices.DeleteFunc(r.scanners, func(s *packetScanner) bool { return !s.atHeader })
-	return first, nil
+	last := len(r.waiting) - 1
+	if last < 0 {
+		return nil, nil
+	}
+	r.waiting, r.moved = r.waiting[:last], r.waiting[last:]
+	return r.moved[0], nil
 }
 
 // decode hands a batch to the decoder.

@@ -56,11 +56,11 @@ func cutIntoParts(block *Block, cols []int, limit int) (parts [][]int) {
 }
 
 // readParts reads some columns of a block, at most limit at a time, and calls use with each
-// part's columns and segments, and with whether an earlier part has gone before. It reorders cols.
+// part's columns and segments, and with whether an earlier part has gone before. It reorders
+// cols. Unless h is nil, it verifies what it reads.
 //
-// It verifies what it reads, and returns the transfers that failed or were skipped,
-// which count as zeros. Unless keepGoing is set, it stops after the first part that
-// has one.
+// It returns the transfers that failed or were skipped, which count as zeros. Unless
+// keepGoing is set, it stops after the first part that has one.
 func (s *storeIO) readParts(ctx context.Context, h *hashQueue, block *Block, cols []int, limit int, use func(cols []int, in [][]byte, later bool)) (bad []transfer) {
 	var reads []transfer
 	var in [][]byte
@@ -68,8 +68,9 @@ func (s *storeIO) readParts(ctx context.Context, h *hashQueue, block *Block, col
 		for _, j := range part {
 			reads = append(reads, transfer{segment: block.Segments[j]})
 		}
-		s.read(ctx, reads)
-		h.verify(s.plan, reads)
+		if s.read(ctx, reads); h != nil {
+			h.verify(s.plan, reads)
+		}
 		in = in[:0]
 		for _, t := range reads {
 			if !t.ok() {
@@ -84,4 +85,45 @@ func (s *storeIO) readParts(ctx context.Context, h *hashQueue, block *Block, col
 		}
 	}
 	return bad
+}
+
+// readWide reads the known segments of a wide block, and leaves in j.in what the
+// equations need of them. If they are to be folded, their syndromes follow the payloads.
+// Otherwise it replaces the payloads by copies from which they have been subtracted, which
+// in these fields is also adding.
+func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve) {
+	block, rows := &d.plan.blocks[s.block], len(s.rows)
+	for range s.degree {
+		j.in = append(j.in, j.buffers.get(s.size).payload())
+	}
+	for i := 0; s.degree == 0 && i < rows; i++ {
+		sum := j.buffers.get(len(j.in[i])).payload()
+		copy(sum, j.in[i])
+		j.in[i] = sum
+	}
+	j.addReads(s, d.readParts(ctx, nil, block, s.wideKnown, readAtOnce(len(s.wideKnown), rows, s.size), func(cols []int, in [][]byte, later bool) {
+		if s.part.reset(block, cols); s.degree > 0 {
+			powerSums(block.Field, j.in[rows:], in, s.part.points, nil, later)
+		} else {
+			s.part.multiply(j.in, in, s.rows, true)
+		}
+	}))
+}
+
+// verifyWide reads the known segments of a wide block again, but for those that have failed,
+// and adds those that fail now to its reads.
+func (j *job) verifyWide(ctx context.Context, d *Decoder, s *blockSolve) {
+	block := &d.plan.blocks[s.block]
+	cols := slices.DeleteFunc(s.wideKnown, func(col int) bool {
+		return slices.ContainsFunc(j.readsOf(s), func(t transfer) bool { return t.segment == block.Segments[col] })
+	})
+	j.addReads(s, d.readParts(ctx, &j.hashes, block, cols, readAtOnce(len(cols), 0, s.size), func([]int, [][]byte, bool) {}))
+}
+
+// addReads adds failed transfers to a wide block's reads. To stay one span, those so far are
+// listed again, which is safe since they own no buffers.
+func (j *job) addReads(s *blockSolve, bad []transfer) {
+	from := len(j.reads)
+	j.reads = append(append(j.reads, j.readsOf(s)...), bad...)
+	s.reads = span{from, len(j.reads)}
 }

@@ -53,8 +53,8 @@ func (e *equations) prepare(block *Block, pins []pin, size int) {
 	e.known = nonZero(e.known, used)
 	if e.phase, e.degree = e.isPhase(block), 0; !e.phase {
 		e.degree = e.foldDegree(block, size)
-		e.extra = append(e.extra[:0], e.known[:max(0, e.degree-len(e.rows))]...)
 	}
+	e.extra = append(e.extra[:0], e.known[:max(0, e.degree-len(e.rows))]...)
 }
 
 // dropDependent keeps the first rows that are independent on the unknown columns, and
@@ -101,8 +101,7 @@ func (e *equations) solve(block *Block, out, in [][]byte, size int, buffers *are
 		f.Combine(out[0], e.coeffs, in)
 		return nil
 	case e.phase:
-		e.coeffs = appendColumns(appendColumns(e.coeffs[:0], block.Points, e.unknown), block.Points, e.known)
-		return gf.SolvePowerSums(f, e.byUnknown(out), in, e.coeffs[:len(e.unknown)], e.coeffs[len(e.unknown):])
+		return e.solvePowerSums(block, out, in, size, buffers)
 	case e.degree > 0:
 		return e.solveFolded(block, out, in, size, buffers)
 	}
@@ -113,13 +112,22 @@ func (e *equations) solve(block *Block, out, in [][]byte, size int, buffers *are
 	return err
 }
 
-// byUnknown returns, for each unknown column, its buffer among the wanted ones, or nil.
-func (e *equations) byUnknown(wanted [][]byte) [][]byte {
+// solvePowerSums finds the payloads at the unknown and the extra columns, from as many power
+// sums and then the known segments. It lists them in e.out. The wanted go to out, and the extra
+// ones to new buffers of this size.
+func (e *equations) solvePowerSums(block *Block, out, in [][]byte, size int, buffers *arena) error {
 	e.out = reuse.Zeroed(e.out, len(e.unknown))
 	for i, k := range e.wanted {
-		e.out[k] = wanted[i]
+		e.out[k] = out[i]
 	}
-	return e.out
+	for range e.extra {
+		e.out = append(e.out, buffers.get(size).payload())
+	}
+	e.coeffs = e.coeffs[:0]
+	for _, cols := range [...][]int{e.unknown, e.extra, e.known} {
+		e.coeffs = appendColumns(e.coeffs, block.Points, cols)
+	}
+	return gf.SolvePowerSums(block.Field, e.out, in, e.coeffs[:len(e.out)], e.coeffs[len(e.out):])
 }
 
 // solver returns the wanted rows of [A⁻¹ | A⁻¹B], where B has the given columns.

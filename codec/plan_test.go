@@ -2,12 +2,16 @@ package codec_test
 
 import (
 	"bytes"
+	"slices"
 	"testing"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/stretchr/testify/require"
 
 	"example.com/quasicast/codec"
+	"example.com/quasicast/dbqt"
 	"example.com/quasicast/gf"
+	"example.com/quasicast/hypergraph"
 	"example.com/quasicast/internal/testkit/testdir"
 )
 
@@ -101,4 +105,20 @@ func TestInvalidPlans(t *testing.T) {
 	}
 	_, err := codec.NewPlan([]string{"a", "a"}, 0, nil)
 	require.ErrorContains(t, err, "listed twice")
+}
+
+// These hashes are of the packets of release 0c067da, which multiplied by the matrices themselves.
+func TestPaperPacketsAreThoseOfTheReleases(t *testing.T) {
+	for _, c := range []struct {
+		weight, size int
+		field        gf.Field
+		want         uint64
+	}{
+		{510, 1000, 0, 0x5544274962c8dd53},
+		{100, 1409, gf.GF8, 0xdca397eb6afe56d4},
+		{1100, 65, 0, 0x619fd90f5791dbd4},
+	} {
+		f := planned(t, hypergraph.PaperQuasiTree(c.weight), dbqt.Options{Planner: dbqt.Paper, Field: c.field}, func(s int) int { return c.size - s%3 })
+		require.Equal(t, c.want, xxhash.Sum64(slices.Concat(f.packets()...)), "%+v", c)
+	}
 }

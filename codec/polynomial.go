@@ -74,17 +74,12 @@ func (e *equations) solveFolded(block *Block, out, in [][]byte, size int, buffer
 	if len(e.known) > 0 {
 		rest = append(make([][]byte, e.degree, e.degree+len(rest)), rest...)
 	}
-	standIns := e.byUnknown(out)
-	for range e.extra {
-		standIns = append(standIns, buffers.get(size).payload())
-	}
-	e.coeffs = appendColumns(appendColumns(appendColumns(e.coeffs[:0], block.Points, e.unknown), block.Points, e.extra), block.Points, e.known)
-	if err := gf.SolvePowerSums(block.Field, standIns, rest, e.coeffs[:e.degree], e.coeffs[e.degree:]); err != nil {
+	if err := e.solvePowerSums(block, out, rest, size, buffers); err != nil {
 		return err
 	}
 	solver, err := e.solver(block, e.extra)
 	if err == nil {
-		solver.ApplyAdd(out, append(payloads, standIns[rows:]...))
+		solver.ApplyAdd(out, append(payloads, e.out[rows:]...))
 	}
 	return err
 }

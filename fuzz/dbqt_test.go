@@ -2,6 +2,7 @@ package fuzz_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -15,20 +16,33 @@ import (
 )
 
 // FuzzQuasiTree checks that both planners send W − Δ broadcasts on a quasi-tree,
-// and that all users decode them.
+// and that all users decode them. Few users and many segments give phases that go by FFT.
 func FuzzQuasiTree(f *testing.F) {
-	f.Add(uint64(1), uint8(3), uint16(20), uint16(0), uint8(0), uint8(0))
-	f.Add(uint64(2), uint8(0), uint16(254), uint16(65), uint8(1), uint8(0))
-	f.Add(uint64(3), uint8(1), uint16(500), uint16(63), uint8(2), uint8(0))
-	f.Add(uint64(4), uint8(12), uint16(90), uint16(1409), uint8(2), uint8(5))
-	f.Fuzz(func(t *testing.T, seed uint64, users uint8, segments, size uint16, field, generation uint8) {
+	f.Add(uint64(1), uint8(3), uint16(20), uint16(0), uint8(0), uint8(0), uint8(0))
+	f.Add(uint64(2), uint8(0), uint16(254), uint16(65), uint8(1), uint8(0), uint8(0))
+	f.Add(uint64(3), uint8(1), uint16(500), uint16(63), uint8(2), uint8(0), uint8(0))
+	f.Add(uint64(4), uint8(12), uint16(90), uint16(1409), uint8(2), uint8(5), uint8(0))
+	f.Add(uint64(5), uint8(0), uint16(590), uint16(400), uint8(0), uint8(0), uint8(60))
+	f.Add(uint64(6), uint8(1), uint16(400), uint16(600), uint8(1), uint8(0), uint8(31))
+	f.Fuzz(func(t *testing.T, seed uint64, users uint8, segments, size uint16, field, generation, loss uint8) {
 		p, err := hypergraph.Generator{Users: 3 + int(users%16), Segments: 2 + int(segments%600), Seed: seed}.QuasiTree()
 		require.NoError(t, err)
 		for _, planner := range []dbqt.Planner{dbqt.Paper, dbqt.Optimal} {
-			plan := decodedPlan(t, p, dbqtOptions(planner, field, generation), int(size)%(1+1<<18/p.NumSegments()), seed)
+			plan, err := dbqt.Plan(t.Context(), p, dbqtOptions(planner, field, generation))
+			require.NoError(t, err)
 			require.Equal(t, p.NumSegments()-p.MinCut().Weight, plan.Broadcasts())
+			exchange(t, p, plan, int(size)%(1+1<<18/p.NumSegments()), loss, seed)
 		}
 	})
+}
+
+// exchange runs a plan with loss. If that is odd, the segments differ in size.
+func exchange(t *testing.T, p *hypergraph.Placement, plan *codec.Plan, size int, loss uint8, seed uint64) {
+	sizes, r := slices.Repeat([]int{size}, p.NumSegments()), rand.New(rand.NewPCG(seed, 1))
+	for s := 0; loss%2 == 1 && s < len(sizes); s++ {
+		sizes[s] -= r.IntN(2) * r.IntN(size+1)
+	}
+	plancheck.Exchange(t, p, plan, sizes, float64(loss)/512, seed)
 }
 
 // FuzzGeneralHypergraph checks both planners on any placement, of several

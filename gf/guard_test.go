@@ -4,6 +4,7 @@ package gf
 
 import (
 	"os"
+	"slices"
 	"testing"
 	"unsafe"
 
@@ -65,6 +66,29 @@ func TestPayloadsNextToGuardPages(t *testing.T) {
 					checkApply(t, s, m, buffers[:rows], s.fill(buffers[rows:]...))
 				}
 			}
+		}
+	})
+}
+
+func TestFFTNextToGuardPages(t *testing.T) {
+	const rows, cols = 11, 20
+	var pages []guarded
+	for range rows + cols {
+		pages = append(pages, newGuarded(t, 3*mostPitch))
+	}
+	inEachField(t, func(t *testing.T, f Field, s source) {
+		for size := 1; size < 3*mostPitch; size += 1 + s.IntN(sized(60, 600)) {
+			buffers, points := make([][]byte, rows+cols), s.someNear(f, cols)
+			for b, page := range pages {
+				buffers[b] = page.against(size%2 == 0, []int{f.Padded(size), size}[min(1, b/rows)])
+			}
+			sums, in := buffers[:rows], s.fill(buffers[rows:]...)
+			want := cloneAll(in)
+			onEachPath(func() {
+				f.powerSums(sums, in, points, nil, false, byFFT)
+				require.NoError(t, f.solvePowerSums(s.fill(in[:rows]...), slices.Concat(sums, in[rows:]), points[:rows], points[rows:], byFFT))
+				requireSame(t, want, in, "the solution")
+			})
 		}
 	})
 }

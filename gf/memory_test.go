@@ -30,6 +30,13 @@ func TestSteadyStateAllocatesNoPayloads(t *testing.T) {
 				assert.Zero(t, testing.AllocsPerRun(1, func() { _ = SolveVandermonde(f, solver, points[:192], points[192:]) }))
 			}
 			if hasAsm(kernel.Current()) {
+				points := s.someNear(f, len(in))
+				for _, how := range []method{byMatrix, byFFT} {
+					assert.Zero(t, testing.AllocsPerRun(runs, func() {
+						f.powerSums(out, in, points, nil, false, how)
+						_ = f.solvePowerSums(out, in, points[:len(out)], points[len(out):], how)
+					}))
+				}
 				assert.Zero(t, testing.AllocsPerRun(runs, func() { m.Apply(out, in) }))
 			}
 		})
@@ -55,6 +62,7 @@ func TestTablesAreSmall(t *testing.T) {
 	onEachPath(func() {
 		m.Apply(out, in)
 		GF16.Combine(out[0], m.Row(0), in)
+		GF16.powerSums(out, in, s.someNear(GF16, len(in)), nil, false, byFFT)
 	})
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)

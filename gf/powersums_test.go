@@ -204,3 +204,49 @@ func TestVanishing(t *testing.T) {
 		}
 	})
 }
+
+// The choice changes no byte, so only this test would notice if the FFT were never taken.
+func TestCostModelOnClearCases(t *testing.T) {
+	for _, c := range []struct {
+		field                  Field
+		rows, cols, size, step int
+		fft                    bool
+	}{
+		{GF16, 510, 1020, 64, 1, true}, {GF16, 75, 735, 8 << 10, 1, true}, {GF8, 127, 254, 1408, 1, true},
+		{GF16, 3, 1000, 8 << 10, 1, false}, {GF8, 9, 11, 8 << 10, 1, false}, {GF16, 70, 80, 8 << 10, 500, false},
+	} {
+		points, out, in := make([]Element, c.cols), newPayloads(c.rows, c.size), newPayloads(c.cols, c.size)
+		for j := range points {
+			points[j] = Element(1 + j*c.step)
+		}
+		var w workspace
+		assert.Equal(t, c.fft, w.sumsByFFT(c.field, out, in, points, nil, false, byCost), "%+v on %s", c, Kernel())
+		assert.Equal(t, c.fft, w.solveByFFT(c.field, out, in, points[:c.rows], points[c.rows:], byCost), "%+v on %s", c, Kernel())
+	}
+}
+
+// The matrices would be too large here, so some sums are checked by themselves, and then all by the way back.
+func TestLargestTransforms(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds without vector code")
+	}
+	s := newSource(1)
+	for _, rows := range []int{4000, 8192, 1 << 15} {
+		points, in, sums := make([]Element, min(3*rows, 1<<16)), s.buffers(min(3*rows, 1<<16), always(group)), newPayloads(rows, group)
+		for j := range points {
+			points[j] = Element(j)
+		}
+		PowerSums(GF16, sums, in, points, nil)
+		for _, power := range []int{rows - 1, s.IntN(rows)} {
+			row, want := make([]Element, len(points)), make([]byte, group)
+			for j, point := range points {
+				row[j] = GF16.Pow(point, power)
+			}
+			GF16.Combine(want, row, in)
+			require.Equal(t, want, sums[power], "sum %d of %d", power, rows)
+		}
+		out := newPayloads(rows, group)
+		require.NoError(t, SolvePowerSums(GF16, out, slices.Concat(sums, in[rows:]), points[:rows], points[rows:]))
+		requireSame(t, in[:rows], out, "the solution")
+	}
+}

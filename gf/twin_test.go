@@ -158,6 +158,55 @@ func (m twinMemory) checkHorner(t *testing.T, seed uint64, points, terms int) {
 	}, "horner", int(seed), points, terms)
 }
 
+// checkConversion compares conversion.run with its twin.
+func (m twinMemory) checkConversion(t *testing.T, seed uint64, count, groups int) {
+	t.Helper()
+	s, last, n, tower := newSource(seed), seed&2 != 0, groups*group, tower16()
+	c, outAt, inAt := []*conversion{tower.into, tower.within, tower.outOf}[s.IntN(3)], s.IntN(2)*s.IntN(200), s.IntN(2)*s.IntN(200)
+	out, in := m.payloads(s, 0, count, last, outAt+n), m.payloads(s, count, count, last, inAt+n)
+	coeffs, add := m[0].elements(last, s.elements(GF16, count)), seed&1 != 0
+	if add && seed&4 != 0 {
+		in, inAt = out, outAt
+	}
+	sameOnEachPath(t, out, func(path kernel.Path) {
+		c.run(path, coeffs, out, in, make([][]byte, count), outAt, inAt, s.IntN(1<<20), n, add)
+	}, "conversion", int(seed), count, groups)
+}
+
+// checkPass compares a pass with its twin. The legs fill the memory, from the first or from the last.
+func (m twinMemory) checkPass(t *testing.T, seed uint64, kind passKind, layers, groups int) {
+	t.Helper()
+	s, last, n := newSource(seed), seed&2 != 0, groups*group
+	p := pass{kind: kind, layers: []int{general: layers, subfield: layers, addition: 1, basis: 4}[kind], n: n, stride: n}
+	p.ascending = kind != addition && seed&1 != 0
+	for i := range p.twiddles {
+		p.twiddles[i] = Element(s.IntN([]int{general: 1 << 16, subfield: 256, addition: 1, basis: 1}[kind]))
+	}
+	size, copies := n<<p.layers, 1
+	if kind <= subfield && s.IntN(2) == 0 {
+		p.to, p.add, copies = size, p.ascending && s.IntN(2) == 0, 2
+	}
+	memory := m.payloads(s, 0, 1, last, copies*size)[0]
+	result, source := [][]byte{memory[p.to:][:size]}, bytes.Clone(memory[:p.to])
+	if kind <= subfield && s.IntN(2) == 0 {
+		p.to, p.from, p.stride = p.to+size-n, size-n, -n
+	}
+	sameOnEachPath(t, result, func(path kernel.Path) {
+		copy(memory, source)
+		if kind == general && layers > generalLayers(path) {
+			path = kernel.Scalar
+		}
+		twin := transform{path: path, m: p.layers, pitch: n, steps: []step{{pass: p}}}
+		if kind == basis {
+			twin.steps = nil
+			twin.changeBasis(16, p.ascending)
+		}
+		for _, step := range twin.steps {
+			step.run(path, tower16().within, memory)
+		}
+	}, "pass", int(seed), int(kind), layers, groups)
+}
+
 func TestRoutinesAgainstTheirTwins(t *testing.T) {
 	m, s := newTwinMemory(t), newSource(1)
 	for rows := 1; rows <= 13; rows++ {
@@ -177,6 +226,10 @@ func TestRoutinesAgainstTheirTwins(t *testing.T) {
 	for seed := range uint64(sized(40, 8)) {
 		m.check(t, twinRoutines[0], seed, 7+s.IntN(16), 13+s.IntN(mostTwinSide-12), 128+s.IntN(300))
 		m.checkBasis(t, seed, 1+s.IntN(4), 1+s.IntN(9))
+		m.checkConversion(t, seed, 1+s.IntN(8), 1+s.IntN(9))
+		for i := range 4 * mostLayers {
+			m.checkPass(t, 4*s.Uint64()+seed%4, passKind(i%4), 1+i/4, 1+s.IntN(5))
+		}
 		m.checkHorner(t, seed, 15+s.IntN(20), 7+s.IntN(20))
 	}
 	for n := 1; n < 4*100; n++ {
@@ -197,6 +250,8 @@ func FuzzRoutines(f *testing.F) {
 			m.check(t, r, seed, rows, cols, n)
 		}
 		m.checkBasis(t, seed, 1+rows%8, 1+n%16)
+		m.checkConversion(t, seed, 1+rows%8, 1+n%16)
+		m.checkPass(t, seed, passKind(rows%4), 1+cols%mostLayers, 1+n%16)
 		m.checkHorner(t, seed, rows, cols)
 		m.checkElements(t, seed, 1+n%mostTwinBytes)
 	})

@@ -138,6 +138,27 @@ func (s *Schedule) drawPoints(b *codec.Block, span int) {
 	}
 }
 
+// setRoots sets the first row of each burst: the polynomial whose roots are the points
+// outside its sender's support. Decoders recognise the code by these very values.
+func setRoots(b *codec.Block, supports *search.Incidence) {
+	var outside []int32
+	var roots, values []gf.Element
+	for _, burst := range b.Bursts {
+		support := supports.Of(burst.Sender)
+		outside, roots, values = ascending.AppendComplement(outside[:0], support, len(b.Points)), roots[:0], values[:0]
+		for _, j := range outside {
+			roots = append(roots, b.Points[j])
+		}
+		for _, j := range support {
+			values = append(values, b.Points[j])
+		}
+		gf.Vanishing(b.Field, values, values, roots)
+		for i, j := range support {
+			burst.First[j] = values[i]
+		}
+	}
+}
+
 // independent reports whether the rows of b are linearly independent. A polynomial of
 // degree below rows is fixed by that many of its values, so it looks at no more
 // columns.

@@ -14,8 +14,8 @@ import (
 //
 // Each packet is one row of a block: a linear combination of the block's segments. The
 // decoder lets packets wait in their block, and follows the rank of their
-// coefficients. When that rank equals the number of segments that the store lacks, one
-// matrix product gives the wanted ones. Blocks may share segments, so storing a
+// coefficients. When that rank equals the number of segments that the store lacks, a
+// matrix product or an FFT gives the wanted ones (equations.go). Blocks may share segments, so storing a
 // segment can bring another block to full rank.
 //
 // There are three layers:
@@ -183,7 +183,7 @@ type DecoderOptions struct {
 // A Decoder completes a store from packets, which may come in any order.
 //
 // It tracks rank on coefficients alone. When a block has full rank, it computes
-// the block's wanted segments in one matrix product, checks them against their
+// the block's wanted segments together, checks them against their
 // digests and writes them to the store, which can unlock other blocks.
 //
 // A Decoder is safe for concurrent use. Goroutines that add packets at the same

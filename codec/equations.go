@@ -14,6 +14,9 @@ import (
 // y = A·x + B·k. So x = [A⁻¹ | A⁻¹B]·(y, k), which is one pass over the bytes.
 // Only the rows of that matrix for the wanted segments are formed, so an
 // unwanted segment costs work on coefficients and none on bytes.
+//
+// That is the general way. Two kinds of rows have a cheaper one: those of a phase are
+// power sums, which gf solves, and polynomial.go folds the known segments of others.
 type equations struct {
 	rows           []rowID
 	unknown, known []int // columns of the block

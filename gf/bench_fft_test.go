@@ -18,7 +18,7 @@ func BenchmarkTransform(b *testing.B) {
 		for _, shape := range [][2]int{{510, 510}, {4000, 2000}} {
 			for _, size := range []int{4 << 10, 64 << 10} {
 				c := benchCase{GF16, shape[0], shape[1], size}
-				b.Run(fmt.Sprintf("shape=%d+%d/size=%d", c.in, c.out, size), c.transform)
+				b.Run(fmt.Sprintf("shape=%dx%d/size=%d", c.in, c.out, size), c.transform)
 			}
 		}
 	})
@@ -36,10 +36,6 @@ func (c benchCase) transform(b *testing.B) {
 	require.NoError(b, err)
 	in := slices.Concat(sums, shuffled[c.out:])
 
-	b.Run("work=encode/impl=quasicast", c.measure(func() { PowerSums(c.field, sums, data, points, nil) }))
-	b.Run("work=decode/impl=quasicast", c.measure(func() {
-		require.NoError(b, SolvePowerSums(c.field, shuffled[:c.out], in, permuted[:c.out], permuted[c.out:]))
-	}))
 	// The peer gets the shards whole or in pieces that fit a cache, whichever is faster.
 	inPieces := func(work func(pieces [][]byte) error) func(*testing.B) {
 		return func(b *testing.B) {
@@ -55,7 +51,11 @@ func (c benchCase) transform(b *testing.B) {
 			c.measure(fastest(candidates))(b)
 		}
 	}
+	b.Run("work=encode/impl=quasicast", c.measure(func() { PowerSums(c.field, sums, data, points, nil) }))
 	b.Run("work=encode/impl=reedsolomon", inPieces(peer.Encode))
+	b.Run("work=decode/impl=quasicast", c.measure(func() {
+		require.NoError(b, SolvePowerSums(c.field, shuffled[:c.out], in, permuted[:c.out], permuted[c.out:]))
+	}))
 	b.Run("work=decode/impl=reedsolomon", inPieces(func(pieces [][]byte) error {
 		for _, lost := range order[:c.out] {
 			pieces[lost] = pieces[lost][:0] // it fills the same memory
@@ -100,7 +100,7 @@ func choices(b *testing.B, f Field) (ratios []float64) {
 				"decode": func(how method) { _ = f.solvePowerSums(out, in, points[:rows], points[rows:], how) },
 			} {
 				shortest := [...]time.Duration{byCost: time.Hour, byMatrix: time.Hour, byFFT: time.Hour}
-				for turn := range 30 * len(shortest) {
+				for turn := range 12 * len(shortest) {
 					how, start := method(turn/2%len(shortest)), time.Now()
 					work(how)
 					shortest[how] = min(shortest[how], time.Since(start))

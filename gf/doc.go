@@ -11,8 +11,8 @@
 //
 // # Payloads
 //
-// [Field.Combine] and [Matrix.Apply] take buffers of any length and alignment,
-// and the lengths may all differ. Each input counts as extended with zeros, so
+// [Field.Combine], [Matrix.Apply], [PowerSums] and their like take buffers of any length
+// and alignment, and the lengths may all differ. Each input counts as extended with zeros, so
 // nil is all zeros. Each output gets the first len(out) bytes of its result,
 // whatever it held. An output must overlap no other buffer of the call. To be
 // decodable, a combination of n-byte inputs must keep [Field.Padded](n) bytes.

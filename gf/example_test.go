@@ -40,6 +40,20 @@ func ExampleSolveVandermonde() {
 	// Output: [red tan]
 }
 
+// The same exchange without the matrices. With many payloads, this goes by FFT.
+func ExampleSolvePowerSums() {
+	data := [][]byte{[]byte("red"), []byte("tan"), []byte("sky")}
+	sums := [][]byte{make([]byte, 3), make([]byte, 3)}
+	gf.PowerSums(gf.GF8, sums, data, []gf.Element{1, 2, 3}, nil)
+
+	decoded := [][]byte{make([]byte, 3), make([]byte, 3)}
+	if err := gf.SolvePowerSums(gf.GF8, decoded, [][]byte{sums[0], sums[1], data[2]}, []gf.Element{1, 2}, []gf.Element{3}); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%s\n", decoded)
+	// Output: [red tan]
+}
+
 func ExampleTracker() {
 	tracker := gf.NewTracker(gf.GF8, 3)
 	for _, row := range [][]gf.Element{{1, 1, 0}, {2, 2, 0}, {1, 2, 0}} {

@@ -32,6 +32,9 @@ func Kernel() string { return kernel.Current().String() }
 // operations take whole symbols only, and read the path once, so that a test may
 // switch it meanwhile.
 //
+// Large Vandermonde products go by FFT instead (powersums.go, fft.go), which has kernels of
+// its own.
+//
 // Two lengths recur: a group is 64 bytes of a payload, and a strip is what a kernel
 // holds in registers at once, up to 256 bytes.
 

@@ -55,6 +55,14 @@ var others = []table{
 		columns: againstReedsolomon,
 	},
 	{
+		name: "transform", folder: "gf", benchmark: "Transform", benchtime: "200ms", oneCore: true,
+		columns: againstReedsolomon,
+	},
+	{
+		name: "choice", folder: "gf", benchmark: "Choice", oneCore: true,
+		columns: []column{metric("mean", "×", sole, "mean"), metric("worst", "×", sole, "worst")},
+	},
+	{
 		name: "hash", folder: "internal/xxh", benchmark: "SumEach", benchtime: "100ms", oneCore: true,
 		columns: []column{
 			rate("quasicast GB/s", ours), rate("cespare/xxhash GB/s", "xxhash"),

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"example.com/quasicast/dbqt"
 	"example.com/quasicast/gf"
 )
 
@@ -39,15 +38,6 @@ func DataSize(memory int64) int {
 	return Segments * size
 }
 
-// weight returns the case's share of the time. The paper's wide blocks take most arithmetic,
-// and are widest in GF(2^16).
-func (c Case) weight() time.Duration {
-	if c.Options.Planner == dbqt.Paper && c.Options.Generation == 0 {
-		return map[gf.Field]time.Duration{gf.GF8: 2, gf.GF16: 5}[c.Options.Field]
-	}
-	return 1
-}
-
 func surveyCases() (cases []Case) {
 	for _, c := range []Case{{}, {Placement: Paper}, paperByDBQT, paperByDBQT8, {Placement: Replicated(12)}, {Placement: Lossy(20)}} {
 		for _, c.Options.Field = range []gf.Field{gf.GF8, gf.GF16} {
@@ -73,18 +63,14 @@ type Result struct {
 func Survey(ctx context.Context, data *Data, limit time.Duration, progress func(done, total int64)) ([]Result, error) {
 	start, cases := time.Now(), surveyCases()
 	s := survey{data, func() { progress(min(time.Since(start), limit).Milliseconds(), limit.Milliseconds()+1) }}
-	var weights time.Duration
-	for _, c := range cases {
-		weights += c.weight()
-	}
 	var results []Result
-	for _, c := range cases {
+	for i, c := range cases {
 		// What one case takes beyond its share, or leaves of it, is spread over the rest.
-		r, err := s.run(ctx, c, (limit-time.Since(start))*c.weight()/weights)
+		r, err := s.run(ctx, c, (limit-time.Since(start))/time.Duration(len(cases)-i))
 		if err != nil {
 			return nil, fmt.Errorf("%v: %w", c, err)
 		}
-		results, weights = append(results, r), weights-c.weight()
+		results = append(results, r)
 	}
 	return results, nil
 }

@@ -1,8 +1,6 @@
 package codec
 
 import (
-	"slices"
-
 	"example.com/quasicast/gf"
 	"example.com/quasicast/internal/parity"
 	"example.com/quasicast/internal/reuse"
@@ -15,23 +13,22 @@ import (
 // Only the rows of that matrix for the wanted segments are formed, so an
 // unwanted segment costs work on coefficients and none on bytes.
 //
-// That is the general way. Two kinds of rows have a cheaper one: those of a phase are
-// power sums, which gf solves, and polynomial.go folds the known segments of others.
+// That is the general way. polynomial.go has a cheaper one for the rows of the planners.
 type equations struct {
 	rows           []rowID
 	unknown, known []int // columns of the block
 	wanted         []int // indexes into unknown
-	// phase is whether A and B are plain Vandermonde matrices, as in a DBQT phase.
-	phase bool
 	// If degree is not 0, the known segments are folded into stand-ins at the unknown and
-	// the extra columns, which are that many; see polynomial.go.
+	// the extra columns, which are that many. phase is then whether the rows are plain
+	// power sums. See polynomial.go.
 	degree int
 	extra  []int
+	phase  bool
 
 	// Scratch space.
-	coeffs []gf.Element
-	part   submatrix
-	out    [][]byte
+	coeffs  []gf.Element
+	part    submatrix
+	in, out [][]byte
 }
 
 // prepare cuts the rows down to as many as there are unknowns, and moves the pins
@@ -54,10 +51,7 @@ func (e *equations) prepare(block *Block, pins []pin, size int) {
 		used[j] = 0
 	}
 	e.known = nonZero(e.known, used)
-	if e.phase, e.degree = e.isPhase(block), 0; !e.phase {
-		e.degree = e.foldDegree(block, size)
-	}
-	e.extra = append(e.extra[:0], e.known[:max(0, e.degree-len(e.rows))]...)
+	e.chooseFolding(block, size)
 }
 
 // dropDependent keeps the first rows that are independent on the unknown columns, and
@@ -92,7 +86,6 @@ func (e *equations) isXOR(block *Block) bool {
 // solve sets out to the wanted segments. The inputs are the payloads of the rows, of up to
 // size bytes, and then the known segments. Scratch payloads come from buffers.
 func (e *equations) solve(block *Block, out, in [][]byte, size int, buffers *arena) error {
-	defer func() { e.out = emptied(e.out) }()
 	switch f, row := block.Field, e.firstRow(block); {
 	case row != nil:
 		// Single rows come by the million, and need no matrix.
@@ -103,8 +96,6 @@ func (e *equations) solve(block *Block, out, in [][]byte, size int, buffers *are
 		}
 		f.Combine(out[0], e.coeffs, in)
 		return nil
-	case e.phase:
-		return e.solvePowerSums(block, out, in, size, buffers)
 	case e.degree > 0:
 		return e.solveFolded(block, out, in, size, buffers)
 	}
@@ -113,24 +104,6 @@ func (e *equations) solve(block *Block, out, in [][]byte, size int, buffers *are
 		solver.Apply(out, in)
 	}
 	return err
-}
-
-// solvePowerSums finds the payloads at the unknown and the extra columns, from as many power
-// sums and then the known segments. It lists them in e.out. The wanted go to out, and the extra
-// ones to new buffers of this size.
-func (e *equations) solvePowerSums(block *Block, out, in [][]byte, size int, buffers *arena) error {
-	e.out = reuse.Zeroed(e.out, len(e.unknown))
-	for i, k := range e.wanted {
-		e.out[k] = out[i]
-	}
-	for range e.extra {
-		e.out = append(e.out, buffers.get(size).payload())
-	}
-	e.coeffs = e.coeffs[:0]
-	for _, cols := range [...][]int{e.unknown, e.extra, e.known} {
-		e.coeffs = appendColumns(e.coeffs, block.Points, cols)
-	}
-	return gf.SolvePowerSums(block.Field, e.out, in, e.coeffs[:len(e.out)], e.coeffs[len(e.out):])
 }
 
 // solver returns the wanted rows of [A⁻¹ | A⁻¹B], where B has the given columns.
@@ -149,12 +122,4 @@ func (e *equations) solver(block *Block, known []int) (*gf.Matrix, error) {
 	}
 	e.part.reset(block, known)
 	return parity.Solver(block.Field, inverse, e.part.matrix(e.rows)), nil
-}
-
-// isPhase reports whether the rows are the first two or more of one burst, and that burst's
-// first row is 1 in all the columns in use.
-func (e *equations) isPhase(block *Block) bool {
-	scaled := func(j int) bool { return block.Bursts[e.rows[0].burst].First[j] != 1 }
-	return len(e.rows) > 1 && e.rows[0].t == 0 && consecutive(e.rows) &&
-		!slices.ContainsFunc(e.unknown, scaled) && !slices.ContainsFunc(e.known, scaled)
 }

@@ -13,7 +13,7 @@ import (
 // Folding changes no byte, so only this test would notice if it were never done.
 func TestWhichRowsAreFolded(t *testing.T) {
 	const segments, rows = 700, 70
-	degree := func(size int, change func(*Block)) int {
+	degree := func(size int, change func(*Block, *equations)) int {
 		b := Block{Field: gf.GF16, Segments: ascending.UpTo(segments)}
 		for j := range segments {
 			b.Points = append(b.Points, gf.Element(j))
@@ -27,13 +27,19 @@ func TestWhichRowsAreFolded(t *testing.T) {
 		for i := range e.unknown {
 			e.rows = append(e.rows, rowID{i / (rows / 2), i % (rows / 2)})
 		}
-		change(&b)
+		change(&b, &e)
 		e.prepare(&b, nil, size)
 		return e.degree
 	}
-	assert.Equal(t, rows, degree(8<<10, func(*Block) {}))
-	assert.Zero(t, degree(64, func(*Block) {}), "short payloads")
-	assert.Zero(t, degree(8<<10, func(b *Block) { b.Bursts[1].First[segments-1]++ }), "no polynomial")
+	assert.Equal(t, rows, degree(8<<10, func(*Block, *equations) {}))
+	assert.Zero(t, degree(64, func(*Block, *equations) {}), "short payloads")
+	assert.Zero(t, degree(8<<10, func(b *Block, _ *equations) { b.Bursts[1].First[segments-1]++ }), "no polynomial")
+	assert.Equal(t, 2*(rows-5), degree(8<<10, func(b *Block, e *equations) {
+		b.Bursts = []Burst{{Count: 2 * rows, First: slices.Repeat([]gf.Element{1}, segments)}}
+		for i := range e.rows {
+			e.rows[i] = rowID{0, 2*i + 1}
+		}
+	}), "every other row of a phase")
 }
 
 func TestPartsEndAtRoundPoints(t *testing.T) {

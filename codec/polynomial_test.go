@@ -46,6 +46,9 @@ func receiving(t *testing.T, b codec.Block, lacked []int, size func(int) int) *f
 func checkPolynomialBlock(t *testing.T, seed uint64, field gf.Field, segments, rows, size int) {
 	r := rand.New(rand.NewPCG(seed, 0))
 	b, lacked := polynomialBlock(r, field, segments, rows), r.Perm(segments)[:rows-4-r.IntN(rows/4)]
+	if r.IntN(3) == 0 { // a phase
+		b.Bursts = []codec.Burst{{Count: rows, First: slices.Repeat([]gf.Element{1}, segments)}}
+	}
 	switch first := b.Bursts[r.IntN(len(b.Bursts))].First; r.IntN(8) {
 	case 0:
 		first[r.IntN(segments)] ^= 2
@@ -84,7 +87,7 @@ func checkPolynomialBlock(t *testing.T, seed uint64, field gf.Field, segments, r
 }
 
 func FuzzPolynomialBlocks(f *testing.F) {
-	for seed := range uint64(24) {
+	for seed := range uint64(40) {
 		f.Add(seed, uint16(seed*13), uint8(seed*7), uint16(seed*101))
 	}
 	f.Fuzz(func(t *testing.T, seed uint64, segments uint16, rows uint8, size uint16) {
@@ -98,7 +101,7 @@ func FuzzPolynomialBlocks(f *testing.F) {
 
 // These blocks have too many segments to read at once.
 func TestWidePolynomialBlocks(t *testing.T) {
-	for seed := range uint64(6) {
+	for seed := range uint64(12) {
 		checkPolynomialBlock(t, seed, gf.GF16, 400, 40, 33<<10+1)
 	}
 }

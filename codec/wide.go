@@ -88,24 +88,26 @@ func (s *storeIO) readParts(ctx context.Context, h *hashQueue, block *Block, col
 }
 
 // readWide reads the known segments of a wide block, and leaves in j.in what the
-// equations need of them. If they are to be folded, their syndromes follow the payloads.
+// equations need of them. If they are to be folded, the syndromes follow the payloads.
 // Otherwise it replaces the payloads by copies from which they have been subtracted, which
 // in these fields is also adding.
 func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve) {
-	block, rows := &d.plan.blocks[s.block], len(s.rows)
-	for range s.degree {
-		j.in = append(j.in, j.buffers.get(s.size).payload())
+	block, rows, sums := &d.plan.blocks[s.block], len(s.rows), j.in
+	if s.degree > 0 {
+		j.in = s.appendSyndromes(j.in, j.in)
+		sums = j.in[rows:]
 	}
-	for i := 0; s.degree == 0 && i < rows; i++ {
-		sum := j.buffers.get(len(j.in[i])).payload()
-		copy(sum, j.in[i])
-		j.in[i] = sum
+	started := s.degree == 0 || s.phase // otherwise the first part sets the sums
+	for i, payload := range sums {
+		if sums[i] = j.buffers.get(s.size).payload(); started {
+			clear(sums[i][copy(sums[i], payload):])
+		}
 	}
 	j.addReads(s, d.readParts(ctx, nil, block, s.wideKnown, readAtOnce(len(s.wideKnown), rows, s.size), func(cols []int, in [][]byte, later bool) {
 		if s.part.reset(block, cols); s.degree > 0 {
-			powerSums(block.Field, j.in[rows:], in, s.part.points, nil, later)
+			powerSums(block.Field, sums, in, s.part.points, nil, started || later)
 		} else {
-			s.part.multiply(j.in, in, s.rows, true)
+			s.part.multiply(sums, in, s.rows, true)
 		}
 	}))
 }

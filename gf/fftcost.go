@@ -42,7 +42,9 @@ type shape struct {
 
 // tooSmall reports whether a product is spared the choice, which would take longer than an
 // FFT could save.
-func tooSmall(rows, cols int) bool { return rows < 8 || cols < 512/rows }
+func (f Field) tooSmall(rows, cols int) bool {
+	return rows < 8 || cols < [...]int{2048, 512}[f/16]/rows
+}
 
 func (s shape) groups() float64 { return float64(roundUp(s.size, group) / group) }
 

@@ -158,7 +158,7 @@ func (w *workspace) solveByFFT(f Field, out, in [][]byte, unknown, known []Eleme
 
 // newShape returns the shape of a product with these buffers, and whether an FFT is to be considered.
 func newShape(f Field, out, in [][]byte, how method) (shape, bool) {
-	if how == byMatrix || len(out) < 2 || len(out) > f.Order() || how == byCost && tooSmall(len(out), len(in)) {
+	if how == byMatrix || len(out) < 2 || len(out) > f.Order() || how == byCost && f.tooSmall(len(out), len(in)) {
 		return shape{}, false
 	}
 	s := shape{field: f, path: kernel.Current(), m: bits.Len(uint(len(out) - 1))}

@@ -105,9 +105,6 @@ func (c *combiner) combineWide(ctx context.Context, s *storeIO, slots []packetSl
 	block, start := &s.plan.blocks[slots[0].block], len(c.payloads)
 	c.cols = nonZero(c.cols, block.Bursts[slots[0].burst].First)
 	c.addPayloads(slots)
-	for i := 0; len(c.cols) == 0 && i < len(c.out); i++ {
-		clear(c.out[i]) // rows of zeros have no part
-	}
 	limit := readAtOnce(len(block.Segments), len(slots), int(slots[0].payload))
 	bad := s.readParts(ctx, &c.hashQueue, block, c.cols, limit, func(cols []int, in [][]byte, later bool) {
 		c.part.reset(block, cols)

@@ -106,6 +106,32 @@ func TestWidePolynomialBlocks(t *testing.T) {
 	}
 }
 
+// Planners make no such blocks, but a plan may have them.
+func TestBlocksThatCannotBeFolded(t *testing.T) {
+	ones := func(n int) []gf.Element { return slices.Repeat([]gf.Element{1}, n) }
+	decode := func(name string, b codec.Block, lacked int, size func(int) int, heard func(packets [][]byte) [][]byte) {
+		t.Run(name, func(t *testing.T) {
+			f := receiving(t, b, ascending.UpTo(lacked), size)
+			store := f.store(1)
+			d := f.decoder(store, codec.DecoderOptions{})
+			require.NoError(t, d.AddBatch(t.Context(), heard(f.packets())))
+			f.requireWhole(d, store)
+		})
+	}
+	r := rand.New(rand.NewPCG(1, 0))
+	b := polynomialBlock(r, gf.GF16, 400, 4)
+	b.Bursts = []codec.Burst{{Count: 200, First: ones(400)}}
+	b.Points[100] = b.Points[0]
+	decode("an extra column has an unknown's point", b, 100, sized(1024), func(packets [][]byte) [][]byte { return packets[1:] })
+
+	b = polynomialBlock(r, gf.GF16, 400, 4)
+	b.Bursts = []codec.Burst{{Count: 250, First: append(ones(201), make([]gf.Element, 199)...)}}
+	decode("fewer known columns than rows passed over", b, 200, sized(1024), func(packets [][]byte) [][]byte { return packets[9:] })
+
+	b.Bursts = []codec.Burst{{Count: 3, First: append([]gf.Element{0}, ones(399)...)}, {Count: 1, First: ones(400)}}
+	decode("a wide block with rows of different lengths", b, 4, func(s int) int { return (53 - min(s, 1)*20) << 10 }, slices.Clone)
+}
+
 // A wide block's known segments are hashed only after a wrong result, and are read again for that.
 func TestFaultsInAWideBlock(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 0))

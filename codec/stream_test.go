@@ -51,8 +51,8 @@ func TestStreamGoesOnAfterDamage(t *testing.T) {
 }
 
 func TestStreamsAreReadSideBySide(t *testing.T) {
-	placement := must(hypergraph.Generator{Users: 4, Segments: 600}.Replicated(3))
-	f := planned(t, placement, dbqt.Options{Generation: 30}, sized(1024))
+	placement := must(hypergraph.Generator{Users: 8, Segments: 600}.Replicated(3))
+	f := planned(t, placement, dbqt.Options{Generation: 30}, sized(16<<10))
 	var streams []io.Reader
 	for user := range f.holdings {
 		var packets [][]byte
@@ -60,7 +60,7 @@ func TestStreamsAreReadSideBySide(t *testing.T) {
 		streams = append(streams, bytes.NewReader(bytes.Join(packets, nil)))
 	}
 	store, spill := f.store(0), tempSpill(t)
-	d := f.decoder(store, codec.DecoderOptions{Spill: spill, Memory: 30 << 10, Workers: 1})
+	d := f.decoder(store, codec.DecoderOptions{Spill: spill, Memory: 30 * 16 << 10, Workers: 1})
 	require.NoError(t, d.ReadPackets(t.Context(), streams...))
 	f.requireWhole(d, store)
 	info, err := spill.Stat()

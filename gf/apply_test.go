@@ -26,9 +26,9 @@ func checkApply(t *testing.T, s source, m *Matrix, out, in [][]byte) {
 		for r := range out {
 			compare("Apply", r, want[r])
 		}
-		m.apply(out, in, true)
+		m.ApplyAdd(out, in)
 		for r := range out {
-			compare("adding Apply", r, make([]byte, len(out[r])))
+			compare("ApplyAdd", r, make([]byte, len(out[r])))
 		}
 		for r := range s.fill(out[:min(len(out), 3)]...) {
 			m.Field().Combine(out[r], m.Row(r), in)

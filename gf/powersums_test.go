@@ -162,10 +162,11 @@ func TestPowerSumsWithAnyPoints(t *testing.T) {
 // With nil for the sums, the outputs are what the known payloads come to at the unknown points.
 func TestSolveWithoutSums(t *testing.T) {
 	inEachField(t, func(t *testing.T, f Field, s source) {
-		for _, known := range [][]Element{{17}, {1, 2, 3, 16, 40, 41, 200}, nil} {
+		var w workspace // later cases find it dirty
+		for _, known := range [][]Element{{1, 2, 3, 16, 40, 41, 200}, {17}, nil} {
 			unknown, in := []Element{0, 1, 2, 4, 5, 6, 7, 9, 12}, s.buffers(len(known), always(256))
 			out := s.buffers(len(unknown), always(256))
-			require.True(t, new(workspace).solveByFFT(f, out, append(make([][]byte, len(out)), in...), unknown, known, byFFT))
+			require.True(t, w.solveByFFT(f, out, append(make([][]byte, len(out)), in...), unknown, known, byFFT))
 			ones := slices.Repeat([]Element{1}, len(out))
 			requireSame(t, slowPowerSums(f, len(out), 256, in, known, ones[:len(in)]), slowPowerSums(f, len(out), 256, out, unknown, ones), "the sums")
 		}

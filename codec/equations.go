@@ -24,6 +24,9 @@ type equations struct {
 	degree int
 	extra  []int
 	phase  bool
+	// wide is whether the known segments are read in parts. They are then no inputs of solve,
+	// but are in the payloads or the syndromes; see job.readWide.
+	wide bool
 
 	// Scratch space.
 	coeffs  []gf.Element
@@ -52,6 +55,15 @@ func (e *equations) prepare(block *Block, pins []pin, size int) {
 	}
 	e.known = nonZero(e.known, used)
 	e.chooseFolding(block, size)
+	e.wide = e.knownAtOnce(size) < len(e.known)
+}
+
+// knownInputs returns the known columns whose segments are inputs of solve.
+func (e *equations) knownInputs() []int {
+	if e.wide {
+		return nil
+	}
+	return e.known
 }
 
 // dropDependent keeps the first rows that are independent on the unknown columns, and
@@ -80,7 +92,7 @@ func (e *equations) firstRow(block *Block) []gf.Element {
 // isXOR reports whether the wanted segment is the one payload, or its XOR with one known segment.
 func (e *equations) isXOR(block *Block) bool {
 	row := e.firstRow(block)
-	return row != nil && row[e.unknown[0]] == 1 && (len(e.known) == 0 || len(e.known) == 1 && row[e.known[0]] == 1)
+	return row != nil && !e.wide && row[e.unknown[0]] == 1 && (len(e.known) == 0 || len(e.known) == 1 && row[e.known[0]] == 1)
 }
 
 // solve sets out to the wanted segments. The inputs are the payloads of the rows, of up to
@@ -91,7 +103,7 @@ func (e *equations) solve(block *Block, out, in [][]byte, size int, buffers *are
 		// Single rows come by the million, and need no matrix.
 		scale := f.Inv(row[e.unknown[0]])
 		e.coeffs = append(e.coeffs[:0], scale)
-		for _, j := range e.known {
+		for _, j := range e.knownInputs() {
 			e.coeffs = append(e.coeffs, f.Mul(scale, row[j]))
 		}
 		f.Combine(out[0], e.coeffs, in)
@@ -99,7 +111,7 @@ func (e *equations) solve(block *Block, out, in [][]byte, size int, buffers *are
 	case e.degree > 0:
 		return e.solveFolded(block, out, in, size, buffers)
 	}
-	solver, err := e.solver(block, e.known)
+	solver, err := e.solver(block, e.knownInputs())
 	if err == nil {
 		solver.Apply(out, in)
 	}

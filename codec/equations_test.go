@@ -32,6 +32,7 @@ func TestWhichRowsAreFolded(t *testing.T) {
 		return e.degree
 	}
 	assert.Equal(t, rows, degree(8<<10, func(*Block, *equations) {}))
+	assert.Zero(t, degree(1<<20, func(_ *Block, e *equations) { e.rows, e.unknown = e.rows[:rows/2], e.unknown[:rows/2] }), "too much memory")
 	assert.Zero(t, degree(64, func(*Block, *equations) {}), "short payloads")
 	assert.Zero(t, degree(8<<10, func(b *Block, _ *equations) { b.Bursts[1].First[segments-1]++ }), "no polynomial")
 	assert.Equal(t, 2*(rows-5), degree(8<<10, func(b *Block, e *equations) {

@@ -42,14 +42,17 @@ func (e *equations) chooseFolding(block *Block, size int) {
 	e.extra = append(e.extra[:0], e.known[:max(0, e.degree-rows)]...)
 }
 
-// foldPays reports whether there are columns enough to fold for this degree, and that saves
+// foldPays reports whether the known segments can be folded for this degree, and that saves
 // multiply-adds. It spares the rows all known columns but the extra ones, and in a phase the
 // payloads. In return it takes a transform of the known segments, and about four of the
-// stand-ins. With short payloads, the work on coefficients would outweigh that.
+// stand-ins. A transform costs 12 multiply-adds for each input, which is about where gf's cost
+// model breaks even. With short payloads, checking the rows would outweigh the saving.
+//
+// An extra column takes a syndrome and a stand-in, which must fit the bound on memory in wide.go.
 func (e *equations) foldPays(block *Block, degree, size int) bool {
 	rows, known := len(e.rows), len(e.known)
 	spared := known - (degree - rows)
-	if spared < 0 || size < 512 || len(block.Points) == 0 {
+	if spared < 0 || size < 512 || len(block.Points) == 0 || 2*(degree-rows) > partSlack(size) {
 		return false
 	}
 	if e.phase {
@@ -61,8 +64,8 @@ func (e *equations) foldPays(block *Block, degree, size int) bool {
 	return rows*spared >= 12*(known+4*degree) && int(slices.Max(block.Points)) < 4*len(block.Points)
 }
 
-// checkedDegree returns d if each burst's first row is the least polynomial with its zeros,
-// and folding pays. Otherwise it returns 0.
+// checkedDegree returns d if each burst's first row is Π (point + root) over the points at
+// which it is zero, and folding pays. Otherwise it returns 0.
 func (e *equations) checkedDegree(block *Block, size int) (degree int) {
 	var roots, values []gf.Element
 	for i, id := range e.rows {
@@ -97,12 +100,12 @@ func (e *equations) appendSyndromes(syndromes, payloads [][]byte) [][]byte {
 	return syndromes
 }
 
-// solveFolded is solve by way of stand-ins. If the known segments were read in parts, the
-// whole syndromes take their place in in.
+// solveFolded is solve by way of stand-ins. For a wide block, the syndromes take the place of
+// the known segments among the inputs.
 func (e *equations) solveFolded(block *Block, out, in [][]byte, size int, buffers *arena) error {
 	defer func() { e.in, e.out = emptied(e.in), emptied(e.out) }()
 	rows := len(e.rows)
-	if len(in) == rows+len(e.known) {
+	if !e.wide {
 		e.in = e.appendSyndromes(e.in, in)
 	}
 	e.in, e.out, e.coeffs = append(e.in, in[rows:]...), reuse.Zeroed(e.out, rows), e.coeffs[:0]
@@ -112,7 +115,7 @@ func (e *equations) solveFolded(block *Block, out, in [][]byte, size int, buffer
 	for range e.extra {
 		e.out = append(e.out, buffers.get(size).payload())
 	}
-	for _, cols := range [...][]int{e.unknown, e.extra, e.known} {
+	for _, cols := range [...][]int{e.unknown, e.extra, e.knownInputs()} {
 		e.coeffs = appendColumns(e.coeffs, block.Points, cols)
 	}
 	err := gf.SolvePowerSums(block.Field, e.out, e.in, e.coeffs[:e.degree], e.coeffs[e.degree:])

@@ -132,7 +132,7 @@ func TestBlocksThatCannotBeFolded(t *testing.T) {
 	decode("a wide block with rows of different lengths", b, 4, func(s int) int { return (53 - min(s, 1)*20) << 10 }, slices.Clone)
 }
 
-// A wide block's known segments are hashed only after a wrong result, and are read again for that.
+// A wide block's known segments are hashed only after a wrong result, in a second attempt.
 func TestFaultsInAWideBlock(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 0))
 	f := receiving(t, polynomialBlock(r, gf.GF16, 400, 40), ascending.UpTo(34), sized(33<<10))
@@ -145,6 +145,19 @@ func TestFaultsInAWideBlock(t *testing.T) {
 		require.NoError(t, d.AddBatch(t.Context(), packets))
 		require.ElementsMatch(t, []int{50, 200, 399}, faults)
 		require.True(t, d.Done(), "the rows to spare stand in for them")
+	})
+	t.Run("a read that is wrong once blames no packet", func(t *testing.T) {
+		calls, store := 0, &hookedStore{MemoryStore: f.store(1)}
+		require.NoError(t, store.Write(399, f.segments[398]))
+		store.hook = func(context.Context) error {
+			if calls++; calls > len(f.holdings[1]) {
+				return store.Write(399, f.segments[399])
+			}
+			return nil
+		}
+		d := f.decoder(store, codec.DecoderOptions{})
+		require.NoError(t, d.AddBatch(t.Context(), packets))
+		f.requireWhole(d, store.MemoryStore)
 	})
 	t.Run("a context that ends meanwhile blames no packet", func(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())

@@ -14,8 +14,8 @@ import (
 // Gaussian elimination costs the square of the block's size for each row, which is more
 // than decoding its packet by FFT. Most blocks need none. If a burst has distinct points, its
 // first k rows are a Vandermonde matrix with scaled columns. Their rank is k, or the number
-// of columns that they touch if that is less. So rows of one burst are simply counted if
-// they are its first ones, or if all are among as many of its first as it touches columns.
+// of columns that they touch if that is less. So if a burst touches k columns, any of its first k
+// rows are independent. Rows of one burst are simply counted if they are among those, or are a prefix of it.
 // That covers copies, XORs, phases that arrive in order, and in any order those that have no
 // row to spare. Only other rows start the elimination.
 type rowRank struct {
@@ -23,8 +23,8 @@ type rowRank struct {
 	states []segmentState
 	least  segmentState
 
-	// Until elimination starts, the rows are those in counted of one burst. All are before its
-	// row end, and it is not zero in touched of the columns that count.
+	// Until elimination starts, all rows are of one burst, and counted has their numbers, which
+	// are below end. touched is the number of columns that count and in which the burst is not zero.
 	burst, end, touched int
 	counted             []int
 

@@ -48,12 +48,9 @@ type span struct{ from, to int }
 type blockSolve struct {
 	block int
 	equations
+	// The reads of a wide block list only those that failed.
 	pins, reads, writes span
-	// wideKnown has the known columns of a wide block, in place of equations.known. They
-	// are read in parts (wide.go), and the block's reads then list only those that
-	// failed.
-	wideKnown []int
-	size      int // of its longest payload
+	size                int // of its longest payload
 	// discard is whether the block's packets are to be dropped, and needed again.
 	discard bool
 }
@@ -108,12 +105,8 @@ func (j *job) run(ctx context.Context, d *Decoder) {
 		s := &j.blocks[i]
 		block := &d.plan.blocks[s.block]
 		s.prepare(block, j.pins[s.pins.from:s.pins.to], s.size)
-		s.wideKnown = s.wideKnown[:0]
-		if readAtOnce(len(s.known), len(s.rows), s.size) < len(s.known) {
-			s.wideKnown, s.known = s.known, s.wideKnown
-		}
 		s.reads.from = len(j.reads)
-		for _, col := range s.known {
+		for _, col := range s.knownInputs() {
 			j.reads = append(j.reads, transfer{segment: block.Segments[col]})
 		}
 		s.reads.to = len(j.reads)
@@ -122,14 +115,14 @@ func (j *job) run(ctx context.Context, d *Decoder) {
 
 	// Compute the wanted segments, and compare them with their digests.
 	for i := range j.blocks {
-		if s := &j.blocks[i]; !j.compute(ctx, d, s) {
+		if s := &j.blocks[i]; s.wide && !j.computeWide(ctx, d, s) || !s.wide && !j.compute(ctx, d, s, nil) {
 			skip(j.writesOf(s))
 		}
 	}
 	j.xors.run(d.plan, j.writes)
 	j.hashes.verify(d.plan, j.writes)
 	for i := range j.blocks {
-		j.diagnose(ctx, d, &j.blocks[i])
+		j.diagnose(d, &j.blocks[i])
 	}
 
 	// Write those that are right.
@@ -151,8 +144,8 @@ func failed(t transfer) bool { return t.fault != nil }
 // compute works out a block's wanted segments, or lists them in j.xors, and reports
 // whether it did. A decoder that keeps going takes zeros for what it could not read:
 // the segments that do not depend on that still come out right, and their digests tell
-// which they are.
-func (j *job) compute(ctx context.Context, d *Decoder, s *blockSolve) bool {
+// which they are. h is for readWide.
+func (j *job) compute(ctx context.Context, d *Decoder, s *blockSolve, h *hashQueue) bool {
 	if ctx.Err() != nil {
 		return false
 	}
@@ -167,8 +160,8 @@ func (j *job) compute(ctx context.Context, d *Decoder, s *blockSolve) bool {
 		j.in = append(j.in, data)
 	}
 	block, writes := &d.plan.blocks[s.block], j.writesOf(s)
-	if len(s.wideKnown) > 0 {
-		j.readWide(ctx, d, s)
+	if s.wide {
+		j.readWide(ctx, d, s, h)
 	} else {
 		for _, t := range j.readsOf(s) {
 			j.in = append(j.in, t.data)
@@ -211,17 +204,14 @@ const wrongPacket = "%w after decoding: a packet was wrong despite its checksum"
 // differs from its digest: a corrupt stored segment or, failing that, a wrong packet.
 // It keeps such a segment from being written and, unless the decoder keeps going, the
 // block's others too.
-func (j *job) diagnose(ctx context.Context, d *Decoder, s *blockSolve) {
-	writes := j.writesOf(s)
+func (j *job) diagnose(d *Decoder, s *blockSolve) {
+	reads, writes := j.readsOf(s), j.writesOf(s)
 	mismatch := slices.ContainsFunc(writes, failed)
-	// Stored segments are hashed only now: a right result needs no check of its inputs.
-	if mismatch && len(s.wideKnown) > 0 {
-		j.verifyWide(ctx, d, s)
-	} else if mismatch {
-		j.hashes.verify(d.plan, j.readsOf(s))
+	if mismatch {
+		// Stored segments are hashed only now: a right result needs no check of its inputs.
+		j.hashes.verify(d.plan, reads)
 	}
-	// If the context has ended before all were read again, the cause is left to the next attempt.
-	badInput := j.noteFaults(d, s, j.readsOf(s)) || slices.ContainsFunc(j.readsOf(s), func(t transfer) bool { return t.skipped })
+	badInput := j.noteFaults(d, s, reads)
 	for i := 0; mismatch && i < len(writes); i++ {
 		t := &writes[i]
 		if t.fault != nil && !badInput {

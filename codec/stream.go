@@ -180,6 +180,7 @@ func (r *streamReader) earliest() (*packetScanner, error) {
 	if last < 0 {
 		return nil, nil
 	}
+	// The two lists share that place, which is safe since the loop reads it before it inserts.
 	r.waiting, r.moved = r.waiting[:last], r.waiting[last:]
 	return r.moved[0], nil
 }

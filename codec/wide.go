@@ -10,7 +10,8 @@ import (
 // A wide block has far more segments than rows, as when many users each lack little.
 // Reading all its segments at once would take memory in proportion to its width. A row
 // is a sum, so encoders and decoders read the segments in parts instead, and add each
-// part's product to the sums so far. Memory is then those sums and one part.
+// part's product to the sums so far. Memory is then those sums and one part. With its
+// packets, a decoder holds at most three payloads for each row, and partSlack more.
 
 const (
 	// Up to narrowBlock segments are always read at once.
@@ -28,7 +29,15 @@ func readAtOnce(segments, rows, size int) int {
 	if segments <= narrowBlock {
 		return segments
 	}
-	return min(segments, rows+max(smallestPart, partBytes/max(size, 1)))
+	return min(segments, rows+partSlack(size))
+}
+
+// partSlack returns how many segments of this size a part has beyond one for each sum.
+func partSlack(size int) int { return max(smallestPart, partBytes/max(size, 1)) }
+
+// knownAtOnce is readAtOnce for the known segments, and leaves room for the extra stand-ins.
+func (e *equations) knownAtOnce(size int) int {
+	return readAtOnce(len(e.known), len(e.rows)-len(e.extra), size)
 }
 
 // cutIntoParts reorders some columns of a block, and returns them in parts of at most limit.
@@ -71,7 +80,6 @@ func (s *storeIO) readParts(ctx context.Context, h *hashQueue, block *Block, col
 		if s.read(ctx, reads); h != nil {
 			h.verify(s.plan, reads)
 		}
-		in = in[:0]
 		for _, t := range reads {
 			if !t.ok() {
 				t.data, t.owned = nil, nil
@@ -80,18 +88,39 @@ func (s *storeIO) readParts(ctx context.Context, h *hashQueue, block *Block, col
 			in = append(in, t.data)
 		}
 		use(part, in, i > 0)
-		if reads = freeTransfers(reads); len(bad) > 0 && (s.keepGoing == nil || ctx.Err() != nil) {
+		if in, reads = emptied(in), freeTransfers(reads); len(bad) > 0 && (s.keepGoing == nil || ctx.Err() != nil) {
 			break
 		}
 	}
 	return bad
 }
 
+// computeWide is compute for a wide block. A right result needs no check of its inputs, but
+// after a wrong one they are gone. So it then starts again, and verifies what it reads.
+func (j *job) computeWide(ctx context.Context, d *Decoder, s *blockSolve) bool {
+	buffers, reads, writes := len(j.buffers), len(j.reads), j.writesOf(s)
+	if !j.compute(ctx, d, s, nil) {
+		return false
+	}
+	if j.hashes.verify(d.plan, writes); !slices.ContainsFunc(writes, failed) {
+		return true
+	}
+	scratch := j.buffers[buffers:]
+	scratch.free()
+	j.buffers, j.reads = j.buffers[:buffers], j.reads[:reads]
+	for i, t := range writes {
+		t.owned.free()
+		writes[i] = transfer{segment: t.segment}
+	}
+	s.reads = span{}
+	return j.compute(ctx, d, s, &j.hashes)
+}
+
 // readWide reads the known segments of a wide block, and leaves in j.in what the
 // equations need of them. If they are to be folded, the syndromes follow the payloads.
 // Otherwise it replaces the payloads by copies from which they have been subtracted, which
-// in these fields is also adding.
-func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve) {
+// in these fields is also adding. h is as for readParts.
+func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve, h *hashQueue) {
 	block, rows, sums := &d.plan.blocks[s.block], len(s.rows), j.in
 	if s.degree > 0 {
 		j.in = s.appendSyndromes(j.in, j.in)
@@ -103,29 +132,13 @@ func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve) {
 			clear(sums[i][copy(sums[i], payload):])
 		}
 	}
-	j.addReads(s, d.readParts(ctx, nil, block, s.wideKnown, readAtOnce(len(s.wideKnown), rows, s.size), func(cols []int, in [][]byte, later bool) {
+	bad := d.readParts(ctx, h, block, s.known, s.knownAtOnce(s.size), func(cols []int, in [][]byte, later bool) {
 		if s.part.reset(block, cols); s.degree > 0 {
 			powerSums(block.Field, sums, in, s.part.points, nil, started || later)
 		} else {
 			s.part.multiply(sums, in, s.rows, true)
 		}
-	}))
-}
-
-// verifyWide reads the known segments of a wide block again, but for those that have failed,
-// and adds those that fail now to its reads.
-func (j *job) verifyWide(ctx context.Context, d *Decoder, s *blockSolve) {
-	block := &d.plan.blocks[s.block]
-	cols := slices.DeleteFunc(s.wideKnown, func(col int) bool {
-		return slices.ContainsFunc(j.readsOf(s), func(t transfer) bool { return t.segment == block.Segments[col] })
 	})
-	j.addReads(s, d.readParts(ctx, &j.hashes, block, cols, readAtOnce(len(cols), 0, s.size), func([]int, [][]byte, bool) {}))
-}
-
-// addReads adds failed transfers to a wide block's reads. To stay one span, those so far are
-// listed again, which is safe since they own no buffers.
-func (j *job) addReads(s *blockSolve, bad []transfer) {
-	from := len(j.reads)
-	j.reads = append(append(j.reads, j.readsOf(s)...), bad...)
-	s.reads = span{from, len(j.reads)}
+	s.reads = span{len(j.reads), len(j.reads) + len(bad)}
+	j.reads = append(j.reads, bad...)
 }

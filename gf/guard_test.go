@@ -4,6 +4,7 @@ package gf
 
 import (
 	"os"
+	"runtime/debug"
 	"slices"
 	"testing"
 	"unsafe"
@@ -91,6 +92,16 @@ func TestFFTNextToGuardPages(t *testing.T) {
 			})
 		}
 	})
+}
+
+// A program that maps files may recover from a fault in a payload.
+func TestAFaultLeavesNothingForLaterCalls(t *testing.T) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	s, page := newSource(1), newGuarded(t, 1)
+	points, in, first := s.someNear(GF16, 20), s.buffers(20, always(group)), newPayloads(10, group)
+	bad := append(slices.Clone(in[1:]), unsafe.Slice((*byte)(unsafe.Add(unsafe.Pointer(&page[0]), -group)), group))
+	require.Panics(t, func() { GF16.powerSums(first, bad, points, nil, false, byFFT) })
+	require.NotPanics(t, func() { GF16.powerSums(newPayloads(10, group), in, points, nil, false, byFFT) })
 }
 
 func TestElementsNextToGuardPages(t *testing.T) {

@@ -12,11 +12,12 @@ import (
 
 // PowerSums sets out[t] to Σ scales[j]·points[j]^t·in[j], under the package's rule for
 // payloads. That is the product with a [Vandermonde] matrix whose columns are scaled.
-// scales may be nil if all are 1.
+// scales may be nil if all are 1. It is safe for concurrent use, and keeps one core busy.
 //
 // Where it pays, this is an additive FFT, whose work for each input grows only with the
 // logarithm of len(out). That takes distinct points and, in GF(2^16), that they lie close
-// together, as 1 to n do. The bytes are the same either way.
+// together, as 1 to n do. Otherwise it makes the whole matrix, of two bytes for each pair of
+// an output and an input. The results are the same either way.
 func PowerSums(f Field, out, in [][]byte, points, scales []Element) {
 	f.powerSums(out, in, points, scales, false, byCost)
 }
@@ -26,12 +27,14 @@ func AddPowerSums(f Field, out, in [][]byte, points, scales []Element) {
 	f.powerSums(out, in, points, scales, true, byCost)
 }
 
-// SolvePowerSums is the way back from [PowerSums] without scales. in has the first
-// len(unknown) power sums of some payloads, and then those of the payloads that are at the
-// known points. out gets those at the unknown points; pass nil for any that is not wanted.
+// SolvePowerSums is the way back from [PowerSums] without scales, and chooses its method
+// likewise. in has the first len(unknown) power sums of some payloads, each of its full
+// [Field.Padded] length, and then those of the payloads that are at the known points. out
+// gets those at the unknown points; pass nil for any that is not wanted.
 //
-// That is the product with the matrix of [SolveVandermonde], or an additive FFT where that
-// pays. The error is [ErrSingular] if an unknown point repeats, and out is then unchanged.
+// That is the product with the matrix of [SolveVandermonde]. A known point may be any
+// element, also an unknown point or another known one. The error is [ErrSingular] if an
+// unknown point repeats, and out is then unchanged.
 func SolvePowerSums(f Field, out, in [][]byte, unknown, known []Element) error {
 	return f.solvePowerSums(out, in, unknown, known, byCost)
 }
@@ -45,7 +48,8 @@ const (
 	byFFT // where the points allow it
 )
 
-// A workspace is the working memory of one call.
+// A workspace is the working memory of one call. A call that panics does not give it back,
+// since it may still have steps that write to that call's payloads.
 type workspace struct {
 	transform
 	known, unknown []term
@@ -74,35 +78,33 @@ func (f Field) powerSums(out, in [][]byte, points, scales []Element, add bool, h
 	f.check(points)
 	f.check(scales)
 	w := workspaces.Get().(*workspace)
-	defer workspaces.Put(w)
-	if w.sumsByFFT(f, out, in, points, scales, add, how) {
-		return
+	if !w.sumsByFFT(f, out, in, points, scales, add, how) {
+		m := w.matrix(f, len(out), len(in))
+		m.setPowers(points, scales)
+		m.multiply(out, in, add)
 	}
-	m := w.matrix(f, len(out), len(in))
-	m.setPowers(points, scales)
-	m.multiply(out, in, add)
+	workspaces.Put(w)
 }
 
-func (f Field) solvePowerSums(out, in [][]byte, unknown, known []Element, how method) error {
+func (f Field) solvePowerSums(out, in [][]byte, unknown, known []Element, how method) (err error) {
 	if len(out) != len(unknown) || len(in) != len(unknown)+len(known) {
 		panic(fmt.Sprintf("gf: %d outputs and %d inputs for %d unknowns and %d knowns", len(out), len(in), len(unknown), len(known)))
 	}
 	f.check(unknown)
 	f.check(known)
 	w := workspaces.Get().(*workspace)
-	defer workspaces.Put(w)
-	if w.solveByFFT(f, out, in, unknown, known, how) {
-		return nil
+	if !w.solveByFFT(f, out, in, unknown, known, how) {
+		m := w.matrix(f, len(out), len(in))
+		if err = SolveVandermonde(f, m.elements, unknown, known); err == nil {
+			m.multiply(out, in, false)
+		}
 	}
-	m := w.matrix(f, len(out), len(in))
-	if err := SolveVandermonde(f, m.elements, unknown, known); err != nil {
-		return err
-	}
-	m.multiply(out, in, false)
-	return nil
+	workspaces.Put(w)
+	return err
 }
 
-// sumsByFFT is powerSums if the FFT can do it and is to, and reports whether it did.
+// sumsByFFT does powerSums by FFT if the points allow that and the method chooses it, and
+// reports whether it did.
 func (w *workspace) sumsByFFT(f Field, out, in [][]byte, points, scales []Element, add bool, how method) bool {
 	s, ok := newShape(f, out, in, how)
 	if !ok {
@@ -119,7 +121,7 @@ func (w *workspace) sumsByFFT(f Field, out, in [][]byte, points, scales []Elemen
 	return true
 }
 
-// solveByFFT is solvePowerSums if the FFT can do it and is to, and reports whether it did.
+// solveByFFT is the same for solvePowerSums.
 func (w *workspace) solveByFFT(f Field, out, in [][]byte, unknown, known []Element, how method) bool {
 	s, ok := newShape(f, out, in, how)
 	if !ok {

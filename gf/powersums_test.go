@@ -214,7 +214,7 @@ func TestCostModelOnClearCases(t *testing.T) {
 		fft                    bool
 	}{
 		{GF16, 510, 1020, 64, 1, true}, {GF16, 75, 735, 8 << 10, 1, true}, {GF8, 127, 254, 1408, 1, true},
-		{GF16, 3, 1000, 8 << 10, 1, false}, {GF8, 9, 11, 8 << 10, 1, false}, {GF16, 70, 80, 8 << 10, 500, false},
+		{GF16, 3, 1000, 8 << 10, 1, false}, {GF8, 9, 11, 8 << 10, 1, false}, {GF16, 24, 24, 64, 2000, false},
 	} {
 		points, out, in := make([]Element, c.cols), newPayloads(c.rows, c.size), newPayloads(c.cols, c.size)
 		for j := range points {

@@ -14,7 +14,8 @@ import (
 // the Walsh-Hadamard transform does in N·log N additions.
 
 // Vanishing sets dst[j] to Π (points[j] + root) over the roots. dst is as long as points,
-// and may be the same slice. With N the largest of the points and roots, the time is in
+// and may be the same slice, but does not overlap roots. It is safe for concurrent use.
+// With N the largest of the points and roots, the time is in
 // proportion to N·log N, or to len(points)·len(roots) if that is less.
 func Vanishing(f Field, dst, points, roots []Element) {
 	if len(dst) != len(points) {

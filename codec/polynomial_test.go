@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"testing"
 
@@ -129,6 +130,7 @@ func TestBlocksThatCannotBeFolded(t *testing.T) {
 	decode("fewer known columns than rows passed over", b, 200, sized(1024), func(packets [][]byte) [][]byte { return packets[9:] })
 
 	b.Bursts = []codec.Burst{{Count: 3, First: append([]gf.Element{0}, ones(399)...)}, {Count: 1, First: ones(400)}}
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection would empty the pools
 	decode("a wide block, which leaves its buffers dirty", b, 4, sized(53<<10), slices.Clone)
 	decode("a wide block with rows of different lengths", b, 4, func(s int) int { return (53 - min(s, 1)*20) << 10 }, slices.Clone)
 }

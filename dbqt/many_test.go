@@ -155,6 +155,59 @@ func TestSlackLetsSendersTakeTurns(t *testing.T) {
 	assert.Less(t, timesRead(plan), 6.0)
 }
 
+// rotating returns the placement in which the users take turns to lack segments, some
+// at a time.
+func rotating(tb testing.TB, users, lacking, segments int) *hypergraph.Placement {
+	tb.Helper()
+	edges := make([]edge, users)
+	for e := range edges {
+		edges[e].weight = (segments + users - 1 - e) / users
+		for v := lacking; v < users; v++ {
+			edges[e].holders = append(edges[e].holders, (e*lacking+v)%users)
+		}
+	}
+	return build(tb, users, edges...)
+}
+
+func TestRegularPlacementsKeepTheOptimum(t *testing.T) {
+	for name, p := range map[string]*hypergraph.Placement{
+		"enough capacity to share": rotating(t, 106, 8, 15000),
+		"heavy edges":              rotating(t, 71, 9, 21000),
+	} {
+		assert.Equal(t, analyze(t, p).Optimum, plan(t, p, dbqt.Options{}).Broadcasts(), name)
+	}
+}
+
+func TestTurnsAreTheSameWithWorkersAndSizes(t *testing.T) {
+	job := dbqt.Job{Placement: rotating(t, 145, 12, 18500)} // whose halves are laid out apart
+	plan, optimum := planJob(t, job, dbqt.Options{}), analyze(t, job.Placement).Optimum
+	assert.Greater(t, plan.Broadcasts(), optimum)
+	assert.LessOrEqual(t, 1000*plan.Broadcasts(), 1005*optimum)
+	assert.Less(t, timesRead(plan), 20.0)
+	job.Sizes = slices.Repeat([]int{4096}, job.Placement.NumSegments())
+	assert.Equal(t, plan.Blocks(), planJob(t, job, dbqt.Options{Workers: 3}).Blocks())
+}
+
+func TestEachBandHasItsOwnSlack(t *testing.T) {
+	job := dbqt.Job{Placement: generate(t, "replicated", 100, 6000, 1), Sizes: slices.Repeat([]int{100, 65536}, 3000)}
+	strict, plan := planJob(t, job, dbqt.Options{Generation: dbqt.DefaultGeneration}), planJob(t, job, dbqt.Options{})
+	assert.Greater(t, meanBlock(strict), 50.0)
+	assert.Equal(t, 2, largestBlock(plan))
+	assert.LessOrEqual(t, 1000*plan.Broadcasts(), 1001*strict.Broadcasts())
+	assert.Equal(t, plan.ID(), planJob(t, job, dbqt.Options{Workers: 3}).ID())
+}
+
+// A tree is fused into a large block if a receiver does not want all that it lacks.
+func TestSlackBuysNoTreesThatMayBeFused(t *testing.T) {
+	p := generate(t, "replicated", 64, 3000, 1)
+	job, optimum := wanting(p, func(lacking []int) []int { return lacking }), analyze(t, p).Optimum
+	assert.Equal(t, optimum+2, planJob(t, job, dbqt.Options{}).Broadcasts())
+	for s := 0; s < len(job.Wants); s += 500 {
+		job.Wants[s] = job.Wants[s][1:]
+	}
+	assert.Equal(t, optimum, planJob(t, job, dbqt.Options{}).Broadcasts())
+}
+
 func TestWorkersChangeNothing(t *testing.T) {
 	p := generate(t, "half-lost", 9, 34000, 1) // whose halves are laid out apart, and so are theirs
 	want := plan(t, p, dbqt.Options{}).ID()

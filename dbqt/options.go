@@ -53,7 +53,8 @@ const (
 	// placement that fits one generation. It cuts larger ones into balanced
 	// generations, which may cost a few more. From 1,000 broadcasts on it may also add
 	// 0.1% for much less arithmetic, or 0.5% so that senders read much less, unless
-	// Options.Exact or Options.Generation is set. It never sends more than Paper.
+	// Options.Exact or Options.Generation is set. That choice rests on an estimate, and
+	// does not always pay. It never sends more than Paper.
 	Optimal Planner = iota
 	// Paper is the paper's DBQT with its literal Vandermonde rows.
 	Paper

@@ -119,7 +119,8 @@ func (s *Schedule) chooseCode(b *codec.Block, rows int, senders search.Assignmen
 }
 
 // hasCompactPoints reports whether the points of b should be a permutation of 0 to n−1.
-// An FFT serves the polynomial code in GF(2^16), at a cost that follows the largest.
+// An FFT serves the polynomial code in GF(2^16), at a cost that follows the largest
+// point.
 func hasCompactPoints(b *codec.Block, senders search.Assignment) bool {
 	return b.Field == gf.GF16 && senders.Narrow
 }

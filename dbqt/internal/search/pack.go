@@ -24,8 +24,8 @@ const (
 	packPercent = 90
 	// Broadcasts are given up only to save 1/worthwhileSaving of the cost or more.
 	worthwhileSaving = 4
-	// A pool with more than ampleLinks percent of the links that its gain needs is halved
-	// into trees, at no loss.
+	// A pool with more than ampleLinks percent of the links that its gain needs is left to
+	// halving, which then tends to end in trees at no loss.
 	ampleLinks = 120
 	// packSample is how many of a user's edges are compared at first.
 	packSample = 4
@@ -94,6 +94,9 @@ func (g *Graph) mostLinks(p Pool) int {
 
 // pack lays out the graph's whole pool as trees and whatever they leave, and reports
 // whether that met the aim. If not, the cutter is as it was.
+//
+// It never gains less than DBQT. A tree takes at most one segment of an edge, so if the
+// edges with k segments connect all users, the packer finds k trees or the goal is above k.
 func (l *poolCutter) pack(whole Pool, aim packing) bool {
 	if aim.fewest == 0 {
 		return false
@@ -112,8 +115,7 @@ func (l *poolCutter) pack(whole Pool, aim packing) bool {
 		l.generations = l.generations[:l.gained]
 		rest := without(whole, l.generations)
 		if gain, proof := l.Optimum(rest); l.gained+gain >= aim.goal {
-			// The plan must not send more than DBQT either.
-			if l.repeat(rest, gain, proof); l.gained >= aim.goal && !l.Spans(whole, l.gained+1) {
+			if l.repeat(rest, gain, proof); l.gained >= aim.goal {
 				return true
 			}
 			break

@@ -40,6 +40,10 @@ const (
 	// capacity. Nor if fewer than turnLacking of them lack a segment on average, since
 	// blocks then come out small without it.
 	turnUsers, turnLacking = 64, 6
+	// A pool with regularWeight segments on its average edge counts as regular. Its halves
+	// stay alike for long, so gain is given up only if the rows could not be shared out
+	// otherwise, and not at all once that edge has evenWeight segments for each user.
+	regularWeight, evenWeight = 32, 4
 )
 
 // capacities returns each user's capacity at a gain, and their sum.
@@ -59,7 +63,8 @@ func (s *Solver) capacities(p Pool, gain int) (capacity []int, total int64) {
 func canShare(capacity int64, rows int) bool { return 3*capacity >= 4*int64(rows) }
 
 // gainForTurns returns the gain to lay out a pool for: the optimum, or as much less as
-// makes the capacity ample, within TurnSlack.
+// makes the capacity ample, within TurnSlack. Whether that pays is an estimate, from
+// counts alone.
 func (l *poolCutter) gainForTurns(p Pool, optimum int) int {
 	size, users := p.Size(), len(l.receivers)
 	rows := size - optimum
@@ -70,14 +75,18 @@ func (l *poolCutter) gainForTurns(p Pool, optimum int) int {
 	}
 	// Without turns a block has about a row from each user, who reads as much of it as the
 	// gain. With turns it may be twice as large, and that must cost less than the reading.
+	// It never does on a quasi-tree, whose rows are half of its segments or more.
 	block := min(size, scale(size, users, rows))
 	if blockCost(2*block, 2*users)-blockCost(block, users) >= scale(baseCost, optimum, size) {
 		return optimum
 	}
 	_, total := l.capacities(p, optimum)
+	if weight := size / len(p); weight >= evenWeight*users || weight >= regularWeight && canShare(total, rows) {
+		return optimum
+	}
 	short := max(0, int64(rows)*ampleCapacity/100-total)
 	loss := min(int(short/int64(users)), scale(rows, l.TurnSlack, perMille))
-	if !canShare(total+int64(loss)*int64(users), rows+loss) || l.Spans(p, optimum) {
+	if !canShare(total+int64(loss)*int64(users), rows+loss) {
 		return optimum
 	}
 	return optimum - loss

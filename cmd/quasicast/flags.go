@@ -23,8 +23,9 @@ func addPlannerFlags(cmd *cobra.Command, opts *dbqt.Options) {
 	flags := cmd.Flags()
 	flags.TextVar(&opts.Planner, "planner", dbqt.Optimal, "the `planner`: optimal, or dbqt for the paper's algorithm")
 	flags.Var((*fieldFlag)(&opts.Field), "field", "compute in GF(2^8) or GF(2^16) (default: the smallest that serves)")
-	flags.BoolVar(&opts.Exact, "exact", false, "reach the optimum exactly, at the cost of more arithmetic")
-	flags.IntVar(&opts.Generation, "generation", 0, "code at most `N` segments together: fewer is faster, more saves broadcasts")
+	flags.BoolVar(&opts.Exact, "exact", false, "reach the optimum exactly; the default may trade a few broadcasts for speed")
+	flags.IntVar(&opts.Generation, "generation", 0,
+		"code at most `N` segments together: fewer is faster, more saves broadcasts;\nstops the default's trade of a few broadcasts for speed")
 	cmd.PreRunE = func(*cobra.Command, []string) error { return opts.Validate() }
 }
 

@@ -34,6 +34,7 @@ func TestBenchReportsEachCase(t *testing.T) {
 	require.NoError(t, err)
 	assert.Contains(t, r.String(), "kernel: "+gf.Kernel()+"\ndata: the first 128 KiB of standard input, which has 195 KiB\n")
 	assert.Regexp(t, `quasi-tree +dbqt, generation 8 +GF\(2\^16\) +64 B +[\d.]+ +[\d.]+ +25.0%\n`, r.String())
+	assert.NotRegexp(t, `.{101}`, r.String())
 
 	text, err := json.Marshal(r)
 	require.NoError(t, err)
@@ -46,7 +47,7 @@ func TestBenchReportsEachCase(t *testing.T) {
 	require.Len(t, products, 2)
 	require.Len(t, exchanges, 10)
 	keys, _ = keysOf(t, products[0])
-	assert.Equal(t, "bytes_per_second copy_bytes_per_second field segment_size segments", keys)
+	assert.Equal(t, "bytes_per_second copy_bytes_per_second field outputs segment_size segments", keys)
 	keys, _ = keysOf(t, exchanges[4])
 	assert.Equal(t, "broadcasts bytes_per_second copy_bytes_per_second field generation placement planner segment_size segments uncoded", keys)
 }

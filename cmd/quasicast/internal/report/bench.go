@@ -13,16 +13,17 @@ import (
 
 // A Bench report has this machine's rates.
 type Bench struct {
-	Processor string `json:"processor"`
-	Kernel    string `json:"kernel"`
-	*Sample          // nil for random bytes
-	Products  []rate `json:"products"`
+	Processor string        `json:"processor"`
+	Kernel    string        `json:"kernel"`
+	*Sample                 // nil for random bytes
+	Products  []productRate `json:"products"`
 	// Exchanges have the rate of the slowest user.
 	Exchanges []exchangeRate `json:"exchanges"`
 	Verified  bool           `json:"verified"`
 
 	dataSize int  // of the largest case
 	reduced  bool // whether some case had smaller segments than BENCHMARKS.md
+	uneven   bool // whether the cases differ in segment size
 }
 
 // A Sample is the start of a file, which a benchmark works on.
@@ -41,6 +42,11 @@ type rate struct {
 	CopyRate    int64 `json:"copy_bytes_per_second"`
 }
 
+type productRate struct {
+	rate
+	Outputs int `json:"outputs"`
+}
+
 type exchangeRate struct {
 	Placement  string `json:"placement"`
 	Planner    string `json:"planner"`
@@ -56,7 +62,7 @@ func (b *Bench) SetResults(results []workload.Result) {
 	for _, r := range results {
 		measured := rate{int(r.Options.Field), r.Segments, r.SegmentSize, int64(r.Rate), int64(r.CopyRate)}
 		if r.IsKernel() {
-			b.Products = append(b.Products, measured)
+			b.Products = append(b.Products, productRate{measured, workload.ProductOutputs})
 		} else {
 			b.Exchanges = append(b.Exchanges, exchangeRate{
 				r.Placement.Name, r.Options.Planner.String(), r.Options.Generation,
@@ -65,6 +71,7 @@ func (b *Bench) SetResults(results []workload.Result) {
 		}
 		b.dataSize = max(b.dataSize, r.Segments*r.SegmentSize)
 		b.reduced = b.reduced || r.SegmentSize < workload.SegmentSize
+		b.uneven = b.uneven || r.SegmentSize != results[0].SegmentSize
 	}
 	if b.Sample != nil {
 		b.UsedBytes = min(b.UsedBytes, b.dataSize)
@@ -75,9 +82,9 @@ func (b *Bench) SetResults(results []workload.Result) {
 func (b *Bench) String() string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "processor: %s\nkernel: %s\ndata: %s\n", escape.Text(b.Processor), b.Kernel, b.data())
-	const headings = "field\tsegment\t  GB/s\t  copy"
+	const headings = "field\tsegment\t  GB/s\tcopy GB/s"
 	w := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(w, "\nKernels, from %d segments into %d:\n%s\n", workload.ProductInputs, workload.ProductOutputs, headings)
+	fmt.Fprintf(w, "\nMatrix products, from %d segments into %d:\n%s\n", workload.ProductInputs, workload.ProductOutputs, headings)
 	for _, r := range b.Products {
 		fmt.Fprintln(w, r.cells())
 	}
@@ -91,9 +98,14 @@ func (b *Bench) String() string {
 	}
 	w.Flush()
 	text.WriteString("\nRates are in 10^9 bytes of the whole data set a second, on one core, beside a\n" +
-		"plain copy of it. Saved is the share of the bytes that coding spares, headers aside.\n")
+		"plain copy of it. Saved is the share of the bytes that coding spares, headers aside.\n" +
+		"An exchange is one user's encoding plus decoding. The default planner is optimal,\n" +
+		"and dbqt is the published algorithm.\n")
 	if b.reduced {
 		fmt.Fprintf(&text, "Segments below %s were used where time or memory was short.\n", Bytes(workload.SegmentSize))
+	}
+	if b.uneven {
+		text.WriteString("Compare rates only at equal segment sizes.\n")
 	}
 	return text.String() + "Every result was checked, byte for byte.\n"
 }
@@ -116,7 +128,7 @@ func (b *Bench) data() string {
 }
 
 func (r rate) cells() string {
-	return fmt.Sprintf("%v\t%7s\t%s\t%s", gf.Field(r.Field), Bytes(int64(r.SegmentSize)), gigabytes(r.Rate), gigabytes(r.CopyRate))
+	return fmt.Sprintf("%v\t%7s\t%s\t%9s", gf.Field(r.Field), Bytes(int64(r.SegmentSize)), gigabytes(r.Rate), gigabytes(r.CopyRate))
 }
 
 // gigabytes shows a number of bytes in GB, to three figures but with four decimals at most.

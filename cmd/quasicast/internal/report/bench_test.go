@@ -1,6 +1,7 @@
 package report
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -19,6 +20,14 @@ func TestBenchSaysWhatItWorkedOn(t *testing.T) {
 		b := Bench{Sample: sample}
 		b.SetResults([]workload.Result{{Segments: 1, SegmentSize: 64}})
 		assert.Contains(t, b.String(), "data: "+want+"\n")
+	}
+}
+
+func TestBenchWarnsOfUnequalSizesOnly(t *testing.T) {
+	for size, warns := range map[int]bool{64: false, 128: true} {
+		var b Bench
+		b.SetResults([]workload.Result{{Segments: 1, SegmentSize: 64}, {Segments: 1, SegmentSize: size}})
+		assert.Equal(t, warns, strings.Contains(b.String(), "equal segment sizes"))
 	}
 }
 

@@ -17,7 +17,7 @@ func (c Case) IsKernel() bool { return c.Placement.Name == "" }
 
 func (c Case) String() string {
 	if c.IsKernel() {
-		return fmt.Sprint("the kernels in ", c.Options.Field)
+		return fmt.Sprint("a matrix product in ", c.Options.Field)
 	}
 	return fmt.Sprintf("%s, by %v in %v", c.Placement.Description, c.Options.Planner, c.Options.Field)
 }

@@ -42,11 +42,7 @@ func newConversion(before, after *basisChange) *conversion {
 	})}
 }
 
-var (
-	sameBasis = newBasisChange(func(x Element) Element { return x })
-	// maps16 has the maps of the plain product.
-	maps16 = newConversion(sameBasis, sameBasis).maps
-)
+var sameBasis = newBasisChange(func(x Element) Element { return x })
 
 // runGo sets n bytes of each out[i], from the offset outAt, to the conversion by coeffs[i]
 // of those of in[i] from inAt, or adds that to them. n is one or more whole groups. When

@@ -8,6 +8,9 @@ import (
 	"example.com/quasicast/internal/kernel"
 )
 
+// maps16 has the maps of the plain product.
+var maps16 = newConversion(sameBasis, sameBasis).maps
+
 // for16 returns the path whose routines serve GF(2^16) when the given one is in use.
 // On the reedsolomon path that is AVX2 where possible: reedsolomon has no routines for
 // the changes of basis in tower.go, and its own GF(2^16) needs 74 MiB of tables.

@@ -4,6 +4,9 @@ package gf
 
 import "example.com/quasicast/internal/kernel"
 
+// maps16 has the maps of the plain product.
+var maps16 = newConversion(sameBasis, sameBasis).maps
+
 // These routines take one payload, and n is one or more whole groups.
 
 // mulAdd16NEON is mulAdd16Go, given the four maps of each of the coefficient's bytes.

@@ -16,8 +16,8 @@ func benchCommand() *cobra.Command {
 		Use:   "bench [FILE]",
 		Short: "Measure this machine's rates, in about 20 seconds",
 		Long: `Measure matrix products and whole exchanges on one core, in memory, and check
-every byte. It takes about 20 seconds: a machine that is slow, or has little memory,
-gets smaller segments. Run it while the machine is idle.
+every byte. It takes about 20 seconds: a machine that is slow, or has little
+memory, gets smaller segments. Run it while the machine is idle.
 
 The data is random, or up to 128 MiB from the start of FILE, which is repeated if
 it is shorter. FILE is only read, and may be - for standard input.`,

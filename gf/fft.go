@@ -210,6 +210,9 @@ func (t *transform) moveTerms(op operation, n node, terms []term, payloads [][]b
 // takes as many as it can, so that its calls are few.
 func (t *transform) topLayers(n node) int {
 	anyTwiddles := generalLayers(t.path)
+	if n.base+n.size() <= 256 {
+		anyTwiddles = mostLayers // all are in the subfield
+	}
 	if n.m <= anyTwiddles {
 		return n.m
 	}
@@ -252,7 +255,7 @@ func (t *transform) changeBasis(rows int, back bool) {
 	if steps := t.steps[first:]; back {
 		slices.Reverse(steps)
 		for i := range steps {
-			steps[i].ascending = steps[i].kind == basis
+			steps[i].ascending = steps[i].kind >= basis
 		}
 	}
 }
@@ -270,8 +273,30 @@ func (t *transform) appendBasisChange(at, m, unit, end int) {
 	if m < 2 || at+2*unit >= end {
 		return
 	}
-	if m == 4 && hasAsm(t.path) {
-		t.steps = append(t.steps, step{op: opPass, pass: pass{kind: basis, to: at, from: at, stride: unit, n: unit, layers: m}})
+	inRegisters := func(kind passKind) {
+		t.steps = append(t.steps, step{op: opPass, pass: pass{kind: kind, to: at, from: at, stride: unit, n: unit, layers: m}})
+	}
+	k := 1 << (bits.Len(uint(m-1)) - 1)
+	switch {
+	case hasAsm(t.path) && (m == 3 || m == 4):
+		inRegisters(basis)
+		return
+	case hasAsm(t.path) && m == 8:
+		inRegisters(expansion)
+		for i := range 1 << (m - k) {
+			t.appendBasisChange(at+i*unit<<k, k, unit, end)
+		}
+	default:
+		t.appendExpansion(at, unit<<m, k, unit, end)
+	}
+	t.appendBasisChange(at, m-k, unit<<k, end)
+}
+
+// appendExpansion lists the halvings of size bytes of sums, down to those for one power of y,
+// and then the change of basis in z.
+func (t *transform) appendExpansion(at, size, k, unit, end int) {
+	if size == unit<<k {
+		t.appendBasisChange(at, k, unit, end)
 		return
 	}
 	add := func(to, from, n int) {
@@ -279,19 +304,9 @@ func (t *transform) appendBasisChange(at, m, unit, end int) {
 			t.steps = append(t.steps, step{op: opPass, pass: pass{kind: addition, to: from, from: from, stride: to - from, n: min(n, end-to), layers: 1}})
 		}
 	}
-	k := 1 << (bits.Len(uint(m-1)) - 1)
-	var expand func(at, size int)
-	expand = func(at, size int) {
-		if size == unit<<k {
-			t.appendBasisChange(at, k, unit, end)
-			return
-		}
-		half, h := size/2, size/2>>k
-		add(at+size-h, at+half, h) // this reads what the next one changes
-		add(at+half, at+h, half-h)
-		expand(at, half)
-		expand(at+half, half)
-	}
-	expand(at, unit<<m)
-	t.appendBasisChange(at, m-k, unit<<k, end)
+	half, h := size/2, size/2>>k
+	add(at+size-h, at+half, h) // this reads what the next one changes
+	add(at+half, at+h, half-h)
+	t.appendExpansion(at, half, k, unit, end)
+	t.appendExpansion(at+half, half, k, unit, end)
 }

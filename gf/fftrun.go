@@ -78,9 +78,10 @@ const (
 	general  passKind = iota // butterflies
 	subfield                 // butterflies whose twiddles are all below 256
 	addition                 // adds the first of two legs to the second, in place
-	// basis takes 16 power sums to syndromes in place, or ascending, back. Only the assembly has
-	// it, and its twin is the additions of appendBasisChange.
-	basis
+	// Only the assembly has these two, and their twins are the additions of appendBasisChange.
+	// They work in place, and ascending is the way back.
+	basis     // takes 8 or 16 power sums to syndromes
+	expansion // takes 256 sums from powers of z to those of z¹⁶ + z; stride is that of the sums
 )
 
 // generalLayers returns the most layers of a pass whose twiddles are not in the subfield.
@@ -144,13 +145,13 @@ func (t *transform) clearRows(row, count int) {
 // run does the steps for each strip of the first size bytes, and leaves t without steps
 // or references to the payloads.
 func (t *transform) run(size int) {
-	for i := range t.payloads {
-		next := i + aheadBytes/t.pitch
-		payload := t.payloads[next%len(t.payloads)]
-		if later := next / len(t.payloads) * t.pitch; later < len(payload) { // it belongs to a later strip
-			payload = payload[later:]
+	// Near the end of the list, the payloads to prefetch are those of a later strip.
+	for next, later := aheadBytes/t.pitch, 0; len(t.ahead) < len(t.payloads); next++ {
+		for ; next >= len(t.payloads); next -= len(t.payloads) {
+			later += t.pitch
 		}
-		t.ahead = append(t.ahead, payload)
+		payload := t.payloads[next]
+		t.ahead = append(t.ahead, payload[min(later, len(payload)):])
 	}
 	within := tower16().within
 	for at := 0; at < size; at += t.pitch {

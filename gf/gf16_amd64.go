@@ -78,6 +78,10 @@ func (c *conversion) run(path kernel.Path, coeffs []Element, out, in, ahead [][]
 
 // run is runPairs on the path's best routine.
 func (p *pass) run(path kernel.Path, within *conversion, memory []byte) {
+	if p.kind == expansion {
+		p.expand(path, memory)
+		return
+	}
 	switch twiddles, to, from := first(p.twiddles[:]), &memory[p.to], &memory[p.from]; path {
 	case kernel.GFNI:
 		passAVX512(&within.maps().matrices[0], twiddles, to, from, p.stride, p.n, p.loop(), p.add)
@@ -87,6 +91,18 @@ func (p *pass) run(path kernel.Path, within *conversion, memory []byte) {
 		passAVX2(&within.maps().nibbles[0], twiddles, to, from, p.stride, p.n, p.loop(), p.add)
 	default:
 		p.runPairs(path, within, memory)
+	}
+}
+
+// expand runs a pass of that kind, in 15 chains of sums.
+func (p *pass) expand(path kernel.Path, memory []byte) {
+	for chain := range 15 {
+		first, network := &memory[p.to+(1+chain)*p.stride], 2*chain+p.loop()%2
+		if path == kernel.GFNI {
+			expandAVX512(first, 15*p.stride, p.n, network)
+		} else {
+			expandAVX2(first, 15*p.stride, p.n, network)
+		}
 	}
 }
 

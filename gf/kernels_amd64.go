@@ -208,3 +208,15 @@ func passAVX2(table *[32]byte, twiddles *uint16, to *byte, from *byte, stride in
 //
 //go:noescape
 func convertAVX2(table *[32]byte, coeffs *uint16, out [][]byte, in [][]byte, ahead [][]byte, outAt int, inAt int, aheadAt int, n int, add bool)
+
+// expandAVX512 does the additions of one chain, whose legs have n bytes and lie stride bytes apart.
+// network is twice the number of the chain's first sum less one, plus one for the way back.
+//
+//go:noescape
+func expandAVX512(first *byte, stride int, n int, network int)
+
+// expandAVX2 does the additions of one chain, whose legs have n bytes and lie stride bytes apart.
+// network is twice the number of the chain's first sum less one, plus one for the way back.
+//
+//go:noescape
+func expandAVX2(first *byte, stride int, n int, network int)

@@ -9944,23 +9944,6 @@ loop19_store:
 	JMP       done
 
 loop19_not:
-	CMPQ loop+48(FP), $0x22
-	JNE  loop34_not
-	MOVQ stride+32(FP), AX
-	MOVQ n+40(FP), CX
-	LEAQ (AX)(AX*2), DX
-	MOVQ from+24(FP), DX
-
-loop34:
-	VMOVDQU64 (DX), Z0
-	VPXORQ    (DX)(AX*1), Z0, Z0
-	VMOVDQU64 Z0, (DX)(AX*1)
-	ADDQ      $0x00000040, DX
-	SUBQ      $0x00000040, CX
-	JNZ       loop34
-	JMP       done
-
-loop34_not:
 	CMPQ loop+48(FP), $0x38
 	JNE  loop56_not
 	MOVQ stride+32(FP), AX
@@ -10123,6 +10106,97 @@ loop57:
 	JMP       done
 
 loop57_not:
+	CMPQ loop+48(FP), $0x36
+	JNE  loop54_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+
+loop54:
+	VMOVDQU64 (BX)(AX*1), Z0
+	VMOVDQU64 (BX)(AX*2), Z1
+	VMOVDQU64 (BX)(DX*1), Z2
+	VMOVDQU64 (SI), Z3
+	VMOVDQU64 (SI)(AX*1), Z4
+	VMOVDQU64 (SI)(AX*2), Z5
+	VMOVDQU64 (SI)(DX*1), Z6
+	VPXORQ    Z3, Z6, Z6
+	VPXORQ    Z2, Z5, Z5
+	VPXORQ    Z1, Z4, Z4
+	VPXORQ    Z0, Z3, Z3
+	VPXORQ    Z1, Z2, Z2
+	VPXORQ    Z0, Z1, Z1
+	VPXORQ    Z5, Z6, Z6
+	VPXORQ    Z4, Z5, Z5
+	VMOVDQU64 Z1, (BX)(AX*2)
+	VMOVDQU64 Z2, (BX)(DX*1)
+	VMOVDQU64 Z3, (SI)
+	VMOVDQU64 Z4, (SI)(AX*1)
+	VMOVDQU64 Z5, (SI)(AX*2)
+	VMOVDQU64 Z6, (SI)(DX*1)
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	SUBQ      $0x00000040, CX
+	JNZ       loop54
+	JMP       done
+
+loop54_not:
+	CMPQ loop+48(FP), $0x37
+	JNE  loop55_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+
+loop55:
+	VMOVDQU64 (BX)(AX*1), Z0
+	VMOVDQU64 (BX)(AX*2), Z1
+	VMOVDQU64 (BX)(DX*1), Z2
+	VMOVDQU64 (SI), Z3
+	VMOVDQU64 (SI)(AX*1), Z4
+	VMOVDQU64 (SI)(AX*2), Z5
+	VMOVDQU64 (SI)(DX*1), Z6
+	VPXORQ    Z4, Z5, Z5
+	VPXORQ    Z5, Z6, Z6
+	VPXORQ    Z0, Z1, Z1
+	VPXORQ    Z1, Z2, Z2
+	VPXORQ    Z0, Z3, Z3
+	VPXORQ    Z1, Z4, Z4
+	VPXORQ    Z2, Z5, Z5
+	VPXORQ    Z3, Z6, Z6
+	VMOVDQU64 Z1, (BX)(AX*2)
+	VMOVDQU64 Z2, (BX)(DX*1)
+	VMOVDQU64 Z3, (SI)
+	VMOVDQU64 Z4, (SI)(AX*1)
+	VMOVDQU64 Z5, (SI)(AX*2)
+	VMOVDQU64 Z6, (SI)(DX*1)
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	SUBQ      $0x00000040, CX
+	JNZ       loop55
+	JMP       done
+
+loop55_not:
+	CMPQ loop+48(FP), $0x22
+	JNE  loop34_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), DX
+
+loop34:
+	VMOVDQU64 (DX), Z0
+	VPXORQ    (DX)(AX*1), Z0, Z0
+	VMOVDQU64 Z0, (DX)(AX*1)
+	ADDQ      $0x00000040, DX
+	SUBQ      $0x00000040, CX
+	JNZ       loop34
+	JMP       done
+
+loop34_not:
 done:
 	VZEROUPPER
 	RET
@@ -10204,286 +10278,206 @@ payloads_done:
 // func passAVX2GFNI(table *uint64, twiddles *uint16, to *byte, from *byte, stride int, n int, loop int, add bool)
 // Requires: AVX, AVX2, GFNI
 TEXT ·passAVX2GFNI(SB), $288-57
-	LEAQ    63(SP), AX
-	ANDQ    $-64, AX
-	CMPQ    loop+48(FP), $0x16
-	JNE     loop22_not
-	MOVQ    table+0(FP), CX
-	MOVQ    twiddles+8(FP), DX
-	MOVBQZX (DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 1(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, (AX)
-	MOVBQZX 2(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 3(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 32(AX)
-	MOVBQZX 4(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 5(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 64(AX)
-	MOVBQZX 6(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 7(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 96(AX)
-	MOVBQZX 8(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 9(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 128(AX)
-	MOVBQZX 10(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 11(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 160(AX)
-	MOVBQZX 12(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 13(DX), DX
-	SHLQ    $0x05, DX
-	VMOVDQU 8192(CX)(DX*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 192(AX)
-	MOVQ    stride+32(FP), CX
-	MOVQ    n+40(FP), DX
-	LEAQ    (CX)(CX*2), BX
-	MOVQ    from+24(FP), SI
-	LEAQ    (SI)(CX*4), DI
-	MOVQ    to+16(FP), R8
-	LEAQ    (R8)(CX*4), R9
+	LEAQ         63(SP), AX
+	ANDQ         $-64, AX
+	CMPQ         loop+48(FP), $0x16
+	JNE          loop22_not
+	MOVQ         table+0(FP), AX
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y0
+	MOVBQZX      2(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y1
+	MOVBQZX      4(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y2
+	MOVBQZX      6(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y3
+	MOVBQZX      8(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y4
+	MOVBQZX      10(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y5
+	MOVBQZX      12(CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Y6
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), BX
+	LEAQ         (BX)(AX*4), SI
+	MOVQ         to+16(FP), DI
+	LEAQ         (DI)(AX*4), R8
 
 loop22:
-	VMOVDQU        (SI), Y0
-	VMOVDQU        (SI)(CX*1), Y1
-	VMOVDQU        (SI)(CX*2), Y2
-	VMOVDQU        (SI)(BX*1), Y3
-	VMOVDQU        (DI), Y4
-	VMOVDQU        (DI)(CX*1), Y5
-	VMOVDQU        (DI)(CX*2), Y6
-	VMOVDQU        (DI)(BX*1), Y7
-	VPBROADCASTQ   (AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y4, Y8
-	VPXOR          Y8, Y0, Y0
-	VPXOR          Y0, Y4, Y4
-	VPBROADCASTQ   (AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
-	VPXOR          Y8, Y1, Y1
-	VPXOR          Y1, Y5, Y5
-	VPBROADCASTQ   (AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
-	VPXOR          Y8, Y2, Y2
-	VPXOR          Y2, Y6, Y6
-	VPBROADCASTQ   (AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
-	VPXOR          Y8, Y3, Y3
-	VPXOR          Y3, Y7, Y7
-	VPBROADCASTQ   32(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y2, Y8
-	VPXOR          Y8, Y0, Y0
-	VPXOR          Y0, Y2, Y2
-	VPBROADCASTQ   32(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
-	VPXOR          Y8, Y1, Y1
-	VPXOR          Y1, Y3, Y3
-	VPBROADCASTQ   64(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
-	VPXOR          Y8, Y4, Y4
-	VPXOR          Y4, Y6, Y6
-	VPBROADCASTQ   64(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
-	VPXOR          Y8, Y5, Y5
-	VPXOR          Y5, Y7, Y7
-	VPBROADCASTQ   96(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y1, Y8
-	VPXOR          Y8, Y0, Y0
-	VPXOR          Y0, Y1, Y1
-	VPBROADCASTQ   128(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
-	VPXOR          Y8, Y2, Y2
-	VPXOR          Y2, Y3, Y3
-	VPBROADCASTQ   160(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
-	VPXOR          Y8, Y4, Y4
-	VPXOR          Y4, Y5, Y5
-	VPBROADCASTQ   192(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
-	VPXOR          Y8, Y6, Y6
-	VPXOR          Y6, Y7, Y7
-	VMOVDQU        Y0, (R8)
-	VMOVDQU        Y1, (R8)(CX*1)
-	VMOVDQU        Y2, (R8)(CX*2)
-	VMOVDQU        Y3, (R8)(BX*1)
-	VMOVDQU        Y4, (R9)
-	VMOVDQU        Y5, (R9)(CX*1)
-	VMOVDQU        Y6, (R9)(CX*2)
-	VMOVDQU        Y7, (R9)(BX*1)
+	VMOVDQU        (BX), Y7
+	VMOVDQU        (BX)(AX*1), Y8
+	VMOVDQU        (BX)(AX*2), Y9
+	VMOVDQU        (BX)(DX*1), Y10
+	VMOVDQU        (SI), Y11
+	VMOVDQU        (SI)(AX*1), Y12
+	VMOVDQU        (SI)(AX*2), Y13
+	VMOVDQU        (SI)(DX*1), Y14
+	VGF2P8AFFINEQB $0x00, Y0, Y11, Y15
+	VPXOR          Y15, Y7, Y7
+	VPXOR          Y7, Y11, Y11
+	VGF2P8AFFINEQB $0x00, Y0, Y12, Y15
+	VPXOR          Y15, Y8, Y8
+	VPXOR          Y8, Y12, Y12
+	VGF2P8AFFINEQB $0x00, Y0, Y13, Y15
+	VPXOR          Y15, Y9, Y9
+	VPXOR          Y9, Y13, Y13
+	VGF2P8AFFINEQB $0x00, Y0, Y14, Y15
+	VPXOR          Y15, Y10, Y10
+	VPXOR          Y10, Y14, Y14
+	VGF2P8AFFINEQB $0x00, Y1, Y9, Y15
+	VPXOR          Y15, Y7, Y7
+	VPXOR          Y7, Y9, Y9
+	VGF2P8AFFINEQB $0x00, Y1, Y10, Y15
+	VPXOR          Y15, Y8, Y8
+	VPXOR          Y8, Y10, Y10
+	VGF2P8AFFINEQB $0x00, Y2, Y13, Y15
+	VPXOR          Y15, Y11, Y11
+	VPXOR          Y11, Y13, Y13
+	VGF2P8AFFINEQB $0x00, Y2, Y14, Y15
+	VPXOR          Y15, Y12, Y12
+	VPXOR          Y12, Y14, Y14
+	VGF2P8AFFINEQB $0x00, Y3, Y8, Y15
+	VPXOR          Y15, Y7, Y7
+	VPXOR          Y7, Y8, Y8
+	VGF2P8AFFINEQB $0x00, Y4, Y10, Y15
+	VPXOR          Y15, Y9, Y9
+	VPXOR          Y9, Y10, Y10
+	VGF2P8AFFINEQB $0x00, Y5, Y12, Y15
+	VPXOR          Y15, Y11, Y11
+	VPXOR          Y11, Y12, Y12
+	VGF2P8AFFINEQB $0x00, Y6, Y14, Y15
+	VPXOR          Y15, Y13, Y13
+	VPXOR          Y13, Y14, Y14
+	VMOVDQU        Y7, (DI)
+	VMOVDQU        Y8, (DI)(AX*1)
+	VMOVDQU        Y9, (DI)(AX*2)
+	VMOVDQU        Y10, (DI)(DX*1)
+	VMOVDQU        Y11, (R8)
+	VMOVDQU        Y12, (R8)(AX*1)
+	VMOVDQU        Y13, (R8)(AX*2)
+	VMOVDQU        Y14, (R8)(DX*1)
+	ADDQ           $0x00000020, BX
 	ADDQ           $0x00000020, SI
 	ADDQ           $0x00000020, DI
 	ADDQ           $0x00000020, R8
-	ADDQ           $0x00000020, R9
-	SUBQ           $0x00000020, DX
+	SUBQ           $0x00000020, CX
 	JNZ            loop22
 	JMP            done
 
 loop22_not:
-	CMPQ    loop+48(FP), $0x17
-	JNE     loop23_not
-	MOVQ    table+0(FP), CX
-	MOVQ    twiddles+8(FP), DX
-	MOVBQZX (DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 1(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, (AX)
-	MOVBQZX 2(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 3(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 32(AX)
-	MOVBQZX 4(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 5(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 64(AX)
-	MOVBQZX 6(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 7(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 96(AX)
-	MOVBQZX 8(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 9(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 128(AX)
-	MOVBQZX 10(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 11(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 160(AX)
-	MOVBQZX 12(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 13(DX), DX
-	SHLQ    $0x05, DX
-	VMOVDQU 8192(CX)(DX*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 192(AX)
-	MOVQ    stride+32(FP), CX
-	MOVQ    n+40(FP), DX
-	LEAQ    (CX)(CX*2), BX
-	MOVQ    from+24(FP), SI
-	LEAQ    (SI)(CX*4), DI
-	MOVQ    to+16(FP), R8
-	LEAQ    (R8)(CX*4), R9
+	CMPQ         loop+48(FP), $0x17
+	JNE          loop23_not
+	MOVQ         table+0(FP), AX
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y0
+	MOVBQZX      2(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y1
+	MOVBQZX      4(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y2
+	MOVBQZX      6(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y3
+	MOVBQZX      8(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y4
+	MOVBQZX      10(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y5
+	MOVBQZX      12(CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Y6
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), BX
+	LEAQ         (BX)(AX*4), SI
+	MOVQ         to+16(FP), DI
+	LEAQ         (DI)(AX*4), R8
 
 loop23:
-	VMOVDQU        (SI), Y0
-	VMOVDQU        (SI)(CX*1), Y1
-	VMOVDQU        (SI)(CX*2), Y2
-	VMOVDQU        (SI)(BX*1), Y3
-	VMOVDQU        (DI), Y4
-	VMOVDQU        (DI)(CX*1), Y5
-	VMOVDQU        (DI)(CX*2), Y6
-	VMOVDQU        (DI)(BX*1), Y7
-	VPXOR          Y0, Y1, Y1
-	VPBROADCASTQ   96(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y1, Y8
-	VPXOR          Y8, Y0, Y0
-	VPXOR          Y2, Y3, Y3
-	VPBROADCASTQ   128(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
-	VPXOR          Y8, Y2, Y2
-	VPXOR          Y4, Y5, Y5
-	VPBROADCASTQ   160(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
-	VPXOR          Y8, Y4, Y4
-	VPXOR          Y6, Y7, Y7
-	VPBROADCASTQ   192(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
-	VPXOR          Y8, Y6, Y6
-	VPXOR          Y0, Y2, Y2
-	VPBROADCASTQ   32(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y2, Y8
-	VPXOR          Y8, Y0, Y0
-	VPXOR          Y1, Y3, Y3
-	VPBROADCASTQ   32(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y3, Y8
-	VPXOR          Y8, Y1, Y1
-	VPXOR          Y4, Y6, Y6
-	VPBROADCASTQ   64(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
-	VPXOR          Y8, Y4, Y4
-	VPXOR          Y5, Y7, Y7
-	VPBROADCASTQ   64(AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
-	VPXOR          Y8, Y5, Y5
-	VPXOR          Y0, Y4, Y4
-	VPBROADCASTQ   (AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y4, Y8
-	VPXOR          Y8, Y0, Y0
-	VPXOR          Y1, Y5, Y5
-	VPBROADCASTQ   (AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y5, Y8
-	VPXOR          Y8, Y1, Y1
-	VPXOR          Y2, Y6, Y6
-	VPBROADCASTQ   (AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y6, Y8
-	VPXOR          Y8, Y2, Y2
-	VPXOR          Y3, Y7, Y7
-	VPBROADCASTQ   (AX), Y8
-	VGF2P8AFFINEQB $0x00, Y8, Y7, Y8
-	VPXOR          Y8, Y3, Y3
+	VMOVDQU        (BX), Y7
+	VMOVDQU        (BX)(AX*1), Y8
+	VMOVDQU        (BX)(AX*2), Y9
+	VMOVDQU        (BX)(DX*1), Y10
+	VMOVDQU        (SI), Y11
+	VMOVDQU        (SI)(AX*1), Y12
+	VMOVDQU        (SI)(AX*2), Y13
+	VMOVDQU        (SI)(DX*1), Y14
+	VPXOR          Y7, Y8, Y8
+	VGF2P8AFFINEQB $0x00, Y3, Y8, Y15
+	VPXOR          Y15, Y7, Y7
+	VPXOR          Y9, Y10, Y10
+	VGF2P8AFFINEQB $0x00, Y4, Y10, Y15
+	VPXOR          Y15, Y9, Y9
+	VPXOR          Y11, Y12, Y12
+	VGF2P8AFFINEQB $0x00, Y5, Y12, Y15
+	VPXOR          Y15, Y11, Y11
+	VPXOR          Y13, Y14, Y14
+	VGF2P8AFFINEQB $0x00, Y6, Y14, Y15
+	VPXOR          Y15, Y13, Y13
+	VPXOR          Y7, Y9, Y9
+	VGF2P8AFFINEQB $0x00, Y1, Y9, Y15
+	VPXOR          Y15, Y7, Y7
+	VPXOR          Y8, Y10, Y10
+	VGF2P8AFFINEQB $0x00, Y1, Y10, Y15
+	VPXOR          Y15, Y8, Y8
+	VPXOR          Y11, Y13, Y13
+	VGF2P8AFFINEQB $0x00, Y2, Y13, Y15
+	VPXOR          Y15, Y11, Y11
+	VPXOR          Y12, Y14, Y14
+	VGF2P8AFFINEQB $0x00, Y2, Y14, Y15
+	VPXOR          Y15, Y12, Y12
+	VPXOR          Y7, Y11, Y11
+	VGF2P8AFFINEQB $0x00, Y0, Y11, Y15
+	VPXOR          Y15, Y7, Y7
+	VPXOR          Y8, Y12, Y12
+	VGF2P8AFFINEQB $0x00, Y0, Y12, Y15
+	VPXOR          Y15, Y8, Y8
+	VPXOR          Y9, Y13, Y13
+	VGF2P8AFFINEQB $0x00, Y0, Y13, Y15
+	VPXOR          Y15, Y9, Y9
+	VPXOR          Y10, Y14, Y14
+	VGF2P8AFFINEQB $0x00, Y0, Y14, Y15
+	VPXOR          Y15, Y10, Y10
 	CMPB           add+56(FP), $0x00
 	JE             loop23_store
-	VPXOR          (R8), Y0, Y0
-	VPXOR          (R8)(CX*1), Y1, Y1
-	VPXOR          (R8)(CX*2), Y2, Y2
-	VPXOR          (R8)(BX*1), Y3, Y3
-	VPXOR          (R9), Y4, Y4
-	VPXOR          (R9)(CX*1), Y5, Y5
-	VPXOR          (R9)(CX*2), Y6, Y6
-	VPXOR          (R9)(BX*1), Y7, Y7
+	VPXOR          (DI), Y7, Y7
+	VPXOR          (DI)(AX*1), Y8, Y8
+	VPXOR          (DI)(AX*2), Y9, Y9
+	VPXOR          (DI)(DX*1), Y10, Y10
+	VPXOR          (R8), Y11, Y11
+	VPXOR          (R8)(AX*1), Y12, Y12
+	VPXOR          (R8)(AX*2), Y13, Y13
+	VPXOR          (R8)(DX*1), Y14, Y14
 
 loop23_store:
-	VMOVDQU Y0, (R8)
-	VMOVDQU Y1, (R8)(CX*1)
-	VMOVDQU Y2, (R8)(CX*2)
-	VMOVDQU Y3, (R8)(BX*1)
-	VMOVDQU Y4, (R9)
-	VMOVDQU Y5, (R9)(CX*1)
-	VMOVDQU Y6, (R9)(CX*2)
-	VMOVDQU Y7, (R9)(BX*1)
+	VMOVDQU Y7, (DI)
+	VMOVDQU Y8, (DI)(AX*1)
+	VMOVDQU Y9, (DI)(AX*2)
+	VMOVDQU Y10, (DI)(DX*1)
+	VMOVDQU Y11, (R8)
+	VMOVDQU Y12, (R8)(AX*1)
+	VMOVDQU Y13, (R8)(AX*2)
+	VMOVDQU Y14, (R8)(DX*1)
+	ADDQ    $0x00000020, BX
 	ADDQ    $0x00000020, SI
 	ADDQ    $0x00000020, DI
 	ADDQ    $0x00000020, R8
-	ADDQ    $0x00000020, R9
-	SUBQ    $0x00000020, DX
+	SUBQ    $0x00000020, CX
 	JNZ     loop23
 	JMP     done
 
@@ -10722,136 +10716,104 @@ loop5_store:
 	JMP     done
 
 loop5_not:
-	CMPQ    loop+48(FP), $0x14
-	JNE     loop20_not
-	MOVQ    table+0(FP), CX
-	MOVQ    twiddles+8(FP), DX
-	MOVBQZX (DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 1(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, (AX)
-	MOVBQZX 2(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 3(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 32(AX)
-	MOVBQZX 4(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 5(DX), DX
-	SHLQ    $0x05, DX
-	VMOVDQU 8192(CX)(DX*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 64(AX)
-	MOVQ    stride+32(FP), CX
-	MOVQ    n+40(FP), DX
-	LEAQ    (CX)(CX*2), BX
-	MOVQ    from+24(FP), SI
-	MOVQ    to+16(FP), DI
+	CMPQ         loop+48(FP), $0x14
+	JNE          loop20_not
+	MOVQ         table+0(FP), AX
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y0
+	MOVBQZX      2(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y1
+	MOVBQZX      4(CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Y2
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), BX
+	MOVQ         to+16(FP), SI
 
 loop20:
-	VMOVDQU        (SI), Y0
-	VMOVDQU        (SI)(CX*1), Y1
-	VMOVDQU        (SI)(CX*2), Y2
-	VMOVDQU        (SI)(BX*1), Y3
-	VPBROADCASTQ   (AX), Y4
-	VGF2P8AFFINEQB $0x00, Y4, Y2, Y4
-	VPXOR          Y4, Y0, Y0
-	VPXOR          Y0, Y2, Y2
-	VPBROADCASTQ   (AX), Y4
-	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
-	VPXOR          Y4, Y1, Y1
-	VPXOR          Y1, Y3, Y3
-	VPBROADCASTQ   32(AX), Y4
-	VGF2P8AFFINEQB $0x00, Y4, Y1, Y4
-	VPXOR          Y4, Y0, Y0
-	VPXOR          Y0, Y1, Y1
-	VPBROADCASTQ   64(AX), Y4
-	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
-	VPXOR          Y4, Y2, Y2
-	VPXOR          Y2, Y3, Y3
-	VMOVDQU        Y0, (DI)
-	VMOVDQU        Y1, (DI)(CX*1)
-	VMOVDQU        Y2, (DI)(CX*2)
-	VMOVDQU        Y3, (DI)(BX*1)
+	VMOVDQU        (BX), Y3
+	VMOVDQU        (BX)(AX*1), Y4
+	VMOVDQU        (BX)(AX*2), Y5
+	VMOVDQU        (BX)(DX*1), Y6
+	VGF2P8AFFINEQB $0x00, Y0, Y5, Y7
+	VPXOR          Y7, Y3, Y3
+	VPXOR          Y3, Y5, Y5
+	VGF2P8AFFINEQB $0x00, Y0, Y6, Y7
+	VPXOR          Y7, Y4, Y4
+	VPXOR          Y4, Y6, Y6
+	VGF2P8AFFINEQB $0x00, Y1, Y4, Y7
+	VPXOR          Y7, Y3, Y3
+	VPXOR          Y3, Y4, Y4
+	VGF2P8AFFINEQB $0x00, Y2, Y6, Y7
+	VPXOR          Y7, Y5, Y5
+	VPXOR          Y5, Y6, Y6
+	VMOVDQU        Y3, (SI)
+	VMOVDQU        Y4, (SI)(AX*1)
+	VMOVDQU        Y5, (SI)(AX*2)
+	VMOVDQU        Y6, (SI)(DX*1)
+	ADDQ           $0x00000020, BX
 	ADDQ           $0x00000020, SI
-	ADDQ           $0x00000020, DI
-	SUBQ           $0x00000020, DX
+	SUBQ           $0x00000020, CX
 	JNZ            loop20
 	JMP            done
 
 loop20_not:
-	CMPQ    loop+48(FP), $0x15
-	JNE     loop21_not
-	MOVQ    table+0(FP), CX
-	MOVQ    twiddles+8(FP), DX
-	MOVBQZX (DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 1(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, (AX)
-	MOVBQZX 2(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 3(DX), SI
-	SHLQ    $0x05, SI
-	VMOVDQU 8192(CX)(SI*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 32(AX)
-	MOVBQZX 4(DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 5(DX), DX
-	SHLQ    $0x05, DX
-	VMOVDQU 8192(CX)(DX*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, 64(AX)
-	MOVQ    stride+32(FP), CX
-	MOVQ    n+40(FP), DX
-	LEAQ    (CX)(CX*2), BX
-	MOVQ    from+24(FP), SI
-	MOVQ    to+16(FP), DI
+	CMPQ         loop+48(FP), $0x15
+	JNE          loop21_not
+	MOVQ         table+0(FP), AX
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y0
+	MOVBQZX      2(CX), DX
+	SHLQ         $0x05, DX
+	VPBROADCASTQ (AX)(DX*1), Y1
+	MOVBQZX      4(CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Y2
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), BX
+	MOVQ         to+16(FP), SI
 
 loop21:
-	VMOVDQU        (SI), Y0
-	VMOVDQU        (SI)(CX*1), Y1
-	VMOVDQU        (SI)(CX*2), Y2
-	VMOVDQU        (SI)(BX*1), Y3
-	VPXOR          Y0, Y1, Y1
-	VPBROADCASTQ   32(AX), Y4
-	VGF2P8AFFINEQB $0x00, Y4, Y1, Y4
-	VPXOR          Y4, Y0, Y0
-	VPXOR          Y2, Y3, Y3
-	VPBROADCASTQ   64(AX), Y4
-	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
-	VPXOR          Y4, Y2, Y2
-	VPXOR          Y0, Y2, Y2
-	VPBROADCASTQ   (AX), Y4
-	VGF2P8AFFINEQB $0x00, Y4, Y2, Y4
-	VPXOR          Y4, Y0, Y0
-	VPXOR          Y1, Y3, Y3
-	VPBROADCASTQ   (AX), Y4
-	VGF2P8AFFINEQB $0x00, Y4, Y3, Y4
-	VPXOR          Y4, Y1, Y1
+	VMOVDQU        (BX), Y3
+	VMOVDQU        (BX)(AX*1), Y4
+	VMOVDQU        (BX)(AX*2), Y5
+	VMOVDQU        (BX)(DX*1), Y6
+	VPXOR          Y3, Y4, Y4
+	VGF2P8AFFINEQB $0x00, Y1, Y4, Y7
+	VPXOR          Y7, Y3, Y3
+	VPXOR          Y5, Y6, Y6
+	VGF2P8AFFINEQB $0x00, Y2, Y6, Y7
+	VPXOR          Y7, Y5, Y5
+	VPXOR          Y3, Y5, Y5
+	VGF2P8AFFINEQB $0x00, Y0, Y5, Y7
+	VPXOR          Y7, Y3, Y3
+	VPXOR          Y4, Y6, Y6
+	VGF2P8AFFINEQB $0x00, Y0, Y6, Y7
+	VPXOR          Y7, Y4, Y4
 	CMPB           add+56(FP), $0x00
 	JE             loop21_store
-	VPXOR          (DI), Y0, Y0
-	VPXOR          (DI)(CX*1), Y1, Y1
-	VPXOR          (DI)(CX*2), Y2, Y2
-	VPXOR          (DI)(BX*1), Y3, Y3
+	VPXOR          (SI), Y3, Y3
+	VPXOR          (SI)(AX*1), Y4, Y4
+	VPXOR          (SI)(AX*2), Y5, Y5
+	VPXOR          (SI)(DX*1), Y6, Y6
 
 loop21_store:
-	VMOVDQU Y0, (DI)
-	VMOVDQU Y1, (DI)(CX*1)
-	VMOVDQU Y2, (DI)(CX*2)
-	VMOVDQU Y3, (DI)(BX*1)
+	VMOVDQU Y3, (SI)
+	VMOVDQU Y4, (SI)(AX*1)
+	VMOVDQU Y5, (SI)(AX*2)
+	VMOVDQU Y6, (SI)(DX*1)
+	ADDQ    $0x00000020, BX
 	ADDQ    $0x00000020, SI
-	ADDQ    $0x00000020, DI
-	SUBQ    $0x00000020, DX
+	SUBQ    $0x00000020, CX
 	JNZ     loop21
 	JMP     done
 
@@ -10958,98 +10920,68 @@ loop3_store:
 	JMP     done
 
 loop3_not:
-	CMPQ    loop+48(FP), $0x12
-	JNE     loop18_not
-	MOVQ    table+0(FP), CX
-	MOVQ    twiddles+8(FP), DX
-	MOVBQZX (DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 1(DX), DX
-	SHLQ    $0x05, DX
-	VMOVDQU 8192(CX)(DX*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, (AX)
-	MOVQ    stride+32(FP), CX
-	MOVQ    n+40(FP), DX
-	LEAQ    (CX)(CX*2), BX
-	MOVQ    from+24(FP), BX
-	MOVQ    to+16(FP), SI
+	CMPQ         loop+48(FP), $0x12
+	JNE          loop18_not
+	MOVQ         table+0(FP), AX
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Y0
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), DX
+	MOVQ         to+16(FP), BX
 
 loop18:
-	VMOVDQU        (BX), Y0
-	VMOVDQU        (BX)(CX*1), Y1
-	VPBROADCASTQ   (AX), Y2
-	VGF2P8AFFINEQB $0x00, Y2, Y1, Y2
-	VPXOR          Y2, Y0, Y0
-	VPXOR          Y0, Y1, Y1
-	VMOVDQU        Y0, (SI)
-	VMOVDQU        Y1, (SI)(CX*1)
+	VMOVDQU        (DX), Y1
+	VMOVDQU        (DX)(AX*1), Y2
+	VGF2P8AFFINEQB $0x00, Y0, Y2, Y3
+	VPXOR          Y3, Y1, Y1
+	VPXOR          Y1, Y2, Y2
+	VMOVDQU        Y1, (BX)
+	VMOVDQU        Y2, (BX)(AX*1)
+	ADDQ           $0x00000020, DX
 	ADDQ           $0x00000020, BX
-	ADDQ           $0x00000020, SI
-	SUBQ           $0x00000020, DX
+	SUBQ           $0x00000020, CX
 	JNZ            loop18
 	JMP            done
 
 loop18_not:
-	CMPQ    loop+48(FP), $0x13
-	JNE     loop19_not
-	MOVQ    table+0(FP), CX
-	MOVQ    twiddles+8(FP), DX
-	MOVBQZX (DX), BX
-	SHLQ    $0x05, BX
-	MOVBQZX 1(DX), DX
-	SHLQ    $0x05, DX
-	VMOVDQU 8192(CX)(DX*1), Y0
-	VPXOR   (CX)(BX*1), Y0, Y0
-	VMOVDQU Y0, (AX)
-	MOVQ    stride+32(FP), CX
-	MOVQ    n+40(FP), DX
-	LEAQ    (CX)(CX*2), BX
-	MOVQ    from+24(FP), BX
-	MOVQ    to+16(FP), SI
+	CMPQ         loop+48(FP), $0x13
+	JNE          loop19_not
+	MOVQ         table+0(FP), AX
+	MOVQ         twiddles+8(FP), CX
+	MOVBQZX      (CX), CX
+	SHLQ         $0x05, CX
+	VPBROADCASTQ (AX)(CX*1), Y0
+	MOVQ         stride+32(FP), AX
+	MOVQ         n+40(FP), CX
+	LEAQ         (AX)(AX*2), DX
+	MOVQ         from+24(FP), DX
+	MOVQ         to+16(FP), BX
 
 loop19:
-	VMOVDQU        (BX), Y0
-	VMOVDQU        (BX)(CX*1), Y1
-	VPXOR          Y0, Y1, Y1
-	VPBROADCASTQ   (AX), Y2
-	VGF2P8AFFINEQB $0x00, Y2, Y1, Y2
-	VPXOR          Y2, Y0, Y0
+	VMOVDQU        (DX), Y1
+	VMOVDQU        (DX)(AX*1), Y2
+	VPXOR          Y1, Y2, Y2
+	VGF2P8AFFINEQB $0x00, Y0, Y2, Y3
+	VPXOR          Y3, Y1, Y1
 	CMPB           add+56(FP), $0x00
 	JE             loop19_store
-	VPXOR          (SI), Y0, Y0
-	VPXOR          (SI)(CX*1), Y1, Y1
+	VPXOR          (BX), Y1, Y1
+	VPXOR          (BX)(AX*1), Y2, Y2
 
 loop19_store:
-	VMOVDQU Y0, (SI)
-	VMOVDQU Y1, (SI)(CX*1)
+	VMOVDQU Y1, (BX)
+	VMOVDQU Y2, (BX)(AX*1)
+	ADDQ    $0x00000020, DX
 	ADDQ    $0x00000020, BX
-	ADDQ    $0x00000020, SI
-	SUBQ    $0x00000020, DX
+	SUBQ    $0x00000020, CX
 	JNZ     loop19
 	JMP     done
 
 loop19_not:
-	CMPQ loop+48(FP), $0x22
-	JNE  loop34_not
-	MOVQ stride+32(FP), AX
-	MOVQ n+40(FP), CX
-	LEAQ (AX)(AX*2), DX
-	MOVQ from+24(FP), DX
-
-loop34:
-	VMOVDQU (DX), Y0
-	VPXOR   (DX)(AX*1), Y0, Y0
-	VMOVDQU Y0, (DX)(AX*1)
-	VMOVDQU 32(DX), Y0
-	VPXOR   32(DX)(AX*1), Y0, Y0
-	VMOVDQU Y0, 32(DX)(AX*1)
-	ADDQ    $0x00000040, DX
-	SUBQ    $0x00000040, CX
-	JNZ     loop34
-	JMP     done
-
-loop34_not:
 	CMPQ loop+48(FP), $0x38
 	JNE  loop56_not
 	MOVQ stride+32(FP), AX
@@ -11212,6 +11144,100 @@ loop57:
 	JMP     done
 
 loop57_not:
+	CMPQ loop+48(FP), $0x36
+	JNE  loop54_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+
+loop54:
+	VMOVDQU (BX)(AX*1), Y0
+	VMOVDQU (BX)(AX*2), Y1
+	VMOVDQU (BX)(DX*1), Y2
+	VMOVDQU (SI), Y3
+	VMOVDQU (SI)(AX*1), Y4
+	VMOVDQU (SI)(AX*2), Y5
+	VMOVDQU (SI)(DX*1), Y6
+	VPXOR   Y3, Y6, Y6
+	VPXOR   Y2, Y5, Y5
+	VPXOR   Y1, Y4, Y4
+	VPXOR   Y0, Y3, Y3
+	VPXOR   Y1, Y2, Y2
+	VPXOR   Y0, Y1, Y1
+	VPXOR   Y5, Y6, Y6
+	VPXOR   Y4, Y5, Y5
+	VMOVDQU Y1, (BX)(AX*2)
+	VMOVDQU Y2, (BX)(DX*1)
+	VMOVDQU Y3, (SI)
+	VMOVDQU Y4, (SI)(AX*1)
+	VMOVDQU Y5, (SI)(AX*2)
+	VMOVDQU Y6, (SI)(DX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	SUBQ    $0x00000020, CX
+	JNZ     loop54
+	JMP     done
+
+loop54_not:
+	CMPQ loop+48(FP), $0x37
+	JNE  loop55_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+
+loop55:
+	VMOVDQU (BX)(AX*1), Y0
+	VMOVDQU (BX)(AX*2), Y1
+	VMOVDQU (BX)(DX*1), Y2
+	VMOVDQU (SI), Y3
+	VMOVDQU (SI)(AX*1), Y4
+	VMOVDQU (SI)(AX*2), Y5
+	VMOVDQU (SI)(DX*1), Y6
+	VPXOR   Y4, Y5, Y5
+	VPXOR   Y5, Y6, Y6
+	VPXOR   Y0, Y1, Y1
+	VPXOR   Y1, Y2, Y2
+	VPXOR   Y0, Y3, Y3
+	VPXOR   Y1, Y4, Y4
+	VPXOR   Y2, Y5, Y5
+	VPXOR   Y3, Y6, Y6
+	VMOVDQU Y1, (BX)(AX*2)
+	VMOVDQU Y2, (BX)(DX*1)
+	VMOVDQU Y3, (SI)
+	VMOVDQU Y4, (SI)(AX*1)
+	VMOVDQU Y5, (SI)(AX*2)
+	VMOVDQU Y6, (SI)(DX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	SUBQ    $0x00000020, CX
+	JNZ     loop55
+	JMP     done
+
+loop55_not:
+	CMPQ loop+48(FP), $0x22
+	JNE  loop34_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), DX
+
+loop34:
+	VMOVDQU (DX), Y0
+	VPXOR   (DX)(AX*1), Y0, Y0
+	VMOVDQU Y0, (DX)(AX*1)
+	VMOVDQU 32(DX), Y0
+	VPXOR   32(DX)(AX*1), Y0, Y0
+	VMOVDQU Y0, 32(DX)(AX*1)
+	ADDQ    $0x00000040, DX
+	SUBQ    $0x00000040, CX
+	JNZ     loop34
+	JMP     done
+
+loop34_not:
 done:
 	VZEROUPPER
 	RET
@@ -12599,26 +12625,6 @@ loop19_store:
 	JMP     done
 
 loop19_not:
-	CMPQ loop+48(FP), $0x22
-	JNE  loop34_not
-	MOVQ stride+32(FP), AX
-	MOVQ n+40(FP), CX
-	LEAQ (AX)(AX*2), DX
-	MOVQ from+24(FP), DX
-
-loop34:
-	VMOVDQU (DX), Y0
-	VPXOR   (DX)(AX*1), Y0, Y0
-	VMOVDQU Y0, (DX)(AX*1)
-	VMOVDQU 32(DX), Y0
-	VPXOR   32(DX)(AX*1), Y0, Y0
-	VMOVDQU Y0, 32(DX)(AX*1)
-	ADDQ    $0x00000040, DX
-	SUBQ    $0x00000040, CX
-	JNZ     loop34
-	JMP     done
-
-loop34_not:
 	CMPQ loop+48(FP), $0x38
 	JNE  loop56_not
 	MOVQ stride+32(FP), AX
@@ -12781,6 +12787,100 @@ loop57:
 	JMP     done
 
 loop57_not:
+	CMPQ loop+48(FP), $0x36
+	JNE  loop54_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+
+loop54:
+	VMOVDQU (BX)(AX*1), Y0
+	VMOVDQU (BX)(AX*2), Y1
+	VMOVDQU (BX)(DX*1), Y2
+	VMOVDQU (SI), Y3
+	VMOVDQU (SI)(AX*1), Y4
+	VMOVDQU (SI)(AX*2), Y5
+	VMOVDQU (SI)(DX*1), Y6
+	VPXOR   Y3, Y6, Y6
+	VPXOR   Y2, Y5, Y5
+	VPXOR   Y1, Y4, Y4
+	VPXOR   Y0, Y3, Y3
+	VPXOR   Y1, Y2, Y2
+	VPXOR   Y0, Y1, Y1
+	VPXOR   Y5, Y6, Y6
+	VPXOR   Y4, Y5, Y5
+	VMOVDQU Y1, (BX)(AX*2)
+	VMOVDQU Y2, (BX)(DX*1)
+	VMOVDQU Y3, (SI)
+	VMOVDQU Y4, (SI)(AX*1)
+	VMOVDQU Y5, (SI)(AX*2)
+	VMOVDQU Y6, (SI)(DX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	SUBQ    $0x00000020, CX
+	JNZ     loop54
+	JMP     done
+
+loop54_not:
+	CMPQ loop+48(FP), $0x37
+	JNE  loop55_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), BX
+	LEAQ (BX)(AX*4), SI
+
+loop55:
+	VMOVDQU (BX)(AX*1), Y0
+	VMOVDQU (BX)(AX*2), Y1
+	VMOVDQU (BX)(DX*1), Y2
+	VMOVDQU (SI), Y3
+	VMOVDQU (SI)(AX*1), Y4
+	VMOVDQU (SI)(AX*2), Y5
+	VMOVDQU (SI)(DX*1), Y6
+	VPXOR   Y4, Y5, Y5
+	VPXOR   Y5, Y6, Y6
+	VPXOR   Y0, Y1, Y1
+	VPXOR   Y1, Y2, Y2
+	VPXOR   Y0, Y3, Y3
+	VPXOR   Y1, Y4, Y4
+	VPXOR   Y2, Y5, Y5
+	VPXOR   Y3, Y6, Y6
+	VMOVDQU Y1, (BX)(AX*2)
+	VMOVDQU Y2, (BX)(DX*1)
+	VMOVDQU Y3, (SI)
+	VMOVDQU Y4, (SI)(AX*1)
+	VMOVDQU Y5, (SI)(AX*2)
+	VMOVDQU Y6, (SI)(DX*1)
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, SI
+	SUBQ    $0x00000020, CX
+	JNZ     loop55
+	JMP     done
+
+loop55_not:
+	CMPQ loop+48(FP), $0x22
+	JNE  loop34_not
+	MOVQ stride+32(FP), AX
+	MOVQ n+40(FP), CX
+	LEAQ (AX)(AX*2), DX
+	MOVQ from+24(FP), DX
+
+loop34:
+	VMOVDQU (DX), Y0
+	VPXOR   (DX)(AX*1), Y0, Y0
+	VMOVDQU Y0, (DX)(AX*1)
+	VMOVDQU 32(DX), Y0
+	VPXOR   32(DX)(AX*1), Y0, Y0
+	VMOVDQU Y0, 32(DX)(AX*1)
+	ADDQ    $0x00000040, DX
+	SUBQ    $0x00000040, CX
+	JNZ     loop34
+	JMP     done
+
+loop34_not:
 done:
 	VZEROUPPER
 	RET
@@ -12907,5 +13007,2459 @@ next:
 	JNZ  payloads
 
 payloads_done:
+	VZEROUPPER
+	RET
+
+// func expandAVX512(first *byte, stride int, n int, network int)
+// Requires: AVX, AVX512F
+TEXT ·expandAVX512(SB), NOSPLIT, $0-32
+	MOVQ stride+8(FP), AX
+	MOVQ n+16(FP), CX
+	MOVQ network+24(FP), DX
+	LEAQ (AX)(AX*2), BX
+	MOVQ first+0(FP), SI
+	LEAQ (SI)(AX*4), DI
+	LEAQ (DI)(AX*4), R8
+	LEAQ (R8)(AX*4), R9
+	LEAQ (R9)(AX*4), R10
+
+vectors:
+	VMOVDQU64 (SI)(AX*1), Z0
+	VMOVDQU64 (SI)(AX*2), Z1
+	VMOVDQU64 (SI)(BX*1), Z2
+	VMOVDQU64 (DI), Z3
+	VMOVDQU64 (DI)(AX*1), Z4
+	VMOVDQU64 (DI)(AX*2), Z5
+	VMOVDQU64 (DI)(BX*1), Z6
+	VMOVDQU64 (R8), Z7
+	VMOVDQU64 (R8)(AX*1), Z8
+	VMOVDQU64 (R8)(AX*2), Z9
+	VMOVDQU64 (R8)(BX*1), Z10
+	VMOVDQU64 (R9), Z11
+	VMOVDQU64 (R9)(AX*1), Z12
+	VMOVDQU64 (R9)(AX*2), Z13
+	VMOVDQU64 (R9)(BX*1), Z14
+	VMOVDQU64 (R10), Z15
+	CMPQ      DX, $0x0f
+	JGE       from15
+	CMPQ      DX, $0x07
+	JGE       from7
+	CMPQ      DX, $0x03
+	JGE       from3
+	CMPQ      DX, $0x01
+	JGE       from1
+	VPXORQ    Z7, Z15, Z15
+	VPXORQ    Z6, Z14, Z14
+	VPXORQ    Z5, Z13, Z13
+	VPXORQ    Z4, Z12, Z12
+	VPXORQ    Z3, Z11, Z11
+	VPXORQ    Z2, Z10, Z10
+	VPXORQ    Z1, Z9, Z9
+	VPXORQ    Z0, Z8, Z8
+	VPXORQ    Z11, Z15, Z15
+	VPXORQ    Z10, Z14, Z14
+	VPXORQ    Z9, Z13, Z13
+	VPXORQ    Z8, Z12, Z12
+	VPXORQ    Z3, Z7, Z7
+	VPXORQ    Z2, Z6, Z6
+	VPXORQ    Z1, Z5, Z5
+	VPXORQ    Z0, Z4, Z4
+	VPXORQ    Z13, Z15, Z15
+	VPXORQ    Z12, Z14, Z14
+	VPXORQ    Z9, Z11, Z11
+	VPXORQ    Z8, Z10, Z10
+	VPXORQ    Z5, Z7, Z7
+	VPXORQ    Z4, Z6, Z6
+	VPXORQ    Z1, Z3, Z3
+	VPXORQ    Z0, Z2, Z2
+	VPXORQ    Z14, Z15, Z15
+	VPXORQ    Z12, Z13, Z13
+	VPXORQ    Z10, Z11, Z11
+	VPXORQ    Z8, Z9, Z9
+	VPXORQ    Z6, Z7, Z7
+	VPXORQ    Z4, Z5, Z5
+	VPXORQ    Z2, Z3, Z3
+	VPXORQ    Z0, Z1, Z1
+	VPXORQ    (SI), Z0, Z0
+	JMP       store
+
+from1:
+	CMPQ   DX, $0x02
+	JGE    from2
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z0, Z1, Z1
+	VPXORQ Z2, Z3, Z3
+	VPXORQ Z4, Z5, Z5
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z1, Z3, Z3
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from2:
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z1, Z3, Z3
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z4, Z5, Z5
+	VPXORQ Z2, Z3, Z3
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from3:
+	CMPQ   DX, $0x05
+	JGE    from5
+	CMPQ   DX, $0x04
+	JGE    from4
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z2, Z3, Z3
+	VPXORQ Z4, Z5, Z5
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z1, Z3, Z3
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from4:
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z1, Z3, Z3
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z4, Z5, Z5
+	VPXORQ Z2, Z3, Z3
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from5:
+	CMPQ   DX, $0x06
+	JGE    from6
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z2, Z3, Z3
+	VPXORQ Z4, Z5, Z5
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z1, Z3, Z3
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from6:
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z4, Z5, Z5
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from7:
+	CMPQ   DX, $0x0b
+	JGE    from11
+	CMPQ   DX, $0x09
+	JGE    from9
+	CMPQ   DX, $0x08
+	JGE    from8
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z4, Z5, Z5
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from8:
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z4, Z5, Z5
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from9:
+	CMPQ   DX, $0x0a
+	JGE    from10
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z4, Z5, Z5
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from10:
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from11:
+	CMPQ   DX, $0x0d
+	JGE    from13
+	CMPQ   DX, $0x0c
+	JGE    from12
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from12:
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from13:
+	CMPQ   DX, $0x0e
+	JGE    from14
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z6, Z7, Z7
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z5, Z7, Z7
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z3, Z7, Z7
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from14:
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from15:
+	CMPQ   DX, $0x16
+	JGE    from22
+	CMPQ   DX, $0x12
+	JGE    from18
+	CMPQ   DX, $0x10
+	JGE    from16
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from16:
+	CMPQ   DX, $0x11
+	JGE    from17
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from17:
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z8, Z9, Z9
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from18:
+	CMPQ   DX, $0x14
+	JGE    from20
+	CMPQ   DX, $0x13
+	JGE    from19
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from19:
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from20:
+	CMPQ   DX, $0x15
+	JGE    from21
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from21:
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z10, Z11, Z11
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z9, Z11, Z11
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from22:
+	CMPQ   DX, $0x1a
+	JGE    from26
+	CMPQ   DX, $0x18
+	JGE    from24
+	CMPQ   DX, $0x17
+	JGE    from23
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z7, Z11, Z11
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from23:
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z7, Z11, Z11
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from24:
+	CMPQ   DX, $0x19
+	JGE    from25
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z7, Z11, Z11
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z11, Z12, Z12
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from25:
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z11, Z12, Z12
+	VPXORQ Z12, Z13, Z13
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z7, Z11, Z11
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from26:
+	CMPQ   DX, $0x1c
+	JGE    from28
+	CMPQ   DX, $0x1b
+	JGE    from27
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z7, Z11, Z11
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z11, Z13, Z13
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z11, Z12, Z12
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from27:
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z11, Z12, Z12
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z11, Z13, Z13
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z7, Z11, Z11
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+	JMP    store
+
+from28:
+	CMPQ   DX, $0x1d
+	JGE    from29
+	VPXORQ Z7, Z15, Z15
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z0, Z8, Z8
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z11, Z15, Z15
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z7, Z11, Z11
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z0, Z4, Z4
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z13, Z15, Z15
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z11, Z13, Z13
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z0, Z2, Z2
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z14, Z15, Z15
+	VPXORQ Z13, Z14, Z14
+	VPXORQ Z11, Z12, Z12
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z1, Z2, Z2
+	VPXORQ (SI), Z0, Z0
+	JMP    store
+
+from29:
+	VPXORQ (SI), Z0, Z0
+	VPXORQ Z1, Z2, Z2
+	VPXORQ Z3, Z4, Z4
+	VPXORQ Z5, Z6, Z6
+	VPXORQ Z7, Z8, Z8
+	VPXORQ Z9, Z10, Z10
+	VPXORQ Z11, Z12, Z12
+	VPXORQ Z13, Z14, Z14
+	VPXORQ Z14, Z15, Z15
+	VPXORQ (SI), Z1, Z1
+	VPXORQ Z0, Z2, Z2
+	VPXORQ Z3, Z5, Z5
+	VPXORQ Z4, Z6, Z6
+	VPXORQ Z7, Z9, Z9
+	VPXORQ Z8, Z10, Z10
+	VPXORQ Z11, Z13, Z13
+	VPXORQ Z12, Z14, Z14
+	VPXORQ Z13, Z15, Z15
+	VPXORQ (SI), Z3, Z3
+	VPXORQ Z0, Z4, Z4
+	VPXORQ Z1, Z5, Z5
+	VPXORQ Z2, Z6, Z6
+	VPXORQ Z7, Z11, Z11
+	VPXORQ Z8, Z12, Z12
+	VPXORQ Z9, Z13, Z13
+	VPXORQ Z10, Z14, Z14
+	VPXORQ Z11, Z15, Z15
+	VPXORQ (SI), Z7, Z7
+	VPXORQ Z0, Z8, Z8
+	VPXORQ Z1, Z9, Z9
+	VPXORQ Z2, Z10, Z10
+	VPXORQ Z3, Z11, Z11
+	VPXORQ Z4, Z12, Z12
+	VPXORQ Z5, Z13, Z13
+	VPXORQ Z6, Z14, Z14
+	VPXORQ Z7, Z15, Z15
+
+store:
+	VMOVDQU64 Z0, (SI)(AX*1)
+	VMOVDQU64 Z1, (SI)(AX*2)
+	VMOVDQU64 Z2, (SI)(BX*1)
+	VMOVDQU64 Z3, (DI)
+	VMOVDQU64 Z4, (DI)(AX*1)
+	VMOVDQU64 Z5, (DI)(AX*2)
+	VMOVDQU64 Z6, (DI)(BX*1)
+	VMOVDQU64 Z7, (R8)
+	VMOVDQU64 Z8, (R8)(AX*1)
+	VMOVDQU64 Z9, (R8)(AX*2)
+	VMOVDQU64 Z10, (R8)(BX*1)
+	VMOVDQU64 Z11, (R9)
+	VMOVDQU64 Z12, (R9)(AX*1)
+	VMOVDQU64 Z13, (R9)(AX*2)
+	VMOVDQU64 Z14, (R9)(BX*1)
+	VMOVDQU64 Z15, (R10)
+	ADDQ      $0x40, SI
+	ADDQ      $0x40, DI
+	ADDQ      $0x40, R8
+	ADDQ      $0x40, R9
+	ADDQ      $0x40, R10
+	SUBQ      $0x40, CX
+	JNZ       vectors
+	VZEROUPPER
+	RET
+
+// func expandAVX2(first *byte, stride int, n int, network int)
+// Requires: AVX, AVX2
+TEXT ·expandAVX2(SB), NOSPLIT, $0-32
+	MOVQ stride+8(FP), AX
+	MOVQ n+16(FP), CX
+	MOVQ network+24(FP), DX
+	LEAQ (AX)(AX*2), BX
+	MOVQ first+0(FP), SI
+	LEAQ (SI)(AX*4), DI
+	LEAQ (DI)(AX*4), R8
+	LEAQ (R8)(AX*4), R9
+	LEAQ (R9)(AX*4), R10
+
+vectors:
+	VMOVDQU (SI)(AX*1), Y0
+	VMOVDQU (SI)(AX*2), Y1
+	VMOVDQU (SI)(BX*1), Y2
+	VMOVDQU (DI), Y3
+	VMOVDQU (DI)(AX*1), Y4
+	VMOVDQU (DI)(AX*2), Y5
+	VMOVDQU (DI)(BX*1), Y6
+	VMOVDQU (R8), Y7
+	VMOVDQU (R8)(AX*1), Y8
+	VMOVDQU (R8)(AX*2), Y9
+	VMOVDQU (R8)(BX*1), Y10
+	VMOVDQU (R9), Y11
+	VMOVDQU (R9)(AX*1), Y12
+	VMOVDQU (R9)(AX*2), Y13
+	VMOVDQU (R9)(BX*1), Y14
+	VMOVDQU (R10), Y15
+	CMPQ    DX, $0x0f
+	JGE     from15
+	CMPQ    DX, $0x07
+	JGE     from7
+	CMPQ    DX, $0x03
+	JGE     from3
+	CMPQ    DX, $0x01
+	JGE     from1
+	VPXOR   Y7, Y15, Y15
+	VPXOR   Y6, Y14, Y14
+	VPXOR   Y5, Y13, Y13
+	VPXOR   Y4, Y12, Y12
+	VPXOR   Y3, Y11, Y11
+	VPXOR   Y2, Y10, Y10
+	VPXOR   Y1, Y9, Y9
+	VPXOR   Y0, Y8, Y8
+	VPXOR   Y11, Y15, Y15
+	VPXOR   Y10, Y14, Y14
+	VPXOR   Y9, Y13, Y13
+	VPXOR   Y8, Y12, Y12
+	VPXOR   Y3, Y7, Y7
+	VPXOR   Y2, Y6, Y6
+	VPXOR   Y1, Y5, Y5
+	VPXOR   Y0, Y4, Y4
+	VPXOR   Y13, Y15, Y15
+	VPXOR   Y12, Y14, Y14
+	VPXOR   Y9, Y11, Y11
+	VPXOR   Y8, Y10, Y10
+	VPXOR   Y5, Y7, Y7
+	VPXOR   Y4, Y6, Y6
+	VPXOR   Y1, Y3, Y3
+	VPXOR   Y0, Y2, Y2
+	VPXOR   Y14, Y15, Y15
+	VPXOR   Y12, Y13, Y13
+	VPXOR   Y10, Y11, Y11
+	VPXOR   Y8, Y9, Y9
+	VPXOR   Y6, Y7, Y7
+	VPXOR   Y4, Y5, Y5
+	VPXOR   Y2, Y3, Y3
+	VPXOR   Y0, Y1, Y1
+	VPXOR   (SI), Y0, Y0
+	JMP     store
+
+from1:
+	CMPQ  DX, $0x02
+	JGE   from2
+	VPXOR (SI), Y0, Y0
+	VPXOR Y0, Y1, Y1
+	VPXOR Y2, Y3, Y3
+	VPXOR Y4, Y5, Y5
+	VPXOR Y6, Y7, Y7
+	VPXOR Y8, Y9, Y9
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR Y0, Y2, Y2
+	VPXOR Y1, Y3, Y3
+	VPXOR Y4, Y6, Y6
+	VPXOR Y5, Y7, Y7
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y3, Y7, Y7
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from2:
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y3, Y7, Y7
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y5, Y7, Y7
+	VPXOR Y4, Y6, Y6
+	VPXOR Y1, Y3, Y3
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y8, Y9, Y9
+	VPXOR Y6, Y7, Y7
+	VPXOR Y4, Y5, Y5
+	VPXOR Y2, Y3, Y3
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from3:
+	CMPQ  DX, $0x05
+	JGE   from5
+	CMPQ  DX, $0x04
+	JGE   from4
+	VPXOR (SI), Y0, Y0
+	VPXOR Y2, Y3, Y3
+	VPXOR Y4, Y5, Y5
+	VPXOR Y6, Y7, Y7
+	VPXOR Y8, Y9, Y9
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y1, Y3, Y3
+	VPXOR Y4, Y6, Y6
+	VPXOR Y5, Y7, Y7
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y3, Y7, Y7
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from4:
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y3, Y7, Y7
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y5, Y7, Y7
+	VPXOR Y4, Y6, Y6
+	VPXOR Y1, Y3, Y3
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y8, Y9, Y9
+	VPXOR Y6, Y7, Y7
+	VPXOR Y4, Y5, Y5
+	VPXOR Y2, Y3, Y3
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from5:
+	CMPQ  DX, $0x06
+	JGE   from6
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y2, Y3, Y3
+	VPXOR Y4, Y5, Y5
+	VPXOR Y6, Y7, Y7
+	VPXOR Y8, Y9, Y9
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y1, Y3, Y3
+	VPXOR Y4, Y6, Y6
+	VPXOR Y5, Y7, Y7
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y3, Y7, Y7
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from6:
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y3, Y7, Y7
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y5, Y7, Y7
+	VPXOR Y4, Y6, Y6
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y8, Y9, Y9
+	VPXOR Y6, Y7, Y7
+	VPXOR Y4, Y5, Y5
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from7:
+	CMPQ  DX, $0x0b
+	JGE   from11
+	CMPQ  DX, $0x09
+	JGE   from9
+	CMPQ  DX, $0x08
+	JGE   from8
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y4, Y5, Y5
+	VPXOR Y6, Y7, Y7
+	VPXOR Y8, Y9, Y9
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y4, Y6, Y6
+	VPXOR Y5, Y7, Y7
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y3, Y7, Y7
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from8:
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y3, Y7, Y7
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y5, Y7, Y7
+	VPXOR Y4, Y6, Y6
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y8, Y9, Y9
+	VPXOR Y6, Y7, Y7
+	VPXOR Y4, Y5, Y5
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from9:
+	CMPQ  DX, $0x0a
+	JGE   from10
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y4, Y5, Y5
+	VPXOR Y6, Y7, Y7
+	VPXOR Y8, Y9, Y9
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y4, Y6, Y6
+	VPXOR Y5, Y7, Y7
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y3, Y7, Y7
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from10:
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y3, Y7, Y7
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y5, Y7, Y7
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y8, Y9, Y9
+	VPXOR Y6, Y7, Y7
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from11:
+	CMPQ  DX, $0x0d
+	JGE   from13
+	CMPQ  DX, $0x0c
+	JGE   from12
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y6, Y7, Y7
+	VPXOR Y8, Y9, Y9
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y5, Y7, Y7
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y3, Y7, Y7
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from12:
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y3, Y7, Y7
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y5, Y7, Y7
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y8, Y9, Y9
+	VPXOR Y6, Y7, Y7
+	VPXOR Y5, Y6, Y6
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from13:
+	CMPQ  DX, $0x0e
+	JGE   from14
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y5, Y6, Y6
+	VPXOR Y6, Y7, Y7
+	VPXOR Y8, Y9, Y9
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y5, Y7, Y7
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y3, Y7, Y7
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from14:
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR (SI), Y7, Y7
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y8, Y9, Y9
+	VPXOR Y5, Y6, Y6
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from15:
+	CMPQ  DX, $0x16
+	JGE   from22
+	CMPQ  DX, $0x12
+	JGE   from18
+	CMPQ  DX, $0x10
+	JGE   from16
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y5, Y6, Y6
+	VPXOR Y8, Y9, Y9
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR (SI), Y7, Y7
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from16:
+	CMPQ  DX, $0x11
+	JGE   from17
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR (SI), Y7, Y7
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y8, Y9, Y9
+	VPXOR Y7, Y8, Y8
+	VPXOR Y5, Y6, Y6
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from17:
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y5, Y6, Y6
+	VPXOR Y7, Y8, Y8
+	VPXOR Y8, Y9, Y9
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR (SI), Y7, Y7
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from18:
+	CMPQ  DX, $0x14
+	JGE   from20
+	CMPQ  DX, $0x13
+	JGE   from19
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR (SI), Y7, Y7
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y7, Y9, Y9
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y7, Y8, Y8
+	VPXOR Y5, Y6, Y6
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from19:
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y5, Y6, Y6
+	VPXOR Y7, Y8, Y8
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y7, Y9, Y9
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR (SI), Y7, Y7
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from20:
+	CMPQ  DX, $0x15
+	JGE   from21
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR (SI), Y7, Y7
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y9, Y11, Y11
+	VPXOR Y8, Y10, Y10
+	VPXOR Y7, Y9, Y9
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y10, Y11, Y11
+	VPXOR Y9, Y10, Y10
+	VPXOR Y7, Y8, Y8
+	VPXOR Y5, Y6, Y6
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from21:
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y5, Y6, Y6
+	VPXOR Y7, Y8, Y8
+	VPXOR Y9, Y10, Y10
+	VPXOR Y10, Y11, Y11
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y7, Y9, Y9
+	VPXOR Y8, Y10, Y10
+	VPXOR Y9, Y11, Y11
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR (SI), Y7, Y7
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from22:
+	CMPQ  DX, $0x1a
+	JGE   from26
+	CMPQ  DX, $0x18
+	JGE   from24
+	CMPQ  DX, $0x17
+	JGE   from23
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR (SI), Y7, Y7
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y7, Y11, Y11
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y8, Y10, Y10
+	VPXOR Y7, Y9, Y9
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y9, Y10, Y10
+	VPXOR Y7, Y8, Y8
+	VPXOR Y5, Y6, Y6
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from23:
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y5, Y6, Y6
+	VPXOR Y7, Y8, Y8
+	VPXOR Y9, Y10, Y10
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y7, Y9, Y9
+	VPXOR Y8, Y10, Y10
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y7, Y11, Y11
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR (SI), Y7, Y7
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from24:
+	CMPQ  DX, $0x19
+	JGE   from25
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR (SI), Y7, Y7
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y7, Y11, Y11
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y8, Y10, Y10
+	VPXOR Y7, Y9, Y9
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y12, Y13, Y13
+	VPXOR Y11, Y12, Y12
+	VPXOR Y9, Y10, Y10
+	VPXOR Y7, Y8, Y8
+	VPXOR Y5, Y6, Y6
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from25:
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y5, Y6, Y6
+	VPXOR Y7, Y8, Y8
+	VPXOR Y9, Y10, Y10
+	VPXOR Y11, Y12, Y12
+	VPXOR Y12, Y13, Y13
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y7, Y9, Y9
+	VPXOR Y8, Y10, Y10
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y7, Y11, Y11
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR (SI), Y7, Y7
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from26:
+	CMPQ  DX, $0x1c
+	JGE   from28
+	CMPQ  DX, $0x1b
+	JGE   from27
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR (SI), Y7, Y7
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y7, Y11, Y11
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y11, Y13, Y13
+	VPXOR Y8, Y10, Y10
+	VPXOR Y7, Y9, Y9
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y11, Y12, Y12
+	VPXOR Y9, Y10, Y10
+	VPXOR Y7, Y8, Y8
+	VPXOR Y5, Y6, Y6
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from27:
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y5, Y6, Y6
+	VPXOR Y7, Y8, Y8
+	VPXOR Y9, Y10, Y10
+	VPXOR Y11, Y12, Y12
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y7, Y9, Y9
+	VPXOR Y8, Y10, Y10
+	VPXOR Y11, Y13, Y13
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y7, Y11, Y11
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR (SI), Y7, Y7
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+	JMP   store
+
+from28:
+	CMPQ  DX, $0x1d
+	JGE   from29
+	VPXOR Y7, Y15, Y15
+	VPXOR Y6, Y14, Y14
+	VPXOR Y5, Y13, Y13
+	VPXOR Y4, Y12, Y12
+	VPXOR Y3, Y11, Y11
+	VPXOR Y2, Y10, Y10
+	VPXOR Y1, Y9, Y9
+	VPXOR Y0, Y8, Y8
+	VPXOR (SI), Y7, Y7
+	VPXOR Y11, Y15, Y15
+	VPXOR Y10, Y14, Y14
+	VPXOR Y9, Y13, Y13
+	VPXOR Y8, Y12, Y12
+	VPXOR Y7, Y11, Y11
+	VPXOR Y2, Y6, Y6
+	VPXOR Y1, Y5, Y5
+	VPXOR Y0, Y4, Y4
+	VPXOR (SI), Y3, Y3
+	VPXOR Y13, Y15, Y15
+	VPXOR Y12, Y14, Y14
+	VPXOR Y11, Y13, Y13
+	VPXOR Y8, Y10, Y10
+	VPXOR Y7, Y9, Y9
+	VPXOR Y4, Y6, Y6
+	VPXOR Y3, Y5, Y5
+	VPXOR Y0, Y2, Y2
+	VPXOR (SI), Y1, Y1
+	VPXOR Y14, Y15, Y15
+	VPXOR Y13, Y14, Y14
+	VPXOR Y11, Y12, Y12
+	VPXOR Y9, Y10, Y10
+	VPXOR Y7, Y8, Y8
+	VPXOR Y5, Y6, Y6
+	VPXOR Y3, Y4, Y4
+	VPXOR Y1, Y2, Y2
+	VPXOR (SI), Y0, Y0
+	JMP   store
+
+from29:
+	VPXOR (SI), Y0, Y0
+	VPXOR Y1, Y2, Y2
+	VPXOR Y3, Y4, Y4
+	VPXOR Y5, Y6, Y6
+	VPXOR Y7, Y8, Y8
+	VPXOR Y9, Y10, Y10
+	VPXOR Y11, Y12, Y12
+	VPXOR Y13, Y14, Y14
+	VPXOR Y14, Y15, Y15
+	VPXOR (SI), Y1, Y1
+	VPXOR Y0, Y2, Y2
+	VPXOR Y3, Y5, Y5
+	VPXOR Y4, Y6, Y6
+	VPXOR Y7, Y9, Y9
+	VPXOR Y8, Y10, Y10
+	VPXOR Y11, Y13, Y13
+	VPXOR Y12, Y14, Y14
+	VPXOR Y13, Y15, Y15
+	VPXOR (SI), Y3, Y3
+	VPXOR Y0, Y4, Y4
+	VPXOR Y1, Y5, Y5
+	VPXOR Y2, Y6, Y6
+	VPXOR Y7, Y11, Y11
+	VPXOR Y8, Y12, Y12
+	VPXOR Y9, Y13, Y13
+	VPXOR Y10, Y14, Y14
+	VPXOR Y11, Y15, Y15
+	VPXOR (SI), Y7, Y7
+	VPXOR Y0, Y8, Y8
+	VPXOR Y1, Y9, Y9
+	VPXOR Y2, Y10, Y10
+	VPXOR Y3, Y11, Y11
+	VPXOR Y4, Y12, Y12
+	VPXOR Y5, Y13, Y13
+	VPXOR Y6, Y14, Y14
+	VPXOR Y7, Y15, Y15
+
+store:
+	VMOVDQU Y0, (SI)(AX*1)
+	VMOVDQU Y1, (SI)(AX*2)
+	VMOVDQU Y2, (SI)(BX*1)
+	VMOVDQU Y3, (DI)
+	VMOVDQU Y4, (DI)(AX*1)
+	VMOVDQU Y5, (DI)(AX*2)
+	VMOVDQU Y6, (DI)(BX*1)
+	VMOVDQU Y7, (R8)
+	VMOVDQU Y8, (R8)(AX*1)
+	VMOVDQU Y9, (R8)(AX*2)
+	VMOVDQU Y10, (R8)(BX*1)
+	VMOVDQU Y11, (R9)
+	VMOVDQU Y12, (R9)(AX*1)
+	VMOVDQU Y13, (R9)(AX*2)
+	VMOVDQU Y14, (R9)(BX*1)
+	VMOVDQU Y15, (R10)
+	ADDQ    $0x20, SI
+	ADDQ    $0x20, DI
+	ADDQ    $0x20, R8
+	ADDQ    $0x20, R9
+	ADDQ    $0x20, R10
+	SUBQ    $0x20, CX
+	JNZ     vectors
 	VZEROUPPER
 	RET

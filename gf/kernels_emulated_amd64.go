@@ -90,3 +90,7 @@ var convertAVX2GFNI = emulate.Func[func(table *uint64, coeffs *uint16, out, in, 
 var passAVX2 = emulate.Func[func(table *[32]byte, twiddles *uint16, to, from *byte, stride, n, loop int, add bool)](assembly, "passAVX2")
 
 var convertAVX2 = emulate.Func[func(table *[32]byte, coeffs *uint16, out, in, ahead [][]byte, outAt, inAt, aheadAt, n int, add bool)](assembly, "convertAVX2")
+
+var expandAVX512 = emulate.Func[func(first *byte, stride, n, network int)](assembly, "expandAVX512")
+
+var expandAVX2 = emulate.Func[func(first *byte, stride, n, network int)](assembly, "expandAVX2")

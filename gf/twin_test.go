@@ -59,7 +59,7 @@ type twinMemory []guarded
 func newTwinMemory(tb testing.TB) twinMemory {
 	memory := twinMemory{newGuarded(tb, 2*mostTwinSide*mostTwinSide)}
 	for range 2 * mostTwinSide {
-		memory = append(memory, newGuarded(tb, 20*mostTwinBytes))
+		memory = append(memory, newGuarded(tb, 48*mostTwinBytes))
 	}
 	return memory
 }
@@ -177,10 +177,13 @@ func (m twinMemory) checkConversion(t *testing.T, seed uint64, count, groups int
 func (m twinMemory) checkPass(t *testing.T, seed uint64, kind passKind, layers, groups int) {
 	t.Helper()
 	s, last, n := newSource(seed), seed&2 != 0, groups*group
-	p := pass{kind: kind, layers: []int{general: layers, subfield: layers, addition: 1, basis: 4}[kind], n: n, stride: n}
+	if kind == expansion {
+		n = min(n, 3*group)
+	}
+	p := pass{kind: kind, layers: []int{general: layers, subfield: layers, addition: 1, basis: 3 + layers%2, expansion: 8}[kind], n: n, stride: n}
 	p.ascending = kind != addition && seed&1 != 0
 	for i := range p.twiddles {
-		p.twiddles[i] = Element(s.IntN([]int{general: 1 << 16, subfield: 256, addition: 1, basis: 1}[kind]))
+		p.twiddles[i] = Element(s.IntN([]int{general: 1 << 16, subfield: 256, addition: 1, basis: 1, expansion: 1}[kind]))
 	}
 	size, copies := n<<p.layers, 1
 	if kind <= subfield && s.IntN(2) == 0 {
@@ -197,9 +200,9 @@ func (m twinMemory) checkPass(t *testing.T, seed uint64, kind passKind, layers, 
 			path = kernel.Scalar
 		}
 		twin := transform{path: path, m: p.layers, pitch: n, steps: []step{{pass: p}}}
-		if kind == basis {
+		if kind >= basis {
 			twin.steps = nil
-			twin.changeBasis(16, p.ascending)
+			twin.changeBasis(1<<p.layers, p.ascending)
 		}
 		for _, step := range twin.steps {
 			step.run(path, tower16().within, memory)
@@ -227,8 +230,8 @@ func TestRoutinesAgainstTheirTwins(t *testing.T) {
 		m.check(t, twinRoutines[0], seed, 7+s.IntN(16), 13+s.IntN(mostTwinSide-12), 128+s.IntN(300))
 		m.checkBasis(t, seed, 1+s.IntN(4), 1+s.IntN(9))
 		m.checkConversion(t, seed, 1+s.IntN(8), 1+s.IntN(9))
-		for i := range 4 * mostLayers {
-			m.checkPass(t, 4*s.Uint64()+seed%4, passKind(i%4), 1+i/4, 1+s.IntN(5))
+		for i := range 5 * mostLayers {
+			m.checkPass(t, 4*s.Uint64()+seed%4, passKind(i%5), 1+i/5, 1+s.IntN(5))
 		}
 		m.checkHorner(t, seed, 15+s.IntN(20), 7+s.IntN(20))
 	}
@@ -251,7 +254,7 @@ func FuzzRoutines(f *testing.F) {
 		}
 		m.checkBasis(t, seed, 1+rows%8, 1+n%16)
 		m.checkConversion(t, seed, 1+rows%8, 1+n%16)
-		m.checkPass(t, seed, passKind(rows%4), 1+cols%mostLayers, 1+n%16)
+		m.checkPass(t, seed, passKind(rows%5), 1+cols%mostLayers, 1+n%16)
 		m.checkHorner(t, seed, rows, cols)
 		m.checkElements(t, seed, 1+n%mostTwinBytes)
 	})

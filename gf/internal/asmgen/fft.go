@@ -47,7 +47,10 @@ func pass() {
 		}
 		loops = append(loops, passLoop{subfield, layers, false}, passLoop{subfield, layers, true})
 	}
-	for _, l := range append(loops, passLoop{addition, 1, false}, passLoop{basis, 4, false}, passLoop{basis, 4, true}) {
+	for layers := 4; layers > 2; layers-- {
+		loops = append(loops, passLoop{basis, layers, false}, passLoop{basis, layers, true})
+	}
+	for _, l := range append(loops, passLoop{addition, 1, false}) {
 		label := fmt.Sprintf("loop%d", l.number())
 		CMPQ(variable("loop"), U8(l.number()))
 		JNE(LabelRef(label + "_not"))
@@ -144,20 +147,20 @@ func (l passLoop) butterflies(label string, to, from legs, width int, twiddles [
 	each(func(leg, v int) { store(x[leg][v], to.place(leg, v)) })
 }
 
-// multipliers looks up the twiddle factors. Only AVX-512 has the registers to hold
-// their maps; the others keep them in the frame.
+// multipliers looks up the twiddle factors. Their maps stay in registers where there
+// are enough, and otherwise in the frame.
 func (l passLoop) multipliers(count int, frame reg.Register) (all []multiplier) {
 	table, twiddles, split := newGroupTable(), Mem{Base: arg("twiddles")}, newSplitter(true)
 	for i := range count {
 		twiddle := twiddles.Offset(2 * i)
 		var maps []byteMap
 		switch {
+		case l.kind == subfield && !set.nibbles:
+			maps = append(maps, holdMap(table.entry(twiddle, 0)))
 		case set != avx512:
 			place, needed := Mem{Base: frame, Disp: i * groupMapBytes()}, choose(l.kind == subfield, 1, 4)
 			table.copyMaps(place, twiddle, needed*set.mapBytes())
 			maps = mapsFrom(place, needed)
-		case l.kind == subfield:
-			maps = append(maps, holdMap(table.entry(twiddle, 0)))
 		default:
 			maps = table.hold(twiddle)
 		}
@@ -166,13 +169,15 @@ func (l passLoop) multipliers(count int, frame reg.Register) (all []multiplier) 
 	return all
 }
 
-// changeBasis emits the additions that take 16 power sums to syndromes or, ascending, back:
+// changeBasis emits the additions that take 8 or 16 power sums to syndromes or, ascending, back:
 // those of transform.appendBasisChange in package gf. The first sum takes no part.
 func (l passLoop) changeBasis(sums legs) {
 	var additions [][2]int
 	add := func(first, step, distance, n int) {
 		for leg := first + (n-1)*step; leg >= first; leg -= step {
-			additions = append(additions, [2]int{leg, leg - distance})
+			if leg < 1<<l.layers {
+				additions = append(additions, [2]int{leg, leg - distance})
+			}
 		}
 	}
 	add(8, 1, 6, 8) // from powers of z to those of y = z⁴ + z
@@ -187,7 +192,7 @@ func (l passLoop) changeBasis(sums legs) {
 	if l.ascending {
 		slices.Reverse(additions)
 	}
-	var x [16]reg.VecVirtual
+	x := make([]reg.VecVirtual, 1<<l.layers)
 	for leg := 1; leg < len(x); leg++ {
 		x[leg] = load(sums.place(leg, 0))
 	}
@@ -197,6 +202,62 @@ func (l passLoop) changeBasis(sums legs) {
 	for leg := 2; leg < len(x); leg++ {
 		store(x[leg], sums.place(leg, 0))
 	}
+}
+
+// expand does all four levels of the Taylor expansion of 256 sums in y = z¹⁶ + z. Each
+// addition spans a multiple of 15 sums, so they fall into 15 chains of 17 that do not touch
+// each other, and a chain fits the registers. Its first sum is only read.
+func expand() {
+	function("expand"+set.name, "func(first *byte, stride, n, network int)",
+		"expand"+set.name+" does the additions of one chain, whose legs have n bytes and lie stride bytes apart.",
+		"network is twice the number of the chain's first sum less one, plus one for the way back.")
+	stride, n, network := arg("stride"), arg("n"), arg("network")
+	var x [17]Op
+	sums := legs{nil, stride, word(LEAQ, Mem{Base: stride, Index: stride, Scale: 2})}.startingAt(arg("first"), len(x))
+	Label("vectors")
+	for leg := range x {
+		if x[leg] = sums.place(leg, 0); leg > 0 {
+			x[leg] = load(sums.place(leg, 0))
+		}
+	}
+	// These branches go the same way in every round.
+	var networks func(from, to int)
+	networks = func(from, to int) {
+		if middle := (from + to) / 2; middle > from {
+			label := fmt.Sprint("from", middle)
+			CMPQ(network, U8(middle))
+			JGE(LabelRef(label))
+			networks(from, middle)
+			Label(label)
+			networks(middle, to)
+			return
+		}
+		var additions [][2]int
+		for h := 8; h > 0; h /= 2 {
+			for leg := len(x) - 1; leg > 0; leg-- {
+				if (1+from/2+15*leg)/16&h != 0 {
+					additions = append(additions, [2]int{leg, leg - h})
+				}
+			}
+		}
+		if from%2 == 1 {
+			slices.Reverse(additions)
+		}
+		for _, a := range additions {
+			xorTo(x[a[0]].(reg.VecVirtual), x[a[1]])
+		}
+		JMP(LabelRef("store"))
+	}
+	networks(0, 30)
+	Label("store")
+	for leg := 1; leg < len(x); leg++ {
+		store(x[leg], sums.place(leg, 0))
+	}
+	for _, base := range sums.bases {
+		ADDQ(U8(set.bytes), base)
+	}
+	SUBQ(U8(set.bytes), n)
+	JNZ(LabelRef("vectors"))
 }
 
 func convert() {

@@ -37,6 +37,8 @@ func main() {
 	for _, s := range []isa{avx512, avx2GFNI, avx2} {
 		write(s, pass, convert)
 	}
+	write(avx512, expand)
+	write(avx2, expand)
 	Generate()
 	writeEmulated("../../kernels_emulated_amd64.go")
 }

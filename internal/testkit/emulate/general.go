@@ -117,6 +117,7 @@ var conditions = map[string]func(m *processor) bool{
 	"A HI":   func(m *processor) bool { return !m.carry && !m.zero },
 	"L LT":   func(m *processor) bool { return m.sign != m.overflow },
 	"LE":     func(m *processor) bool { return m.zero || m.sign != m.overflow },
+	"GE":     func(m *processor) bool { return m.sign == m.overflow },
 	"G GT":   func(m *processor) bool { return !m.zero && m.sign == m.overflow },
 	"MP":     func(*processor) bool { return true }, // JMP
 }

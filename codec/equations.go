@@ -55,7 +55,7 @@ func (e *equations) prepare(block *Block, pins []pin, size int) {
 	}
 	e.known = nonZero(e.known, used)
 	e.chooseFolding(block, size)
-	e.wide = e.knownAtOnce(size) < len(e.known)
+	e.wide = readAtOnce(len(e.known), len(e.rows), size) < len(e.known)
 }
 
 // knownInputs returns the known columns whose segments are inputs of solve.

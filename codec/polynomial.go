@@ -48,7 +48,8 @@ func (e *equations) chooseFolding(block *Block, size int) {
 // stand-ins. A transform costs 12 multiply-adds for each input, which is about where gf's cost
 // model breaks even. With short payloads, checking the rows would outweigh the saving.
 //
-// An extra column takes a syndrome and a stand-in, which must fit the bound on memory in wide.go.
+// An extra column takes a syndrome and a stand-in. Few are allowed, so that a user who lacks
+// little needs little memory, however many rows the block has.
 func (e *equations) foldPays(block *Block, degree, size int) bool {
 	rows, known := len(e.rows), len(e.known)
 	spared := known - (degree - rows)

@@ -11,7 +11,8 @@ import (
 // Reading all its segments at once would take memory in proportion to its width. A row
 // is a sum, so encoders and decoders read the segments in parts instead, and add each
 // part's product to the sums so far. Memory is then those sums and one part. With its
-// packets, a decoder holds at most three payloads for each row, and partSlack more.
+// packets, a decoder holds at most three payloads for each row of the block, and
+// partSlack more.
 
 const (
 	// Up to narrowBlock segments are always read at once.
@@ -34,11 +35,6 @@ func readAtOnce(segments, rows, size int) int {
 
 // partSlack returns how many segments of this size a part has beyond one for each sum.
 func partSlack(size int) int { return max(smallestPart, partBytes/max(size, 1)) }
-
-// knownAtOnce is readAtOnce for the known segments, and leaves room for the extra stand-ins.
-func (e *equations) knownAtOnce(size int) int {
-	return readAtOnce(len(e.known), len(e.rows)-len(e.extra), size)
-}
 
 // cutIntoParts reorders some columns of a block, and returns them in parts of at most limit.
 //
@@ -132,7 +128,7 @@ func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve, h *hashQu
 			clear(sums[i][copy(sums[i], payload):])
 		}
 	}
-	bad := d.readParts(ctx, h, block, s.known, s.knownAtOnce(s.size), func(cols []int, in [][]byte, later bool) {
+	bad := d.readParts(ctx, h, block, s.known, readAtOnce(len(s.known), rows, s.size), func(cols []int, in [][]byte, later bool) {
 		if s.part.reset(block, cols); s.degree > 0 {
 			powerSums(block.Field, sums, in, s.part.points, nil, started || later)
 		} else {

@@ -100,7 +100,8 @@ func (p *Plan) wide(r burstRun) bool {
 	return readAtOnce(n, 0, int(r.payload)) < n
 }
 
-// combineWide appends the payloads of some packets of one run in a wide block.
+// combineWide appends the payloads of some packets of one run in a wide block. The first
+// part sets them. There is one, since a run of zeros has empty payloads and is never wide.
 func (c *combiner) combineWide(ctx context.Context, s *storeIO, slots []packetSlot) {
 	block, start := &s.plan.blocks[slots[0].block], len(c.payloads)
 	c.cols = nonZero(c.cols, block.Bursts[slots[0].burst].First)

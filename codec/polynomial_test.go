@@ -144,10 +144,19 @@ func TestFaultsInAWideBlock(t *testing.T) {
 	t.Run("each bad segment is named once", func(t *testing.T) {
 		var faults []int
 		store := &checkingStore{MemoryStore: f.store(1), f: f, corrupt: map[int]bool{50: true, 399: true}}
-		d := f.decoder(unreadable{store, 200}, codec.DecoderOptions{KeepGoing: func(e *codec.SegmentError) { faults = append(faults, e.Segment) }})
+		disk := &unreadable{Store: store, bad: func(segment int) bool { return segment == 200 }}
+		d := f.decoder(disk, codec.DecoderOptions{KeepGoing: func(e *codec.SegmentError) { faults = append(faults, e.Segment) }})
 		require.NoError(t, d.AddBatch(t.Context(), packets))
 		require.ElementsMatch(t, []int{50, 200, 399}, faults)
 		require.True(t, d.Done(), "the rows to spare stand in for them")
+		require.Equal(t, 1, disk.failures)
+	})
+	t.Run("nothing can be read", func(t *testing.T) {
+		faults, disk := 0, &unreadable{Store: f.store(1), bad: func(int) bool { return true }}
+		d := f.decoder(disk, codec.DecoderOptions{KeepGoing: func(*codec.SegmentError) { faults++ }})
+		require.NoError(t, d.AddBatch(t.Context(), packets))
+		require.False(t, disk.Has(0))
+		require.Equal(t, disk.failures, faults)
 	})
 	t.Run("a read that is wrong once blames no packet", func(t *testing.T) {
 		calls, store := 0, &hookedStore{MemoryStore: f.store(1)}
@@ -180,14 +189,16 @@ func TestFaultsInAWideBlock(t *testing.T) {
 	})
 }
 
-// An unreadable is a store that fails to read one segment.
+// An unreadable is a store that fails to read some segments.
 type unreadable struct {
 	codec.Store
-	segment int
+	bad      func(segment int) bool
+	failures int
 }
 
-func (s unreadable) Read(segment int, buf []byte) ([]byte, error) {
-	if segment == s.segment {
+func (s *unreadable) Read(segment int, buf []byte) ([]byte, error) {
+	if s.bad(segment) {
+		s.failures++
 		return nil, errors.New("a bad sector")
 	}
 	return s.Store.Read(segment, buf)

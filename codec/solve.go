@@ -115,7 +115,14 @@ func (j *job) run(ctx context.Context, d *Decoder) {
 
 	// Compute the wanted segments, and compare them with their digests.
 	for i := range j.blocks {
-		if s := &j.blocks[i]; s.wide && !j.computeWide(ctx, d, s) || !s.wide && !j.compute(ctx, d, s, nil) {
+		s := &j.blocks[i]
+		var computed bool
+		if s.wide {
+			computed = j.computeWide(ctx, d, s)
+		} else {
+			computed = j.compute(ctx, d, s, nil)
+		}
+		if !computed {
 			skip(j.writesOf(s))
 		}
 	}

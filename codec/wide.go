@@ -92,9 +92,11 @@ func (s *storeIO) readParts(ctx context.Context, h *hashQueue, block *Block, col
 }
 
 // computeWide is compute for a wide block. A right result needs no check of its inputs, but
-// after a wrong one they are gone. So it then starts again, and verifies what it reads.
+// after a wrong one they are gone. So it then starts again, and verifies what it reads. It
+// does not ask again for a segment that could not be read, since a failing disk may take long.
 func (j *job) computeWide(ctx context.Context, d *Decoder, s *blockSolve) bool {
-	buffers, reads, writes := len(j.buffers), len(j.reads), j.writesOf(s)
+	buffers, writes := len(j.buffers), j.writesOf(s)
+	s.reads = span{len(j.reads), len(j.reads)} // both attempts add to it
 	if !j.compute(ctx, d, s, nil) {
 		return false
 	}
@@ -103,13 +105,15 @@ func (j *job) computeWide(ctx context.Context, d *Decoder, s *blockSolve) bool {
 	}
 	scratch := j.buffers[buffers:]
 	scratch.free()
-	j.buffers, j.reads = j.buffers[:buffers], j.reads[:reads]
+	j.buffers = j.buffers[:buffers]
 	for i, t := range writes {
 		t.owned.free()
 		writes[i] = transfer{segment: t.segment}
 	}
-	s.reads = span{}
-	return j.compute(ctx, d, s, &j.hashes)
+	s.known = slices.DeleteFunc(s.known, func(col int) bool {
+		return slices.ContainsFunc(j.readsOf(s), func(t transfer) bool { return t.segment == d.plan.blocks[s.block].Segments[col] })
+	})
+	return len(s.known) > 0 && j.compute(ctx, d, s, &j.hashes)
 }
 
 // readWide reads the known segments of a wide block, and leaves in j.in what the
@@ -135,6 +139,6 @@ func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve, h *hashQu
 			s.part.multiply(sums, in, s.rows, true)
 		}
 	})
-	s.reads = span{len(j.reads), len(j.reads) + len(bad)}
 	j.reads = append(j.reads, bad...)
+	s.reads.to = len(j.reads)
 }

@@ -1,6 +1,7 @@
 package gf
 
 import (
+	"iter"
 	"math/bits"
 	"slices"
 )
@@ -63,11 +64,22 @@ type node struct{ base, m, row int }
 
 func (n node) size() int { return 1 << n.m }
 
-// child returns the k-th of the nodes that the top layers of n leave.
-func (n node) child(layers, k int) node {
-	m := n.m - layers
-	return node{n.base + k<<m, m, n.row + k<<m}
+// children yields the nodes that the top layers of n leave, each with its share of the
+// sorted terms.
+func (n node) children(layers int, terms []term) iter.Seq2[node, []term] {
+	return func(yield func(node, []term) bool) {
+		for k, m := 0, n.m-layers; k < 1<<layers; k++ {
+			child := node{n.base + k<<m, m, n.row + k<<m}
+			var some []term
+			if some, terms = splitTerms(terms, child.base+child.size()); !yield(child, some) {
+				return
+			}
+		}
+	}
 }
+
+// inSubfield reports whether the twiddles of the node's top layers are all below 256.
+func (n node) inSubfield(layers int) bool { return n.base>>(n.m-layers) < 256 }
 
 // cosetOf returns the coset of 2^m points that has the first of the terms, on the given rows.
 func cosetOf(terms []term, m, row int) node { return node{int(terms[0].point) >> m << m, m, row} }
@@ -149,10 +161,7 @@ func (t *transform) foldNode(n node, to int, terms []term, in [][]byte, add bool
 		t.clearRows(next, n.row+n.size()-next)
 		t.moveTerms(opLoad, n, terms, in, false)
 	} else {
-		for k := range 1 << layers {
-			child := n.child(layers, k)
-			var some []term
-			some, terms = splitTerms(terms, child.base+child.size())
+		for child, some := range n.children(layers, terms) {
 			t.foldNode(child, child.row, some, in, false)
 		}
 	}
@@ -170,10 +179,7 @@ func (t *transform) interpolate(n node, known []term, in [][]byte, locator []int
 			t.scale(n.row+k, logs16().exp[log])
 		}
 	} else {
-		for k := range 1 << layers {
-			child := n.child(layers, k)
-			var some []term
-			some, known = splitTerms(known, child.base+child.size())
+		for child, some := range n.children(layers, known) {
 			t.interpolate(child, some, in, locator)
 		}
 	}
@@ -192,10 +198,7 @@ func (t *transform) evaluate(n node, from int, wanted []term, out [][]byte) {
 		t.moveTerms(opStore, n, wanted, out, false)
 		return
 	}
-	for k := range 1 << layers {
-		child := n.child(layers, k)
-		var some []term
-		some, wanted = splitTerms(wanted, child.base+child.size())
+	for child, some := range n.children(layers, wanted) {
 		t.evaluate(child, child.row, some, out)
 	}
 }
@@ -217,7 +220,7 @@ func (t *transform) topLayers(n node) int {
 		return n.m
 	}
 	layers := min(mostLayers, n.m-anyTwiddles)
-	if layers > anyTwiddles && n.base>>(n.m-layers) >= 256 {
+	if layers > anyTwiddles && !n.inSubfield(layers) {
 		return anyTwiddles
 	}
 	return layers
@@ -228,7 +231,7 @@ func (t *transform) topLayers(n node) int {
 func (t *transform) butterflies(n node, to, from int, p pass, transposed bool) {
 	p.n = t.pitch << (n.m - p.layers)
 	p.to, p.from, p.stride = to*t.pitch, from*t.pitch, p.n
-	if n.base>>(n.m-p.layers) < 256 {
+	if n.inSubfield(p.layers) {
 		p.kind = subfield
 	}
 	for depth := range p.layers {

@@ -6,17 +6,17 @@ import (
 	"example.com/quasicast/dbqt"
 )
 
-// A Case is an exchange or, if its placement has no name, the kernels' product in Options.Field.
+// A Case is an exchange or, if its placement has no name, a matrix product in Options.Field.
 type Case struct {
 	Placement Placement
 	Options   dbqt.Options
 }
 
-// IsKernel reports whether the case is the kernels' product.
-func (c Case) IsKernel() bool { return c.Placement.Name == "" }
+// IsProduct reports whether the case is a matrix product.
+func (c Case) IsProduct() bool { return c.Placement.Name == "" }
 
 func (c Case) String() string {
-	if c.IsKernel() {
+	if c.IsProduct() {
 		return fmt.Sprint("a matrix product in ", c.Options.Field)
 	}
 	return fmt.Sprintf("%s, by %v in %v", c.Placement.Description, c.Options.Planner, c.Options.Field)

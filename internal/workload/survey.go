@@ -85,7 +85,7 @@ func (s survey) run(ctx context.Context, c Case, share time.Duration) (Result, e
 	end := time.Now().Add(share)
 	r := Result{Case: c, Segments: ProductInputs}
 	build := func(size int) (task, error) { return newProduct(ctx, s.data, c.Options.Field, size) }
-	if !c.IsKernel() {
+	if !c.IsProduct() {
 		r.Segments = Segments
 		placement, plan, err := c.Placement.Plan(ctx, Segments, c.Options)
 		if err != nil {

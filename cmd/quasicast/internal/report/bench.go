@@ -61,7 +61,7 @@ type exchangeRate struct {
 func (b *Bench) SetResults(results []workload.Result) {
 	for _, r := range results {
 		measured := rate{int(r.Options.Field), r.Segments, r.SegmentSize, int64(r.Rate), int64(r.CopyRate)}
-		if r.IsKernel() {
+		if r.IsProduct() {
 			b.Products = append(b.Products, productRate{measured, workload.ProductOutputs})
 		} else {
 			b.Exchanges = append(b.Exchanges, exchangeRate{

@@ -157,6 +157,20 @@ func TestFaultsInAWideBlock(t *testing.T) {
 		require.NoError(t, d.AddBatch(t.Context(), packets))
 		require.False(t, disk.Has(0))
 		require.Equal(t, disk.failures, faults)
+		require.Equal(t, len(f.holdings[1]), faults)
+	})
+	t.Run("a segment that depends on none of them is still stored", func(t *testing.T) {
+		b := codec.Block{Field: gf.GF16, Segments: ascending.UpTo(400), Bursts: []codec.Burst{
+			{Count: 1, First: append([]gf.Element{1}, make([]gf.Element, 399)...)},
+			{Count: 1, First: slices.Repeat([]gf.Element{1}, 400)},
+		}}
+		f := receiving(t, b, []int{0, 1}, sized(33<<10))
+		store := f.store(1)
+		disk := &unreadable{Store: store, bad: func(int) bool { return true }}
+		d := f.decoder(disk, codec.DecoderOptions{KeepGoing: func(*codec.SegmentError) {}})
+		require.NoError(t, d.AddBatch(t.Context(), f.packets()))
+		require.True(t, slices.Equal(f.segments[0], store.Segment(0)))
+		require.False(t, store.Has(1))
 	})
 	t.Run("a read that is wrong once blames no packet", func(t *testing.T) {
 		calls, store := 0, &hookedStore{MemoryStore: f.store(1)}

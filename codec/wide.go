@@ -100,8 +100,8 @@ func (j *job) computeWide(ctx context.Context, d *Decoder, s *blockSolve) bool {
 	if !j.compute(ctx, d, s, nil) {
 		return false
 	}
-	if j.hashes.verify(d.plan, writes); !slices.ContainsFunc(writes, failed) {
-		return true
+	if j.hashes.verify(d.plan, writes); !slices.ContainsFunc(writes, failed) || len(j.readsOf(s)) == len(s.known) {
+		return true // right, or with no input left to check
 	}
 	scratch := j.buffers[buffers:]
 	scratch.free()
@@ -113,7 +113,7 @@ func (j *job) computeWide(ctx context.Context, d *Decoder, s *blockSolve) bool {
 	s.known = slices.DeleteFunc(s.known, func(col int) bool {
 		return slices.ContainsFunc(j.readsOf(s), func(t transfer) bool { return t.segment == d.plan.blocks[s.block].Segments[col] })
 	})
-	return len(s.known) > 0 && j.compute(ctx, d, s, &j.hashes)
+	return j.compute(ctx, d, s, &j.hashes)
 }
 
 // readWide reads the known segments of a wide block, and leaves in j.in what the
@@ -132,7 +132,7 @@ func (j *job) readWide(ctx context.Context, d *Decoder, s *blockSolve, h *hashQu
 			clear(sums[i][copy(sums[i], payload):])
 		}
 	}
-	bad := d.readParts(ctx, h, block, s.known, readAtOnce(len(s.known), rows, s.size), func(cols []int, in [][]byte, later bool) {
+	bad := d.readParts(ctx, h, block, s.known, rows+partSlack(s.size), func(cols []int, in [][]byte, later bool) {
 		if s.part.reset(block, cols); s.degree > 0 {
 			powerSums(block.Field, sums, in, s.part.points, nil, started || later)
 		} else {

@@ -65,7 +65,7 @@ type node struct{ base, m, row int }
 func (n node) size() int { return 1 << n.m }
 
 // children yields the nodes that the top layers of n leave, each with its share of the
-// sorted terms.
+// sorted terms. The sequence can be used once.
 func (n node) children(layers int, terms []term) iter.Seq2[node, []term] {
 	return func(yield func(node, []term) bool) {
 		for k, m := 0, n.m-layers; k < 1<<layers; k++ {
